@@ -1,0 +1,3 @@
+from switchmon.cli import main
+
+main()

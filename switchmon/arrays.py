@@ -1,0 +1,28 @@
+"""Array types and the few numerical helpers that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def log_sum_exp(values: Floats, axis: int = -1) -> Floats:
+    """log(sum(exp(values))) along an axis, which is kept with length one."""
+    top = values.max(axis=axis, keepdims=True)
+    result: Floats = top + np.log(np.exp(values - top).sum(axis=axis, keepdims=True))
+    return result
+
+
+def softmax(values: Floats, axis: int = -1) -> Floats:
+    weights: Floats = np.exp(values - values.max(axis=axis, keepdims=True))
+    weights /= weights.sum(axis=axis, keepdims=True)
+    return weights
+
+
+def spaced(count: int, most: int) -> Ints:
+    """At most `most` indices, spread evenly over range(count)."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

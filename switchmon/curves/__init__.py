@@ -1,0 +1,1 @@
+"""What a throw is: reading, writing, aligning and simulating curves."""

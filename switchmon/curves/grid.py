@@ -1,0 +1,110 @@
+"""Put throws on a model's time grid, the same way in training and in service.
+
+A throw is shifted so that its inrush comes first, resampled to the grid's rate and padded with the idle level. It is
+never stretched, and `trim` returns all of it, however far it overruns the grid.
+"""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from switchmon.arrays import Floats, spaced
+from switchmon.curves.throw import Throw
+from switchmon.errors import InputError
+
+MOST_POINTS = 200_000
+_PRE_START_S = 0.2  # contactors close one after another, so a low step of up to this length may precede the inrush
+
+
+class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    rate_hz: float
+    points: int
+    raw: bool  # curves are used exactly as given
+    aligned: bool  # idle samples before and after the throw are dropped
+    level: float  # the typical running level, in the data's unit
+    idle: float  # the level of a machine at rest, used for padding
+    threshold: float  # samples above this are running
+
+    def span(self, samples: Floats, rate_hz: float) -> tuple[int, int]:
+        """Where the machine starts and stops: (0, 0) if it never runs."""
+        if not self.aligned:
+            return 0, len(samples)
+        running = (samples > self.threshold).tobytes()
+        start = running.find(1)
+        if start < 0:
+            return 0, 0
+        head = samples[start : start + int(_PRE_START_S * rate_hz) + 1]
+        inrush = (head > (self.level + self.idle) / 2).tobytes().find(1)
+        return start + max(inrush, 0), running.rfind(1) + 1
+
+    def trim(self, throw: Throw) -> Floats:
+        """The running part of a throw at the grid's rate; empty for a dead throw."""
+        if self.raw:
+            if len(throw.samples) != self.points:
+                raise InputError(
+                    f"with --raw every curve must have {self.points} samples, but one has {len(throw.samples)}; "
+                    "train without --raw to take curves of any length"
+                )
+            return throw.samples
+        start, stop = self.span(throw.samples, throw.rate_hz)
+        return resample(throw.samples[start:stop], throw.rate_hz, self.rate_hz)
+
+    def stack(self, curves: Sequence[Floats]) -> Floats:
+        """Trimmed curves as rows of (curves, points)."""
+        matrix = np.full((len(curves), self.points), self.idle)
+        for row, curve in zip(matrix, curves, strict=True):
+            row[: len(curve)] = curve[: self.points]
+        return matrix
+
+
+def resample(samples: Floats, rate_hz: float, target_hz: float) -> Floats:
+    """Interpolate upwards; average downwards, so that ripple does not alias and a thin spike keeps its area."""
+    ratio = rate_hz / target_hz
+    if abs(ratio - 1) < 1e-6 or not len(samples):
+        return samples
+    count = max(1, round(len(samples) / ratio))
+    if count > MOST_POINTS:
+        raise InputError(
+            f"{len(samples)} samples at {rate_hz:g} Hz make {count} at the model's {target_hz:g} Hz, "
+            f"and at most {MOST_POINTS} are taken; check the sample rate"
+        )
+    if ratio < 1:
+        return np.interp((np.arange(count) + 0.5) * ratio - 0.5, np.arange(len(samples)), samples)
+    edges = np.minimum(np.arange(count + 1) * ratio, len(samples))
+    area = np.interp(edges, np.arange(len(samples) + 1), np.concatenate(([0.0], np.cumsum(samples))))
+    return np.diff(area) / np.diff(edges)
+
+
+def running_level(samples: Floats) -> float:
+    """The median size of the samples that are not near zero."""
+    sizes = np.abs(samples)
+    peak = sizes.max()
+    return float(np.median(sizes[sizes > 0.04 * peak])) if peak > 0 else 0.0
+
+
+def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
+    """Choose the rate, the alignment and a length that holds the longest training curve."""
+    rates, counts = np.unique([throw.rate_hz for throw in throws], return_counts=True)
+    rate_hz = float(rates[counts.argmax()])
+    sample = [throws[i].samples for i in spaced(len(throws), 1000) if throws[i].samples.any()]
+    level = float(np.median([running_level(curve) for curve in sample])) if sample else 1.0
+    if raw:
+        return Grid(rate_hz, len(throws[0].samples), True, False, level, 0.0, 0.0)
+    aligned = _look_like_throws(sample, level)
+    idle, margin = 0.0, 0.04 * level
+    resting = np.array([curve[0] for curve in sample if abs(curve[0]) < 0.35 * level])
+    if aligned and len(resting) >= len(sample) / 2:
+        idle = float(np.median(resting))
+        margin = float(np.clip(3 * np.quantile(np.abs(resting - idle), 0.9), margin, 0.15 * level))
+    grid = Grid(rate_hz, 1, False, aligned, level, idle, idle + margin)
+    return msgspec.structs.replace(grid, points=max(2, *(len(grid.trim(throw)) for throw in throws)))
+
+
+def _look_like_throws(curves: Sequence[Floats], level: float) -> bool:
+    """Whether the curves start with an inrush or from rest. Other signals have no onset to align on."""
+    if not curves or np.mean([curve.min() < -0.2 * level for curve in curves]) > 0.2:
+        return False
+    inrush = np.mean([curve.argmax() < 0.15 * len(curve) and curve.max() > 1.3 * level for curve in curves])
+    from_rest = np.mean([min(curve[0], curve[-1]) < 0.04 * level for curve in curves])
+    return bool(inrush > 0.5 or from_rest > 0.5)

@@ -1,0 +1,47 @@
+"""One actuation of a point machine."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from switchmon.arrays import Floats
+
+DEFAULT_RATE_HZ = 100.0
+RATE_RANGE_HZ = (0.001, 1_000_000.0)
+LARGEST_SAMPLE = 1e15
+HEALTHY_LABELS = ("healthy", "normal", "ok", "no_defect")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Throw:
+    samples: Floats
+    rate_hz: float = DEFAULT_RATE_HZ
+    switch: str = ""
+    time: datetime | None = None
+    direction: str | None = None
+    temperature_c: float | None = None
+    label: str | None = None
+    id: str | None = None
+    seq: int | None = None
+
+    def digest(self) -> str:
+        """A hash of the switch, the time and the samples. Stored and published ids depend on it: never change it."""
+        moment = "" if self.time is None else format_time(self.time)
+        content = hashlib.sha256(f"{self.switch}\0{moment}\0".encode())
+        content.update(np.ascontiguousarray(self.samples, dtype="<f8").data)
+        return content.hexdigest()[:24]
+
+
+def is_healthy_label(label: str) -> bool:
+    return label.strip().lower().replace(" ", "_").replace("-", "_") in HEALTHY_LABELS
+
+
+def format_time(moment: datetime) -> str:
+    """RFC 3339 in UTC."""
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def format_epoch(seconds: float) -> str:
+    return format_time(datetime.fromtimestamp(round(seconds, 3), UTC))

@@ -1,0 +1,126 @@
+"""The density of one class: a mixture of regressions with hidden logistic processes (MixRHLP).
+
+    p(x) = sum_k weight_k prod_j sum_l gate_kl(t_j) N(x_j; mean_kl(t_j), variance_kl)
+
+Time t runs evenly from -1 to 1. Polynomial and spline regression mixtures are the case of one regime.
+Axes are K sub-classes, L regimes, m points and q coefficients.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints, Mask, log_sum_exp
+
+ABSENT = -1e30  # the log-gate of a regime that only pads a sub-class out to L
+
+
+@lru_cache(maxsize=16)
+def time_axis(points: int) -> Floats:
+    axis = np.linspace(-1.0, 1.0, points)
+    axis.flags.writeable = False
+    return axis
+
+
+def polynomial_design(points: int, degree: int, centres: Floats, widths: Floats) -> Floats:
+    """(K, L, q, m) powers of each regime's local time, (t - centre) / width.
+
+    A basis over the whole throw is near singular inside a regime of ten samples; a local one never is.
+    """
+    local = (time_axis(points) - centres[..., None]) / widths[..., None]
+    design = np.empty((*centres.shape, degree + 1, points))
+    design[..., 0, :] = 1.0
+    for power in range(degree):
+        np.multiply(design[..., power, :], local, out=design[..., power + 1, :])
+    return design
+
+
+@lru_cache(maxsize=16)
+def spline_design(points: int, degree: int, knots: int) -> Floats:
+    """(knots + degree + 1, m) B-splines on evenly spaced interior knots, by the Cox-de Boor recursion."""
+    position = np.minimum(np.linspace(0, knots + 1, points), knots + 1 - 1e-12)
+    offset = position - np.arange(-degree, knots + degree + 1)[:, None]
+    design: Floats = ((offset >= 0) & (offset < 1)).astype(float)
+    for order in range(1, degree + 1):
+        offset = offset[:-1]
+        design = (offset * design[:-1] + (order + 1 - offset) * design[1:]) / order
+    return design
+
+
+def log_gates(gates: Floats, present: Mask, points: int) -> Floats:
+    """(K, L, m) log-softmax over regimes of intercept + slope * t."""
+    logits = gates[..., 1:] * time_axis(points) + np.where(present, gates[..., 0], ABSENT)[..., None]
+    logits -= logits.max(axis=1, keepdims=True)
+    # exp is slow where it underflows, and terms that small cannot change the sum.
+    result: Floats = logits - np.log(np.exp(np.maximum(logits, -50.0)).sum(axis=1, keepdims=True))
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    points: int
+    degree: int
+    knots: int | None  # interior knots of a spline; None for polynomials
+    weights: Floats  # (K,)
+    present: Mask  # (K, L): a sub-class's own regimes come first
+    gates: Floats  # (K, L, 2): intercept and slope
+    centres: Floats  # (K, L)
+    widths: Floats  # (K, L)
+    coefficients: Floats  # (K, L, q)
+    variances: Floats  # (K, L)
+    shared_variance: bool = False
+
+    @property
+    def regimes(self) -> tuple[int, ...]:
+        """The number of regimes of each sub-class."""
+        return tuple(self.present.sum(axis=1).tolist())
+
+    @property
+    def parameters(self) -> int:
+        """Free parameters: K - 1 weights, and (p + 4) L - 2 for each sub-class of the paper's model."""
+        size = self.coefficients.shape[-1]
+        each = (size * count + 2 * (count - 1) + (1 if self.shared_variance else count) for count in self.regimes)
+        return len(self.weights) - 1 + sum(each)
+
+    def design(self, centres: Floats, widths: Floats) -> Floats:
+        """The regression basis; broadcasts to (K, L, q, m)."""
+        if self.knots is None:
+            return polynomial_design(self.points, self.degree, centres, widths)
+        return spline_design(self.points, self.degree, self.knots)
+
+    def log_gates(self) -> Floats:
+        return log_gates(self.gates, self.present, self.points)
+
+    def regime_means(self) -> Floats:
+        """(K, L, m) each regime's regression curve."""
+        return (self.coefficients[:, :, None, :] @ self.design(self.centres, self.widths))[:, :, 0, :]
+
+    def mean_curves(self) -> Floats:
+        """(K, m) the regressions weighted by their gates."""
+        curves: Floats = (np.exp(self.log_gates()) * self.regime_means()).sum(axis=1)
+        return curves
+
+    def segmentation(self) -> Ints:
+        """(K, m) the regime whose gate is widest open at each point."""
+        owners: Ints = self.log_gates().argmax(axis=1)
+        return owners
+
+    def regime_posteriors(self, curves: Floats) -> Floats:
+        """(n, K, L, m) the probability of each regime at each sample, given the sub-class."""
+        variances = self.variances[..., None]
+        squares = (curves[:, None, None, :] - self.regime_means()) ** 2
+        joint = self.log_gates() - 0.5 * (np.log(variances) + squares / variances)
+        return np.exp(joint - log_sum_exp(joint, axis=2))
+
+    def rescaled(self, offset: float, scale: float) -> "Mixture":
+        """The same model for curves `offset + scale * x`."""
+        coefficients = self.coefficients * scale
+        coefficients[..., : 1 if self.knots is None else None] += offset  # B-splines sum to one
+        return replace(self, coefficients=coefficients, variances=self.variances * scale**2)
+
+    def subset(self, keep: Ints) -> "Mixture":
+        """The given sub-classes, in that order."""
+        names = ("present", "gates", "centres", "widths", "coefficients", "variances")
+        weights = self.weights[keep] / self.weights[keep].sum()
+        return replace(self, weights=weights, **{name: getattr(self, name)[keep] for name in names})

@@ -1,0 +1,1 @@
+"""EM, starts, selection, refinement and evaluation. The daemon never imports this."""

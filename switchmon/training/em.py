@@ -1,0 +1,79 @@
+"""The one EM driver behind all six methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints
+from switchmon.model.mixture import Mixture
+from switchmon.training.sample import Sample
+from switchmon.training.starts import Shape, start_mixture
+from switchmon.training.steps import expect, maximise
+
+_ROUNDING = 1e-6  # of float32, per sample
+
+
+@dataclass(frozen=True)
+class Stopping:
+    tolerance: float = 2e-5  # gain in log-likelihood per sample; unlike a relative gain, it is the same in any unit
+    iterations: int = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    mixture: Mixture  # in the data's unit, largest sub-class first, emptied sub-classes removed
+    log_likelihood: float
+    history: tuple[float, ...]  # the objective at the start and after each iteration
+    stop: str  # "converged", "iteration limit" or "likelihood fell"
+    members: Ints  # (n,) each curve's most probable sub-class
+    log_certainty: float  # sum of the log-posteriors of those sub-classes
+
+    def criterion(self, name: str) -> float:
+        """BIC, AIC or ICL as the paper signs them: higher is better."""
+        if name == "aic":
+            return self.log_likelihood - self.mixture.parameters
+        bic = self.log_likelihood - self.mixture.parameters * float(np.log(len(self.members))) / 2
+        return bic + self.log_certainty if name == "icl" else bic
+
+
+def fit_mixture(
+    sample: Sample, shape: Shape, stopping: Stopping, rng: np.random.Generator, attempt: int = 0, hard: bool = False
+) -> Fit:
+    """Run EM, or with `hard` classification EM, from one start."""
+    size = sample.values.size
+    enough = stopping.tolerance * size
+    mixture = start_mixture(sample, shape, rng, attempt)
+    expectation = expect(sample, mixture, hard)
+    history, stop = [expectation.objective], "iteration limit"
+    for _ in range(stopping.iterations):
+        trial = maximise(mixture, expectation, sample.units.variance_floor, enough / 20)
+        following = expect(sample, trial, hard)
+        gain = following.objective - expectation.objective
+        if not gain >= -_ROUNDING * (size + abs(expectation.objective)):
+            stop = "likelihood fell"
+            break
+        if gain >= 0:
+            mixture, expectation = trial, following
+            history.append(expectation.objective)
+        if gain <= enough:
+            stop = "converged"
+            break
+    if hard:
+        expectation = expect(sample, mixture)
+    jacobian = size * float(np.log(sample.units.scale))
+    order = _occupied(expectation.posteriors)
+    posteriors = expectation.posteriors[:, order]
+    return Fit(
+        mixture.subset(order).rescaled(sample.units.offset, sample.units.scale),
+        expectation.objective - jacobian,
+        tuple(value - jacobian for value in history),
+        stop,
+        posteriors.argmax(axis=1),
+        float(np.log(posteriors.max(axis=1)).sum()),
+    )
+
+
+def _occupied(posteriors: Floats) -> Ints:
+    sizes = posteriors.sum(axis=0)
+    order = np.argsort(-sizes, kind="stable")
+    return order[sizes[order] > 1e-6]

@@ -1,0 +1,50 @@
+"""The curves of one class, standardised for EM."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints, spaced
+
+_SMALLEST_SPREAD = 1e-3  # of the data's standard deviation
+
+
+@dataclass(frozen=True)
+class Units:
+    """Shared by all classes, so that a run of zeros is equally likely under each."""
+
+    offset: float
+    scale: float
+    variance_floor: float  # in standardised units
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    values: Floats  # (n, m) float32: standardised curves minus `centre`, which keeps their precision
+    centre: Floats  # (m,)
+    units: Units
+
+
+def measure_units(curves: Floats, resolution: float) -> Units:
+    """No regime may be narrower than the rounding error of a sensor with this resolution."""
+    some = curves[spaced(len(curves), 2000)]
+    offset = float(some.mean())
+    scale = float(some.std())
+    if scale <= 1e-9 * abs(offset):
+        scale = abs(offset) or 1.0
+    return Units(offset, scale, max(min(resolution / scale, 2.0) ** 2 / 12, _SMALLEST_SPREAD**2))
+
+
+def measure_resolution(curves: list[Floats]) -> float:
+    """The sensor's step: the smallest gap between values. Zero where too few values occur to tell."""
+    values = np.unique(np.concatenate([curves[i] for i in spaced(len(curves), 20)]))
+    return float(np.quantile(np.diff(values), 0.1, method="lower")) if len(values) >= 4 else 0.0
+
+
+def standardise(curves: Floats, rows: Ints, units: Units) -> Sample:
+    """Copies in slices, so that no second float64 matrix ever exists."""
+    centre = curves[rows[spaced(len(rows), 200)]].mean(axis=0)
+    values = np.empty((len(rows), curves.shape[1]), dtype=np.float32)
+    for start in range(0, len(rows), 1024):
+        values[start : start + 1024] = (curves[rows[start : start + 1024]] - centre) / units.scale
+    return Sample(values, (centre - units.offset) / units.scale, units)

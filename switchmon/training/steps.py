@@ -1,0 +1,106 @@
+"""The E-step and the M-step.
+
+All curves share one time grid, so the M-step needs only three sums over curves for each regime and point. It then
+costs O(m) however many curves there are.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from switchmon.arrays import Floats, log_sum_exp
+from switchmon.model.density import LOWEST_EXPONENT, Kernel
+from switchmon.model.mixture import Mixture, time_axis
+from switchmon.training.gates import improve_gates
+from switchmon.training.sample import Sample
+
+_NOTHING = 1e-9  # a total weight below this counts as an emptied component
+_CLIPPED_SHARE = np.exp(np.full(16, LOWEST_EXPONENT, dtype=np.float32))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Sums over curves, each (K, L, m), with w = sub-class posterior * regime posterior and r = x - `about`.
+
+    Residuals rather than values keep the variances accurate in float32.
+    """
+
+    weight: Floats  # sum w
+    first: Floats  # sum w r
+    second: Floats  # sum w r^2
+    about: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    objective: float  # the log-likelihood; with hard assignments, the classification log-likelihood
+    posteriors: Floats  # (n, K)
+    moments: Moments
+    log_gates: Floats
+
+
+def expect(sample: Sample, mixture: Mixture, hard: bool = False) -> Expectation:
+    """Posteriors of sub-classes and regimes. With `hard`, each curve goes wholly to its best sub-class (CEM)."""
+    means, log_gates = mixture.regime_means(), mixture.log_gates()
+    kernel = Kernel(log_gates, means - sample.centre, mixture.variances, np.float32)
+    log_weights = np.log(np.maximum(mixture.weights, 1e-300))[:, None]
+    subclasses, regimes, points = means.shape
+    posteriors = np.empty((len(sample.values), subclasses))
+    sums = np.zeros((3, regimes, subclasses, 1, points))
+    objective = 0.0
+    for rows in kernel.blocks(len(posteriors)):
+        log_densities, scores, shares, totals = kernel(sample.values[rows])
+        joint = log_densities + log_weights
+        if hard:
+            total = joint.max(axis=0)
+            member = (np.arange(subclasses)[:, None] == joint.argmax(axis=0)).astype(float)
+        else:
+            total = log_sum_exp(joint, axis=0)
+            member = np.exp(joint - total)
+            member[member < 1e-12] = 0.0  # denormal numbers are slow
+        objective += float(total.sum())
+        posteriors[rows] = member.T
+        shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
+        shares /= totals
+        over_curves = member.astype(np.float32)[:, None, :]
+        sums[0] += over_curves @ shares
+        for power in (1, 2):
+            shares *= scores
+            sums[power] += over_curves @ shares
+    weight, first, second = sums[:, :, :, 0].transpose(0, 2, 1, 3)
+    unit = np.sqrt(2 * mixture.variances)[..., None]
+    return Expectation(objective, posteriors, Moments(weight, first * unit, second * unit**2, means), log_gates)
+
+
+def maximise(mixture: Mixture, expectation: Expectation, variance_floor: float, tolerance: float) -> Mixture:
+    """New weights, regressions, variances and gates; none of them lowers the expected log-likelihood."""
+    gates = improve_gates(mixture, expectation.log_gates, expectation.moments.weight, tolerance)
+    regressed = regress(mixture, expectation.moments, variance_floor)
+    return replace(regressed, weights=expectation.posteriors.mean(axis=0), gates=gates)
+
+
+def regress(mixture: Mixture, moments: Moments, variance_floor: float) -> Mixture:
+    """Weighted least squares for every regime at once. An emptied regime keeps its parameters."""
+    weight, time = moments.weight, time_axis(mixture.points)
+    mass = weight.sum(axis=-1)
+    safe_mass = np.maximum(mass, _NOTHING)
+    centres = weight @ time / safe_mass
+    widths = np.sqrt(np.maximum(weight @ time**2 / safe_mass - centres**2, 0.0)) + 1 / mixture.points
+    design = mixture.design(centres, widths)
+    gram = (design * weight[:, :, None, :]) @ design.swapaxes(-1, -2)
+    gram += 1e-12 * safe_mass[..., None, None] * np.eye(gram.shape[-1])  # for regimes with fewer points than terms
+    coefficients = np.linalg.solve(gram, design @ (moments.first + weight * moments.about)[..., None])[..., 0]
+    shift = (coefficients[:, :, None, :] @ design)[:, :, 0, :] - moments.about
+    gain = (shift * (2 * moments.first - weight * shift)).sum(axis=-1)
+    better = (mass > _NOTHING) & (gain >= 0)
+    squares = moments.second.sum(axis=-1) - np.where(better, gain, 0.0)
+    if mixture.shared_variance:
+        squares, mass = squares.sum(axis=1, keepdims=True), mass.sum(axis=1, keepdims=True)
+    variances = np.maximum(squares / np.maximum(mass, _NOTHING), variance_floor)
+    return replace(
+        mixture,
+        centres=np.where(better, centres, mixture.centres),
+        widths=np.where(better, widths, mixture.widths),
+        coefficients=np.where(better[..., None], coefficients, mixture.coefficients),
+        variances=np.where(mass > _NOTHING, variances, mixture.variances),
+    )
