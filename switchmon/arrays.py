@@ -26,3 +26,8 @@ def softmax(values: Floats, axis: int = -1) -> Floats:
 def spaced(count: int, most: int) -> Ints:
     """At most `most` indices, spread evenly over range(count)."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def rounded(values: Floats) -> Floats:
+    """To float32's seven digits, in decimal, which halves the size of a model file."""
+    return np.array([float(f"{value:.7g}") for value in values.ravel().tolist()]).reshape(values.shape)

@@ -4,8 +4,11 @@ Arrays are laid out (L, K, n, m), so that every step is one long contiguous nump
 blocks that stay in the processor's cache.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -25,34 +28,82 @@ class Block(NamedTuple):
     totals: Floats  # (K, n, m)
 
 
+class _Workspace(threading.local):
+    """Scratch memory that outlives a call: faulting in fresh pages costs more than the arithmetic."""
+
+    def __init__(self) -> None:
+        self._memory = np.empty(0, dtype=np.uint8)
+        self._key: object = None
+        self._arrays: tuple[Floats, ...] = ()
+
+    def arrays(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[Floats, ...]:
+        """Two arrays of this shape, and two without its first axis."""
+        if (shape, dtype) != self._key:
+            regimes, rest = shape[0], shape[1:]
+            size = (2 * regimes + 2) * math.prod(rest) * dtype.itemsize
+            if len(self._memory) < size:
+                self._memory = np.empty(size, dtype=np.uint8)
+            whole = self._memory[:size].view(dtype).reshape(-1, *rest)
+            self._key, self._arrays = (shape, dtype), (whole[:regimes], whole[regimes:-2], whole[-2], whole[-1])
+        return self._arrays
+
+
+_workspace = _Workspace()
+
+
+@dataclass(frozen=True, eq=False)
 class Kernel:
     """log prod_j sum_l gate_kl(t_j) N(x_j; mean_kl(t_j), variance_kl) for standardised curves."""
 
-    def __init__(self, log_gates: Floats, means: Floats, variances: Floats, dtype: DTypeLike) -> None:
+    means: Floats  # (L, K, 1, m)
+    slopes: Floats  # 1 / sqrt(2 variance); broadcasts to `means`
+    heights: Floats  # (L, K, 1, m) log gate - log sqrt(2 pi variance)
+    lowest: Floats  # LOWEST_EXPONENT; broadcasts to `means`
+
+    @classmethod
+    def of(cls, log_gates: Floats, means: Floats, variances: Floats, dtype: DTypeLike) -> "Kernel":
         """Takes (K, L, m), (K, L, m) and (K, L)."""
 
         def table(values: Floats) -> Floats:
             return np.ascontiguousarray(values.transpose(1, 0, 2)[:, :, None, :], dtype=dtype)
 
         variances = variances[..., None]
-        self._means = table(np.clip(means, -_FURTHEST, _FURTHEST))
-        self._slopes = table(np.broadcast_to(np.sqrt(0.5 / variances), means.shape))
-        self._heights = table(log_gates - 0.5 * np.log(2 * np.pi * variances))
-        self.block_size = max(1, _BLOCK_VALUES // means.size)
+        return cls(
+            table(means.clip(-_FURTHEST, _FURTHEST)),
+            table(np.sqrt(0.5 / variances)),
+            table(log_gates - 0.5 * np.log(2 * np.pi * variances)),
+            np.array(LOWEST_EXPONENT, dtype=dtype),
+        )
 
-    def blocks(self, count: int) -> Iterator[slice]:
-        return (slice(start, start + self.block_size) for start in range(0, count, self.block_size))
+    def only(self, subclasses: slice) -> "Kernel":
+        return Kernel(self.means[:, subclasses], self.slopes[:, subclasses], self.heights[:, subclasses], self.lowest)
+
+    def for_one_curve(self) -> "Kernel":
+        """With nothing left to broadcast: on small arrays, setting a broadcast up costs more than the arithmetic."""
+        return Kernel(self.means, self.slopes + 0 * self.means, self.heights, self.lowest + 0 * self.means)
+
+    def blocks(self, count: int) -> list[slice]:
+        """Even slices of range(count), each small enough for one call."""
+        size = -(-count // (count * self.means.size // _BLOCK_VALUES + 1)) or 1
+        return [slice(start, start + size) for start in range(0, count, size)]
 
     def __call__(self, curves: Floats) -> Block:
-        scores = curves - self._means
-        scores *= self._slopes
-        shares = np.square(scores)
-        np.subtract(self._heights, shares, out=shares)
-        top = np.maximum.reduce(shares)
+        """Takes (n, m). The block's arrays are overwritten by this thread's next call."""
+        regimes, subclasses, _, points = self.means.shape
+        scores, shares, top, totals = _workspace.arrays((regimes, subclasses, len(curves), points), curves.dtype)
+        scores[...] = curves
+        scores -= self.means
+        scores *= self.slopes
+        np.square(scores, out=shares)
+        np.subtract(self.heights, shares, out=shares)
+        np.maximum.reduce(shares, out=top)
         shares -= top
-        np.maximum(shares, LOWEST_EXPONENT, out=shares)
+        if self.lowest.ndim:  # exp is slow where it underflows; numpy's fastest way to bound it depends on the shape
+            np.maximum(shares, self.lowest, out=shares)
+        else:
+            shares.clip(self.lowest, -self.lowest, out=shares)
         np.exp(shares, out=shares)
-        totals = np.add.reduce(shares)
+        np.add.reduce(shares, out=totals)
         top += np.log(totals)
         return Block(np.add.reduce(top, axis=-1, dtype=np.float64), scores, shares, totals)
 
@@ -77,21 +128,22 @@ class Scorer:
         self._scale = float(np.sqrt(mean_curves.var() + widest))
         self._dtype = np.float64 if exact else np.float32
         self._jacobian = mixtures[0].points * np.log(self._scale)
-        self._subclasses = len(mean_curves)
-        self._kernel = Kernel(
+        self._kernel = Kernel.of(
             joined([mixture.log_gates() for mixture in mixtures], ABSENT),
             joined([(mixture.regime_means() - self._centre) / self._scale for mixture in mixtures], 0.0),
             joined([mixture.variances / self._scale**2 for mixture in mixtures], 1.0),
             self._dtype,
         )
+        self._single = self._kernel.for_one_curve()
 
     def __call__(self, curves: Floats) -> Floats:
         """(n, m) curves to (n, K) log-densities."""
-        result = np.empty((len(curves), self._subclasses))
-        for rows in self._kernel.blocks(len(curves)):
-            standard = curves[rows] - self._centre
-            standard /= self._scale
-            np.minimum(np.maximum(standard, -_FURTHEST, out=standard), _FURTHEST, out=standard)
-            result[rows] = self._kernel(standard.astype(self._dtype, copy=False)).log_densities.T
-        result -= self._jacobian
-        return result
+        if len(curves) == 1:
+            return self._block(self._single, curves)
+        return np.concatenate([self._block(self._kernel, curves[rows]) for rows in self._kernel.blocks(len(curves))])
+
+    def _block(self, kernel: Kernel, curves: Floats) -> Floats:
+        standard = curves - self._centre
+        standard /= self._scale
+        np.minimum(np.maximum(standard, -_FURTHEST, out=standard), _FURTHEST, out=standard)
+        return kernel(standard.astype(self._dtype, copy=False)).log_densities.T - self._jacobian

@@ -53,7 +53,7 @@ def log_gates(gates: Floats, present: Mask, points: int) -> Floats:
     logits = gates[..., 1:] * time_axis(points) + np.where(present, gates[..., 0], ABSENT)[..., None]
     logits -= logits.max(axis=1, keepdims=True)
     # exp is slow where it underflows, and terms that small cannot change the sum.
-    result: Floats = logits - np.log(np.exp(np.maximum(logits, -50.0)).sum(axis=1, keepdims=True))
+    result: Floats = logits - np.log(np.exp(logits.clip(-50.0, 0.0)).sum(axis=1, keepdims=True))
     return result
 
 

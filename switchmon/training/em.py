@@ -11,6 +11,7 @@ from switchmon.training.starts import Shape, start_mixture
 from switchmon.training.steps import expect, maximise
 
 _ROUNDING = 1e-6  # of float32, per sample
+_REFRESH_EVERY = 8  # iterations between full E-steps
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,12 @@ def fit_mixture(
     mixture = start_mixture(sample, shape, rng, attempt)
     expectation = expect(sample, mixture, hard)
     history, stop = [expectation.objective], "iteration limit"
-    for _ in range(stopping.iterations):
+    for iteration in range(1, stopping.iterations + 1):
         trial = maximise(mixture, expectation, sample.units.variance_floor, enough / 20)
-        following = expect(sample, trial, hard)
+        sparse = len(shape.regimes) > 1 and not hard and iteration % _REFRESH_EVERY and iteration < stopping.iterations
+        following = expect(sample, trial, hard, expectation.posteriors if sparse else None)
+        if sparse and following.objective - expectation.objective <= enough:
+            following = expect(sample, trial, hard)  # only a full E-step may end the fit
         gain = following.objective - expectation.objective
         if not gain >= -_ROUNDING * (size + abs(expectation.objective)):
             stop = "likelihood fell"

@@ -5,7 +5,7 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.model.mixture import Mixture, log_gates, time_axis
 
-_MOST_STEPS = 3  # EM returns with fresh weights at once, and each step is already an ascent
+_MOST_STEPS = 2  # EM returns with fresh weights at once, and each step is already an ascent
 _MOST_HALVINGS = 12
 
 
@@ -45,9 +45,10 @@ def _newton_step(current: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """The step (K, L, 2) and the gain (K,) that the quadratic model promises for it."""
     subclasses, regimes, points = weight.shape
     free = regimes - 1
-    basis = np.stack([np.ones(points), time_axis(points)])
+    basis = np.ones((2, points))
+    basis[1] = time_axis(points)
     total = weight.sum(axis=1, keepdims=True)
-    open_ = np.exp(np.maximum(current[:, 1:], -60.0))
+    open_ = np.exp(current[:, 1:].clip(-60.0, 0.0))
     gradient = ((weight[:, 1:] - total * open_) @ basis.T).reshape(subclasses, 2 * free, 1)
     spread = (open_[:, :, None, :] * basis).reshape(subclasses, 2 * free, points)
     weighted = spread * total

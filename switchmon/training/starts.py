@@ -12,7 +12,7 @@ from switchmon.training.steps import Moments, regress
 
 _MOST_CURVES = 2000
 _SKETCH_POINTS = 48
-_GATE_SAMPLES = (1.0, 4.0, 0.4)  # how many samples a gate takes to open, by start
+_GATE_SAMPLES = (4.0, 1.0, 0.4)  # how many samples a gate takes to open, by start
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from switchmon.arrays import Floats, log_sum_exp
+from switchmon.arrays import Floats, Ints, log_sum_exp
 from switchmon.model.density import LOWEST_EXPONENT, Kernel
 from switchmon.model.mixture import Mixture, time_axis
 from switchmon.training.gates import improve_gates
@@ -39,37 +39,55 @@ class Expectation:
     log_gates: Floats
 
 
-def expect(sample: Sample, mixture: Mixture, hard: bool = False) -> Expectation:
-    """Posteriors of sub-classes and regimes. With `hard`, each curve goes wholly to its best sub-class (CEM)."""
+def expect(sample: Sample, mixture: Mixture, hard: bool = False, known: Floats | None = None) -> Expectation:
+    """Posteriors of sub-classes and regimes. With `hard`, each curve goes wholly to its best sub-class (CEM).
+
+    Most curves soon belong to one sub-class beyond doubt. Given earlier posteriors as `known`, those are scored
+    against that sub-class alone. This is sparse EM: the objective is then a lower bound, and it still cannot fall.
+    """
     means, log_gates = mixture.regime_means(), mixture.log_gates()
-    kernel = Kernel(log_gates, means - sample.centre, mixture.variances, np.float32)
+    kernel = Kernel.of(log_gates, means - sample.centre, mixture.variances, np.float32)
     log_weights = np.log(np.maximum(mixture.weights, 1e-300))[:, None]
     subclasses, regimes, points = means.shape
-    posteriors = np.empty((len(sample.values), subclasses))
+    posteriors = np.zeros((len(sample.values), subclasses))
     sums = np.zeros((3, regimes, subclasses, 1, points))
     objective = 0.0
-    for rows in kernel.blocks(len(posteriors)):
-        log_densities, scores, shares, totals = kernel(sample.values[rows])
-        joint = log_densities + log_weights
-        if hard:
-            total = joint.max(axis=0)
-            member = (np.arange(subclasses)[:, None] == joint.argmax(axis=0)).astype(float)
-        else:
-            total = log_sum_exp(joint, axis=0)
-            member = np.exp(joint - total)
-            member[member < 1e-12] = 0.0  # denormal numbers are slow
-        objective += float(total.sum())
-        posteriors[rows] = member.T
-        shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
-        shares /= totals
-        over_curves = member.astype(np.float32)[:, None, :]
-        sums[0] += over_curves @ shares
-        for power in (1, 2):
-            shares *= scores
-            sums[power] += over_curves @ shares
+    for rows, rivals in _contests(len(posteriors), known):
+        part = kernel.only(rivals)
+        for block in part.blocks(len(rows)):
+            log_densities, scores, shares, totals = part(sample.values[rows[block]])
+            total, member = _memberships(log_densities + log_weights[rivals], hard)
+            objective += total
+            posteriors[rows[block], rivals] = member.T
+            shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
+            shares /= totals
+            over_curves = member.astype(np.float32)[:, None, :]
+            sums[0, :, rivals] += over_curves @ shares
+            for power in (1, 2):
+                shares *= scores
+                sums[power, :, rivals] += over_curves @ shares
     weight, first, second = sums[:, :, :, 0].transpose(0, 2, 1, 3)
     unit = np.sqrt(2 * mixture.variances)[..., None]
     return Expectation(objective, posteriors, Moments(weight, first * unit, second * unit**2, means), log_gates)
+
+
+def _contests(count: int, known: Floats | None) -> list[tuple[Ints, slice]]:
+    """Groups of curves, each with the sub-classes that compete for it."""
+    if known is None:
+        return [(np.arange(count), slice(None))]
+    settled = known == 1.0
+    groups = [(np.flatnonzero(column), slice(k, k + 1)) for k, column in enumerate(settled.T)]
+    return [*groups, (np.flatnonzero(~settled.any(axis=1)), slice(None))]
+
+
+def _memberships(joint: Floats, hard: bool) -> tuple[float, Floats]:
+    """From (K, n) joint log-densities, the objective and the (K, n) posteriors."""
+    if hard or len(joint) == 1:
+        return float(joint.max(axis=0).sum()), (np.arange(len(joint))[:, None] == joint.argmax(axis=0)).astype(float)
+    total = log_sum_exp(joint, axis=0)
+    member = np.exp(joint - total)
+    member[member < 1e-12] = 0.0  # denormal numbers are slow
+    return float(total.sum()), member
 
 
 def maximise(mixture: Mixture, expectation: Expectation, variance_floor: float, tolerance: float) -> Mixture:

@@ -1,0 +1,61 @@
+"""A throw of any length, summed up in a few numbers that a maintainer would recognise.
+
+Windows and zones are shares of the throw's own duration, which is kept beside them, so a slow throw differs from a
+quick one in one number rather than in all.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints
+
+WINDOWS = 48
+ZONES = 8
+INRUSH_WINDOWS = 3  # left out of comparisons: the inrush's height depends on when the sampling caught it
+_JUMP_S = 0.04  # a whole number of mains periods at 50 Hz, so ripple cancels
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Profile:
+    duration_s: float  # zero for a dead throw
+    level: float  # the median size of the windows
+    windows: Floats  # (WINDOWS,) mean of each
+    texture: Floats  # (2 * ZONES,) each zone's largest jump, then each zone's mean jump, as shares of `level`
+
+
+def profile_of(curve: Floats, rate_hz: float) -> Profile:
+    """Takes a trimmed curve."""
+    count = len(curve)
+    texture = np.zeros(2 * ZONES, dtype=np.float32)
+    if not count:
+        return Profile(0.0, 0.0, np.zeros(WINDOWS, dtype=np.float32), texture)
+    lag = max(1, min(round(_JUMP_S * rate_hz), count // 50))
+    whole, part, zones, zone_sizes = _layout(count, lag)
+    area = np.add.accumulate(curve)[whole]
+    area -= curve[whole] * part
+    windows = ((area[1:] - area[:-1]) * (WINDOWS / count)).astype(np.float32)
+    sizes = np.abs(windows)
+    sizes.sort()
+    level = max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8)
+    if len(zones) and level > 0:
+        jumps = np.abs(curve[lag:-2] - curve[: -2 - lag])  # the last samples may catch the supply switching off
+        texture[:ZONES] = np.maximum.reduceat(jumps, zones) / level
+        texture[ZONES:] = np.add.reduceat(jumps, zones) / (zone_sizes * level)
+    return Profile(count / rate_hz, level, windows, texture)
+
+
+@lru_cache(maxsize=256)
+def _layout(count: int, lag: int) -> tuple[Ints, Floats, Ints, Floats]:
+    """For each window edge, the sample it falls in and the share of that sample beyond it; then the zones."""
+    edges = np.linspace(0, count, WINDOWS + 1)
+    whole = np.minimum(edges.astype(np.intp), count - 1)
+    zones = np.linspace(count * INRUSH_WINDOWS / WINDOWS, count - 2 - lag, ZONES + 1).astype(np.intp)
+    sizes = np.diff(zones).astype(float)
+    return whole, whole + 1 - edges, zones[:-1] if (sizes > 0).all() else zones[:0], sizes
+
+
+def neighbourhood(values: Floats) -> Floats:
+    """(3, ...) each value with its two neighbours along the last axis: what a small shift in time could bring."""
+    return np.stack([values, values[..., [0, *range(values.shape[-1] - 1)]], values[..., [*range(1, values.shape[-1]), -1]]])

@@ -1,0 +1,1 @@
+"""Simulated curves with their ground truth."""

@@ -1,0 +1,88 @@
+"""What a model alone, with no history, makes of a throw."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from switchmon.arrays import Floats
+from switchmon.curves.profile import Profile, profile_of
+from switchmon.curves.throw import Throw
+from switchmon.model.classifier import Model
+from switchmon.model.envelope import Match, traits_of
+
+Status = Literal["healthy", "defect", "anomaly"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Assessment:
+    curve: Floats  # trimmed, at the model's rate
+    profile: Profile
+    traits: Floats
+    status: Status
+    label: str
+    label_is_healthy: bool
+    subclass: int  # counted from 1
+    probabilities: list[float]
+    log_likelihoods: list[float]
+    healthy_probability: float
+    match: Match  # against healthy training throws
+    phase_edges: list[float]  # of the likeliest healthy sub-class
+
+
+def assess(model: Model, throws: Sequence[Throw]) -> list[Assessment]:
+    return assess_curves(model, [model.grid.trim(throw) for throw in throws])
+
+
+def assess_curves(model: Model, curves: Sequence[Floats]) -> list[Assessment]:
+    """Takes trimmed curves. The result for one does not depend on the others."""
+    if not curves:
+        return []
+    rows = zip(curves, *(part.tolist() for part in model.logits(curves)), strict=True)
+    return [_assess_one(model, *row) for row in rows]
+
+
+def _assess_one(
+    model: Model, curve: Floats, logits: list[float], log_likelihoods: list[float], joint: list[float]
+) -> Assessment:
+    top = max(logits)
+    index = logits.index(top)
+    odds = [math.exp(logit - top) for logit in logits]
+    total = sum(odds)
+    probabilities = [each / total for each in odds]
+    best = model.classes[index]
+
+    def subclass(of: int) -> int:
+        own = joint[model.columns[of]]
+        return own.index(max(own))
+
+    profile = profile_of(curve, model.grid.rate_hz)
+    traits = traits_of(profile)
+    match = model.normal.match(traits) if model.normal else Match(0.0, 0, 0)
+    unusual = match.score > 1 or (profile.level == 0 and model.normal is not None)
+    status: Status
+    if best.healthy:
+        status = "anomaly" if unusual else "healthy"
+    else:
+        status = "anomaly" if unusual and best.envelope and best.envelope.match(traits).score > 1 else "defect"
+
+    healthy = [i for i, each in enumerate(model.classes) if each.healthy]
+    edges = [0.0, 1.0]
+    if healthy:
+        nearest = max(healthy, key=log_likelihoods.__getitem__)
+        edges = model.classes[nearest].phase_edges[subclass(nearest)]
+    healthy_probability = sum(probabilities[i] for i in healthy)
+    return Assessment(
+        curve,
+        profile,
+        traits,
+        status,
+        best.label,
+        best.healthy,
+        subclass(index) + 1,
+        probabilities,
+        log_likelihoods,
+        healthy_probability,
+        match,
+        edges,
+    )

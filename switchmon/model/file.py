@@ -1,0 +1,180 @@
+"""The model file: versioned JSON, written atomically and validated on load. docs/formats.md describes it."""
+
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from switchmon.curves.grid import MOST_POINTS, Grid
+from switchmon.errors import InputError
+from switchmon.files import detect_encoding, reading, replacing
+from switchmon.model.assessment import assess_curves
+from switchmon.model.classifier import ClassModel, FitRecord, Model
+from switchmon.model.envelope import Envelope
+from switchmon.model.mixture import Mixture
+from switchmon.model.refiner import Refiner
+
+FORMAT = "switchmon-model"
+VERSION = 1
+
+_Positive = Annotated[float, msgspec.Meta(gt=0)]
+_NOT_EMPTY = msgspec.Meta(min_length=1)
+
+
+class _Regime(msgspec.Struct):
+    gate: tuple[float, float]
+    centre: float
+    width: _Positive
+    coefficients: list[float]
+    variance: _Positive
+
+
+class _Subclass(msgspec.Struct):
+    weight: _Positive
+    regimes: Annotated[list[_Regime], _NOT_EMPTY]
+
+
+class _Class(msgspec.Struct):
+    label: str
+    healthy: bool
+    prior: _Positive
+    degree: Annotated[int, msgspec.Meta(ge=0, le=20)]
+    knots: Annotated[int, msgspec.Meta(ge=0, le=1000)] | None
+    shared_variance: bool
+    subclasses: Annotated[list[_Subclass], _NOT_EMPTY]
+    fit: FitRecord
+    envelope: Envelope | None
+    phase_edges: list[list[float]]
+
+
+class _Document(msgspec.Struct):
+    method: str
+    grid: Grid
+    settings: dict[str, Any]
+    trained_on: dict[str, Any]
+    classes: Annotated[list[_Class], _NOT_EMPTY]
+    normal: Envelope | None
+    refiner: Refiner | None
+
+
+def fingerprinted(model: Model) -> Model:
+    return replace(model, fingerprint=_fingerprint(_to_builtins(model)))
+
+
+def save_model(model: Model, path: Path) -> None:
+    content = _to_builtins(model)
+    document = {"format": FORMAT, "version": VERSION, "fingerprint": _fingerprint(content), **content}
+    with replacing(path) as stream:
+        stream.write(msgspec.json.encode(document) + b"\n")
+
+
+def load_model(path: Path) -> Model:
+    with reading(path):
+        text = path.read_text(encoding=detect_encoding(path))
+    try:
+        content = msgspec.json.decode(text)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not a model file, or is cut short ({error}); `switchmon train` writes one") from None
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+        raise InputError(f"{path} is JSON but not a switchmon model; `switchmon train` writes one")
+    version, fingerprint = content.pop("version", None), content.pop("fingerprint", None)
+    if version != VERSION:
+        raise InputError(f"{path} has model format {version!r}, and this release reads {VERSION}; upgrade switchmon")
+    try:
+        document = msgspec.convert(content, _Document, dec_hook=_array)
+        if _fingerprint(content) != fingerprint:
+            raise ValueError("its content does not match its fingerprint, so it was edited or damaged")
+        return _checked(_from_document(document, fingerprint))
+    except (ValueError, IndexError, FloatingPointError, msgspec.ValidationError) as error:
+        raise InputError(f"{path} is not a valid model: {error}; copy it again or retrain") from None
+
+
+def _array(_: type, value: Any) -> Any:
+    return np.array(value, dtype=float)
+
+
+def _fingerprint(content: Any) -> str:
+    """A hash of the values, whatever the layout, the order of keys or the spelling of numbers."""
+
+    def canonical(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: canonical(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [item + 0.0 if type(item) is float else canonical(item) for item in value]
+        return value + 0.0 if type(value) in (int, float) else value
+
+    return hashlib.sha256(json.dumps(canonical(content), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _to_builtins(model: Model) -> Any:
+    classes = [
+        _Class(
+            each.label,
+            each.healthy,
+            each.prior,
+            each.mixture.degree,
+            each.mixture.knots,
+            each.mixture.shared_variance,
+            _subclasses(each.mixture),
+            each.fit,
+            each.envelope,
+            each.phase_edges,
+        )
+        for each in model.classes
+    ]
+    document = _Document(
+        model.method, model.grid, model.settings, model.trained_on, classes, model.normal, model.refiner
+    )
+    return msgspec.json.decode(msgspec.json.encode(document, enc_hook=lambda array: array.tolist()))
+
+
+def _subclasses(mixture: Mixture) -> list[_Subclass]:
+    parts = (mixture.gates, mixture.centres, mixture.widths, mixture.coefficients, mixture.variances)
+    return [
+        _Subclass(weight, [_Regime(*(part[k, regime].tolist() for part in parts)) for regime in range(count)])
+        for k, (weight, count) in enumerate(zip(mixture.weights.tolist(), mixture.regimes, strict=True))
+    ]
+
+
+def _from_document(document: _Document, fingerprint: str) -> Model:
+    grid = document.grid
+    if not (1 <= grid.points <= MOST_POINTS and grid.rate_hz > 0 and grid.level > 0):
+        raise ValueError("its grid needs a positive rate, level and number of points")
+    classes = tuple(
+        ClassModel(c.label, c.healthy, c.prior, _mixture(c, grid.points), c.fit, c.envelope, c.phase_edges)
+        for c in document.classes
+    )
+    parts = (document.refiner, document.normal, document.settings, document.trained_on)
+    return Model(document.method, grid, classes, *parts, fingerprint)
+
+
+def _mixture(record: _Class, points: int) -> Mixture:
+    counts = np.array([len(subclass.regimes) for subclass in record.subclasses])
+    present = np.arange(counts.max()) < counts[:, None]
+
+    def table(name: str, fill: float) -> Any:
+        values = np.array([getattr(regime, name) for subclass in record.subclasses for regime in subclass.regimes])
+        padded = np.full(present.shape + values.shape[1:], fill, dtype=float)
+        padded[present] = values
+        return padded
+
+    weights = np.array([subclass.weight for subclass in record.subclasses])
+    if abs(weights.sum() - 1) > 1e-6:
+        raise ValueError(f"the sub-class weights of {record.label!r} do not sum to 1")
+    if record.healthy and [len(edges) > 1 for edges in record.phase_edges] != [True] * len(weights):
+        raise ValueError(f"{record.label!r} needs phase edges for each sub-class")
+    tables = (table("gate", 0), table("centre", 0), table("width", 1), table("coefficients", 0), table("variance", 1))
+    return Mixture(points, record.degree, record.knots, weights, present, *tables, record.shared_variance)
+
+
+def _checked(model: Model) -> Model:
+    """Score a curve, so that parts which do not fit together fail now and not in service."""
+    with np.errstate(all="raise", under="ignore"):
+        [trial] = assess_curves(model, [np.full(model.grid.points, model.grid.level)])
+    if len(set(model.labels)) != len(trial.probabilities) or not np.isfinite(trial.probabilities).all():
+        raise ValueError("it does not give one finite probability to each class")
+    return model

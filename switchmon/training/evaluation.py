@@ -1,0 +1,112 @@
+"""Measure a method on curves that it was not fitted on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from switchmon.arrays import Floats
+from switchmon.curves.throw import Throw
+from switchmon.errors import InputError
+from switchmon.model.assessment import assess_curves
+from switchmon.model.classifier import Model
+from switchmon.training.folds import assign_folds
+from switchmon.training.parallel import Progress, core_count, run_jobs, silent
+from switchmon.training.settings import Settings
+from switchmon.training.train import labels_of, train
+
+
+class Outcome(NamedTuple):
+    truth: str
+    label: str
+    confidence: float
+    status: str
+    squared_error: float  # from the mean curve of its sub-class within its true class
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    method: str
+    curves: int
+    error_rate: float
+    inertia: float
+    calibration_error: float
+    confusion: dict[str, dict[str, int]]  # true label, then given label
+    # By status, so an anomaly counts as noticed. None where no label is healthy.
+    missed_defects: int | None
+    defects: int | None
+    false_alarms: int | None
+    healthy: int | None
+
+
+def judge(model: Model, throws: Sequence[Throw], truths: Sequence[str]) -> list[Outcome]:
+    curves = [model.grid.trim(throw) for throw in throws]
+    joint = model.logits(curves).subclass_joint
+    means = [each.mixture.mean_curves() for each in model.classes]
+    outcomes = []
+    for row, (seen, truth) in enumerate(zip(assess_curves(model, curves), truths, strict=True)):
+        c = model.labels.index(truth if truth in model.labels else seen.label)
+        gap = model.grid.stack([seen.curve])[0] - means[c][joint[row, model.columns[c]].argmax()]
+        overrun = seen.curve[model.grid.points :] - model.grid.idle
+        squares = float(gap @ gap + overrun @ overrun)
+        outcomes.append(Outcome(truth, seen.label, max(seen.probabilities), seen.status, squares))
+    return outcomes
+
+
+def cross_validate(
+    throws: Sequence[Throw],
+    settings: Settings,
+    folds: int = 5,
+    groups: Sequence[str] | None = None,
+    workers: int = 1,
+    progress: Progress = silent,
+) -> list[Outcome]:
+    """One outcome for each throw, in order. Each fold runs the whole of `train`, preprocessing included."""
+    labels = labels_of(throws, settings)
+    units, name = (len(throws), "curves") if groups is None else (len(set(groups)), "groups")
+    if not 2 <= folds <= units:
+        raise InputError(f"cannot make {folds} folds from {units} {name}; --folds must be from 2 to their number")
+    fold_of = assign_folds(labels, folds, settings.seed, groups)
+
+    def run(fold: int, inner_workers: int = 1) -> list[Outcome]:
+        model = train([throws[i] for i in np.flatnonzero(fold_of != fold)], settings, inner_workers).model
+        held = np.flatnonzero(fold_of == fold)
+        return judge(model, [throws[i] for i in held], [labels[i] for i in held])
+
+    # Whole rounds take a fold per core; the folds left over share the cores from within.
+    used = np.unique(fold_of).tolist()
+    workers = workers if workers > 0 else core_count()
+    whole = len(used) - len(used) % workers
+    results = run_jobs(run, used[:whole], workers, "Folds", lambda stage, done, _: progress(stage, done, len(used)))
+    for fold in used[whole:]:
+        results.append(run(fold, workers))
+        progress("Folds", len(results), len(used))
+    queues = {fold: iter(outcomes) for fold, outcomes in zip(used, results, strict=True)}
+    return [next(queues[fold]) for fold in fold_of.tolist()]
+
+
+def summarise(method: str, outcomes: Sequence[Outcome], healthy_labels: set[str]) -> Evaluation:
+    labels = sorted({each.truth for each in outcomes} | {each.label for each in outcomes})
+    confusion = {truth: dict.fromkeys(labels, 0) for truth in labels}
+    for each in outcomes:
+        confusion[each.truth][each.label] += 1
+    right = np.array([each.truth == each.label for each in outcomes], dtype=float)
+    good = [each.status != "healthy" for each in outcomes if each.truth in healthy_labels]
+    bad = [each.status == "healthy" for each in outcomes if each.truth not in healthy_labels]
+    counts = (sum(bad), len(bad), sum(good), len(good)) if healthy_labels else (None, None, None, None)
+    return Evaluation(
+        method,
+        len(outcomes),
+        float((1 - right).mean()),
+        sum(each.squared_error for each in outcomes),
+        calibration_error(np.array([each.confidence for each in outcomes]), right),
+        confusion,
+        *counts,
+    )
+
+
+def calibration_error(confidence: Floats, right: Floats) -> float:
+    """Expected calibration error of the top label, in ten equal bins."""
+    bins = np.minimum((confidence * 10).astype(int), 9)
+    return float(np.abs(np.bincount(bins, confidence - right)).sum() / len(right))

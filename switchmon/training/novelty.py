@@ -1,0 +1,101 @@
+"""Learn what a class's throws look like, and find the bad ones in unlabelled history."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from switchmon.arrays import Floats, Mask, rounded, spaced
+from switchmon.model.envelope import DURATION, JUMPS, LEVEL, ROUGHNESS, SHAPE, TRAITS, Envelope, boxes_of
+
+_MOST_THROWS = 1500
+_BAD_SHARE = 0.12  # of unlabelled history: a pattern rarer than this, on no switch of its own, is suspect
+
+
+def _by_trait(duration: float, level: float, shape: float, jumps: float, roughness: float) -> Floats:
+    values = np.empty(TRAITS)
+    values[DURATION], values[LEVEL], values[SHAPE], values[JUMPS], values[ROUGHNESS] = (
+        duration,
+        level,
+        shape,
+        jumps,
+        roughness,
+    )
+    return values
+
+
+# However alike the training throws are, smaller differences than these are no fault...
+_LEAST = _by_trait(0.08, 0.12, 0.06, 0.5, 0.4)
+# ...and however much healthy point machines differ, larger ones are.
+_MOST = _by_trait(0.18, 0.35, np.inf, np.inf, np.inf)
+
+
+def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned: bool) -> Envelope:
+    """Tolerances come from how far each throw lies from those of other switches, as a new machine's would."""
+    rows = spaced(len(traits), _MOST_THROWS)
+    traits, owners = traits[rows], np.unique(np.array(switches)[rows], return_inverse=True)[1]
+    if owners.max() < 4:
+        owners = np.arange(len(traits))
+    chosen = _spread_out(traits, 64 if healthy else 24)
+    tolerances = _LEAST
+    if len(traits) > 1:
+        excess = _excess(traits, traits[chosen])
+        related = owners[:, None] == owners[chosen]
+        for _ in range(2):  # the nearest exemplar depends on the tolerances, and they on it
+            nearest = np.where(related, np.inf, (excess / tolerances).max(axis=2)).argmin(axis=1)
+            held_out = excess[np.arange(len(traits)), nearest]
+            tolerances = np.maximum(_LEAST, 2.5 * np.quantile(held_out, 0.95, axis=0))
+        tolerances = tolerances * max(1.0, np.quantile((held_out / tolerances).max(axis=1), 0.99, method="lower"))
+    if not healthy:  # a fault varies more than its few examples show
+        tolerances = tolerances * (2 + 10 / len(traits))
+    elif aligned:
+        tolerances = np.minimum(tolerances, _MOST)
+    return Envelope(rounded(traits[chosen]), rounded(tolerances))
+
+
+def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
+    """Throws that lie far from all but a few others, both in the fleet and on their own switch."""
+    dead: Mask = traits[:, LEVEL] < -60
+    if dead.all():
+        return ~dead
+    suspects = dead.copy()
+    alive = np.flatnonzero(~dead)
+    if len(alive) < 10:
+        return suspects
+    distance = _isolation(traits[alive])
+    limit = max(1.5, 3 * float(np.median(distance)))
+    suspects[alive] = distance > limit
+    names = np.array(switches)
+    for switch in set(names[suspects].tolist()) - {""}:
+        own = np.flatnonzero((names == switch) & ~dead)
+        if len(own) >= 4 and suspects[own].mean() > 0.3:  # another type of machine, perhaps
+            suspects[own] &= _isolation(traits[own], share=0.3) > limit
+    return suspects
+
+
+def _isolation(traits: Floats, share: float = _BAD_SHARE) -> Floats:
+    """How far each throw must reach to find that share of the others, in units of the usual scatter."""
+    others = traits[np.random.default_rng(0).permutation(len(traits))[:200]]
+    rank = min(max(int(share * len(others)), 2), len(others) - 1)
+    among = _excess(others, others)
+    neighbours = np.argsort((among / _LEAST).max(axis=2), axis=1)[:, rank]
+    scale = np.maximum(_LEAST, 3 * np.quantile(among[np.arange(len(others)), neighbours], 0.75, axis=0))
+    blocks = (traits[start : start + 64] for start in range(0, len(traits), 64))
+    scale = scale.astype(np.float32)
+    return np.concatenate([np.sort((_excess(block, others) / scale).max(axis=2), axis=1)[:, rank] for block in blocks])
+
+
+def _excess(traits: Floats, exemplars: Floats) -> Floats:
+    """(n, E, TRAITS) how far outside each exemplar's box each throw lies."""
+    middle, half = boxes_of(exemplars)
+    excess: Floats = (np.abs(traits[:, None, :] - middle) - half).clip(0.0, np.inf)
+    return excess
+
+
+def _spread_out(traits: Floats, most: int) -> list[int]:
+    """Half of the exemplars follow the bulk of the throws; the rest go, one by one, where the cover is worst."""
+    chosen = np.random.default_rng(0).permutation(len(traits))[: most // 2].tolist()
+    gaps = (_excess(traits, traits[chosen]) / _LEAST).max(axis=2).min(axis=1)
+    while len(chosen) < most and gaps.max() > 0.01:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, (_excess(traits, traits[chosen[-1:]])[:, 0] / _LEAST).max(axis=1))
+    return sorted(chosen)

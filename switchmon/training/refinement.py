@@ -1,0 +1,117 @@
+"""Fit the refiner, and calibrate its probabilities."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from switchmon.arrays import Floats, Ints, log_sum_exp, rounded, spaced
+from switchmon.model.classifier import Model
+from switchmon.model.features import PhaseFeatures, regime_gates
+from switchmon.model.refiner import Ranker, Refiner
+
+_MOST_CURVES = 2000  # the ridge's cost is cubic in the curves
+_MOST_POOLS = 24
+_QUANTILES = (0.03, 0.2, 0.5, 0.8, 0.97)
+_KNOTS = 9
+_PENALTIES = np.logspace(-2.5, 1, 8)
+_UNCALIBRATED = 1.0
+
+
+def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refiner:
+    """Takes trimmed curves and their class numbers. The result has a sharpness of one."""
+    rows = balanced_rows(classes, _MOST_CURVES)
+    matrix = model.grid.stack([curves[i] for i in rows])
+    gates = regime_gates([each.mixture for each in model.classes])
+    pools = _distinct_pools(gates)
+    extract = PhaseFeatures(model.grid, gates[pools])
+    signals = extract.signals(matrix[spaced(len(rows), 100)])
+    # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
+    thresholds = rounded(np.quantile(signals.astype(float), _QUANTILES, axis=(0, 2)) + 1e-5)
+    lengths = np.array([len(curves[i]) for i in rows])
+    groups = extract(matrix, lengths, model.scorer(matrix), thresholds.astype(np.float32))
+
+    steps = np.linspace(0, 1, _KNOTS)
+    low, high = np.quantile(groups[3], [0.01, 0.99], axis=0)
+    ranked = [np.quantile(group.astype(float), steps, axis=0) for group in groups[1:3]]
+    knots = rounded(np.concatenate([*ranked, low + steps[:, None] * (high - low)], axis=1))  # levels stay linear
+    targets = 2.0 * (classes[rows, None] == np.arange(len(model.classes))) - 1
+    weights, intercepts = _ridge_blend(Ranker(knots)(groups), [group.shape[1] for group in groups], targets)
+    return Refiner(pools, thresholds, knots, rounded(weights), intercepts, _UNCALIBRATED)
+
+
+def balanced_rows(classes: Ints, most: int) -> Ints:
+    """At most about `most` rows: small classes whole, large ones thinned evenly."""
+    sizes = np.bincount(classes)
+    quota = max(most // len(sizes), 1)
+    while quota < sizes.max() and np.minimum(sizes, quota + 1).sum() <= most:
+        quota += 1
+    return np.sort(np.concatenate([np.flatnonzero(classes == c)[spaced(size, quota)] for c, size in enumerate(sizes)]))
+
+
+def _distinct_pools(gates: Floats) -> list[int]:
+    """Sub-classes often share their timing, so keep the gates that overlap least."""
+    roots = np.sqrt(gates)
+    overlap = roots @ roots.T
+    pools, nearest = [0], overlap[0].copy()
+    while len(pools) < _MOST_POOLS and nearest.min() < 0.95:
+        pools.append(int(nearest.argmin()))
+        nearest = np.maximum(nearest, overlap[pools[-1]])
+    return pools
+
+
+def _ridge_blend(features: Floats, sizes: list[int], targets: Floats) -> tuple[Floats, Floats]:
+    """Ridge regressions that each stress one group of features, or none, averaged by their leave-one-out error.
+
+    Which group matters depends on the data. An average of linear rules is one linear rule, so service pays nothing.
+    """
+    mean, base = features.mean(axis=0, dtype=float), targets.mean(axis=0)
+    centred = features - mean
+    scale = 1 / (centred.std(axis=0) + 0.01)
+    group_of = np.repeat(np.arange(len(sizes)), sizes)
+    energy = np.bincount(group_of, ((centred * scale) ** 2).mean(axis=0))
+    scale /= np.sqrt(energy + 1e-9)[group_of]
+    centred *= scale
+    kernels = np.array([part @ part.T for part in np.split(centred, np.cumsum(sizes)[:-1], axis=1)])
+
+    errors, solutions = [], []
+    for stress in (np.ones(len(sizes)), *(np.eye(len(sizes)) + 0.06)):
+        error, dual = _ridge(np.tensordot(stress, kernels, 1), targets - base)
+        errors.append(error)
+        solutions.append((stress[group_of] * scale)[:, None] * (centred.T @ dual))
+    votes = (min(errors) / np.array(errors)) ** 10
+    weights = np.tensordot(votes / votes.sum(), solutions, 1)
+    return weights, base - mean @ weights
+
+
+def _ridge(kernel: Floats, targets: Floats) -> tuple[float, Floats]:
+    """The leave-one-out error and the dual solution at the best penalty."""
+    values, vectors = np.linalg.eigh(kernel)
+    values = values.clip(0, None)
+    projected, squares = vectors.T @ targets, vectors**2
+    fits = []
+    for penalty in _PENALTIES * (values.mean() + 1e-9):
+        shrink = values / (values + penalty)
+        leverage = squares @ shrink + 1 / len(kernel)
+        residuals = (targets - vectors @ (projected * shrink[:, None])) / np.maximum(1 - leverage, 1e-9)[:, None]
+        fits.append((float((residuals**2).mean()) + 1e-12, penalty))
+    error, penalty = min(fits)
+    return error, vectors @ (projected / (values + penalty)[:, None])
+
+
+def calibrate(scores: Floats, classes: Ints) -> float:
+    """The sharpness that best predicts held-out curves.
+
+    As in Platt's method the targets admit one unseen error, so a flawless record does not become certainty.
+    """
+    count, choices = scores.shape
+    if not count:
+        return _UNCALIBRATED
+    doubt = 1 / (count + 2)
+    targets = np.where(classes[:, None] == np.arange(choices), 1 - doubt, doubt / (choices - 1))
+
+    def loss(log_sharpness: float) -> float:
+        logits = np.exp(log_sharpness) * scores
+        return float(-(targets * (logits - log_sum_exp(logits))).sum())
+
+    return float(np.exp(minimize_scalar(loss, bounds=(-3, 4), method="bounded").x))
