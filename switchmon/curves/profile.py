@@ -15,6 +15,7 @@ WINDOWS = 48
 ZONES = 8
 INRUSH_WINDOWS = 3  # left out of comparisons: the inrush's height depends on when the sampling caught it
 _JUMP_S = 0.04  # a whole number of mains periods at 50 Hz, so ripple cancels
+_SPIKE_JUMPS = 4  # a spike or dip stands out from the samples this many jumps before and after it; a step does not
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,7 +23,7 @@ class Profile:
     duration_s: float  # zero for a dead throw
     level: float  # the median size of the windows
     windows: Floats  # (WINDOWS,) mean of each
-    texture: Floats  # (2 * ZONES,) each zone's largest jump, then each zone's mean jump, as shares of `level`
+    texture: Floats  # (2 * ZONES,) each zone's largest spike or dip, then each zone's mean jump, as shares of `level`
 
 
 def profile_of(curve: Floats, rate_hz: float) -> Profile:
@@ -40,9 +41,12 @@ def profile_of(curve: Floats, rate_hz: float) -> Profile:
     sizes.sort()
     level = max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8)
     if len(zones) and level > 0:
-        jumps = np.abs(curve[lag:-2] - curve[: -2 - lag])  # the last samples may catch the supply switching off
-        texture[:ZONES] = np.maximum.reduceat(jumps, zones) / level
-        texture[ZONES:] = np.add.reduceat(jumps, zones) / (zone_sizes * level)
+        reach, stop = _SPIKE_JUMPS * lag, count - _SPIKE_JUMPS * lag
+        middle, before, after = curve[reach:stop], curve[: stop - reach], curve[2 * reach :]
+        spikes = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
+        texture[:ZONES] = np.maximum(np.maximum.reduceat(spikes, zones), 0.0)
+        texture[ZONES:] = np.add.reduceat(np.abs(middle - curve[reach - lag : stop - lag]), zones) / zone_sizes
+        texture /= level
     return Profile(count / rate_hz, level, windows, texture)
 
 
@@ -51,7 +55,8 @@ def _layout(count: int, lag: int) -> tuple[Ints, Floats, Ints, Floats]:
     """For each window edge, the sample it falls in and the share of that sample beyond it; then the zones."""
     edges = np.linspace(0, count, WINDOWS + 1)
     whole = np.minimum(edges.astype(np.intp), count - 1)
-    zones = np.linspace(count * INRUSH_WINDOWS / WINDOWS, count - 2 - lag, ZONES + 1).astype(np.intp)
+    reach = _SPIKE_JUMPS * lag
+    zones = np.linspace(max(count * INRUSH_WINDOWS / WINDOWS - reach, 0), count - 2 * reach, ZONES + 1).astype(np.intp)
     sizes = np.diff(zones).astype(float)
     return whole, whole + 1 - edges, zones[:-1] if (sizes > 0).all() else zones[:0], sizes
 

@@ -16,10 +16,10 @@ from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, ne
 # The layout of a trait vector. Model files store these vectors, so it is part of their format.
 DURATION, LEVEL = 0, 1
 SHAPE = slice(2, 2 + WINDOWS)
-JUMPS = slice(SHAPE.stop, SHAPE.stop + ZONES)
-ROUGHNESS = slice(JUMPS.stop, JUMPS.stop + ZONES)
+SPIKES = slice(SHAPE.stop, SHAPE.stop + ZONES)
+ROUGHNESS = slice(SPIKES.stop, SPIKES.stop + ZONES)
 TRAITS = ROUGHNESS.stop
-_UNNOTICED = np.repeat(np.array([0.02, 0.002], dtype=np.float32), ZONES)  # texture below this hardly counts
+_UNNOTICED = np.repeat(np.array([0.01, 0.002], dtype=np.float32), ZONES)  # texture below this hardly counts
 
 
 def traits_of(profile: Profile) -> Floats:
@@ -28,7 +28,7 @@ def traits_of(profile: Profile) -> Floats:
     level = max(profile.level, 1e-30)
     traits[DURATION], traits[LEVEL] = math.log(max(profile.duration_s, 1e-30)), math.log(level)
     np.divide(profile.windows, level, out=traits[SHAPE])
-    np.log(profile.texture + _UNNOTICED, out=traits[JUMPS.start :])
+    np.log(profile.texture + _UNNOTICED, out=traits[SPIKES.start :])
     return traits
 
 
@@ -39,8 +39,8 @@ def boxes_of(exemplars: Floats) -> tuple[Floats, Floats]:
     """
     low, high = exemplars.copy(), exemplars.copy()
     low[:, SHAPE] = neighbourhood(exemplars[:, SHAPE]).min(axis=0)
-    low[:, JUMPS.start :] = -10.0
-    for part in (SHAPE, JUMPS, ROUGHNESS):
+    low[:, SPIKES.start :] = -10.0
+    for part in (SHAPE, SPIKES, ROUGHNESS):
         high[:, part] = neighbourhood(exemplars[:, part]).max(axis=0)
     inrush = slice(SHAPE.start, SHAPE.start + INRUSH_WINDOWS)
     low[:, inrush], high[:, inrush] = -1e3, 1e3
@@ -81,7 +81,7 @@ class Envelope:
     def profile(self, exemplar: int) -> Profile:
         traits = self.exemplars[exemplar]
         level = math.exp(traits[LEVEL])
-        texture = np.exp(traits[JUMPS.start :]) - _UNNOTICED
+        texture = np.exp(traits[SPIKES.start :]) - _UNNOTICED
         return Profile(math.exp(traits[DURATION]), level, traits[SHAPE] * level, texture)
 
     def within(self, traits: Floats, duration_ratio: float, level_ratio: float) -> bool:

@@ -5,26 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
-from switchmon.model.envelope import DURATION, JUMPS, LEVEL, ROUGHNESS, SHAPE, TRAITS, Envelope, boxes_of
+from switchmon.curves.profile import WINDOWS, ZONES
+from switchmon.model.envelope import DURATION, LEVEL, SHAPE, Envelope, boxes_of
 
 _MOST_THROWS = 1500
 _BAD_SHARE = 0.12  # of unlabelled history: a pattern rarer than this, on no switch of its own, is suspect
 
 
-def _by_trait(duration: float, level: float, shape: float, jumps: float, roughness: float) -> Floats:
-    values = np.empty(TRAITS)
-    values[DURATION], values[LEVEL], values[SHAPE], values[JUMPS], values[ROUGHNESS] = (
-        duration,
-        level,
-        shape,
-        jumps,
-        roughness,
-    )
-    return values
+def _by_trait(duration: float, level: float, shape: float, spikes: float, roughness: float) -> Floats:
+    return np.repeat([duration, level, shape, spikes, roughness], [1, 1, WINDOWS, ZONES, ZONES])
 
 
+# A tolerance is this many times the gap that 95% of training throws keep within; local traits have heavier tails.
+_MARGIN = _by_trait(2.5, 2.0, 3.5, 3.0, 3.0)
 # However alike the training throws are, smaller differences than these are no fault...
-_LEAST = _by_trait(0.08, 0.12, 0.06, 0.5, 0.4)
+_LEAST = _by_trait(0.08, 0.12, 0.04, 0.35, 0.3)
 # ...and however much healthy point machines differ, larger ones are.
 _MOST = _by_trait(0.18, 0.35, np.inf, np.inf, np.inf)
 
@@ -39,12 +34,15 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
     tolerances = _LEAST
     if len(traits) > 1:
         excess = _excess(traits, traits[chosen])
-        related = owners[:, None] == owners[chosen]
+        related = np.where(owners[:, None] == owners[chosen], np.inf, 0.0)
         for _ in range(2):  # the nearest exemplar depends on the tolerances, and they on it
-            nearest = np.where(related, np.inf, (excess / tolerances).max(axis=2)).argmin(axis=1)
-            held_out = excess[np.arange(len(traits)), nearest]
-            tolerances = np.maximum(_LEAST, 2.5 * np.quantile(held_out, 0.95, axis=0))
-        tolerances = tolerances * max(1.0, np.quantile((held_out / tolerances).max(axis=1), 0.99, method="lower"))
+            nearest = (((excess / tolerances) ** 2).sum(axis=2) + related).argmin(axis=1)
+            gaps = excess[np.arange(len(traits)), nearest]
+            tolerances = np.maximum(_LEAST, _MARGIN * np.quantile(gaps, 0.95, axis=0, method="lower"))
+        # A hump can come anywhere in a throw, and a hundred throws show only a few, so the windows share their evidence.
+        tolerances[SHAPE] *= max(1.0, 4 * np.quantile((gaps / tolerances)[:, SHAPE].max(axis=1), 0.8))
+        scores = ((excess / tolerances).max(axis=2) + related).min(axis=1)
+        tolerances = tolerances * np.clip(np.quantile(scores, 0.98, method="lower"), 1.0, 3.0)
     if not healthy:  # a fault varies more than its few examples show
         tolerances = tolerances * (2 + 10 / len(traits))
     elif aligned:
@@ -62,13 +60,19 @@ def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
     if len(alive) < 10:
         return suspects
     distance = _isolation(traits[alive])
-    limit = max(1.5, 3 * float(np.median(distance)))
+    limit = max(2.0, 4 * float(np.median(distance)))
     suspects[alive] = distance > limit
     names = np.array(switches)
-    for switch in set(names[suspects].tolist()) - {""}:
+    for switch in set(switches) - {""}:
         own = np.flatnonzero((names == switch) & ~dead)
-        if len(own) >= 4 and suspects[own].mean() > 0.3:  # another type of machine, perhaps
+        if len(own) < 4:
+            continue
+        if suspects[own].mean() > 0.3:  # another type of machine, perhaps
             suspects[own] &= _isolation(traits[own], share=0.3) > limit
+        # In a mixed fleet, one machine's abort can pass for another's throw.
+        durations = traits[own, DURATION]
+        gaps = np.abs(durations[:, None] - durations[spaced(len(own), 100)])
+        suspects[own] |= (gaps < 0.12).mean(axis=1) < 0.26
     return suspects
 
 

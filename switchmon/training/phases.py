@@ -5,34 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchmon.arrays import Floats, spaced
-from switchmon.training.em import Stopping, fit_mixture
-from switchmon.training.sample import measure_units, standardise
 from switchmon.training.segmentation import segment
-from switchmon.training.starts import Shape
 
-_SHORTEST = 0.02  # of the throw
-_MOST_POINTS = 600
+_POINTS = 200
+# Where start, unlock, travel and lock usually end, give or take. This decides only where the curve shows no change.
+_USUAL_ENDS = np.array([[0.03, 0.28, 0.62, 0.8], [0.02, 0.05, 0.06, 0.06]])
+_INDEPENDENT_POINTS = 30  # residuals are correlated, so a throw holds about this much evidence
 
 
 def fit_phase_edges(curves: Sequence[Floats], regimes: int, degree: int) -> list[float]:
-    """Fit one RHLP to a sub-class's throws, brought to a common duration.
+    """Cut a sub-class's throws, brought to a common duration, into polynomial regimes.
 
-    The class's own mixture will not do: on a grid long enough for a jam, one of its regimes is the padding.
+    The sub-class's own gates will not do: on a grid long enough for a jam, one of its regimes is the padding.
     """
-    running = [curves[i] for i in spaced(len(curves), 100) if len(curves[i]) > 1]
-    points = min(int(np.median([len(curve) for curve in running])), _MOST_POINTS) if running else 0
-    if regimes == 1 or points < 2 * regimes * (degree + 1):
-        return [float(edge) for edge in np.linspace(0, 1, regimes + 1)]
-    matrix = np.array([np.interp(np.linspace(0, len(c) - 1, points), np.arange(len(c)), c) for c in running])
+    running = [curves[i] for i in spaced(len(curves), 200) if len(curves[i]) > 1]
+    even = np.linspace(0, 1, regimes + 1)
+    if not running:
+        return [float(edge) for edge in even]
+    matrix = np.array([np.interp(np.linspace(0, len(c) - 1, _POINTS), np.arange(len(c)), c) for c in running])
     # Levels differ from throw to throw and phases do not, so take each throw's own level out.
     matrix /= np.maximum(np.abs(np.median(matrix, axis=1, keepdims=True)), 0.25 * np.abs(matrix).mean() + 1e-30)
-    sample = standardise(matrix, np.arange(len(matrix)), measure_units(matrix, 0.0))
-    rng = np.random.default_rng(0)
-    owners = fit_mixture(sample, Shape((regimes,), degree), Stopping(1e-4, 50), rng).mixture.segmentation()[0]
-    edges = np.concatenate([[0], np.flatnonzero(np.diff(owners)) + 1, [points]])
-    if len(edges) != regimes + 1 or np.diff(edges)[1:].min() < 2 * _SHORTEST * points:
-        # A regime emptied, or went to a mere edge between two phases: segment with a least length instead.
-        mean = sample.values.mean(axis=0) + sample.centre
-        spread = sample.values.var(axis=0).astype(float)
-        edges = segment(mean, spread, regimes, min(degree, 1), 1e-4, rng, shortest=int(3 * _SHORTEST * points))
-    return [round(edge / points, 4) for edge in edges.tolist()]
+    cuts = np.arange(_POINTS + 1)
+    ends, leeway = _USUAL_ENDS if regimes == 5 else (even[1:-1], np.full(regimes - 1, 1 / regimes))
+    penalties = ((cuts / _POINTS - ends[:, None]) / leeway[:, None]) ** 2 * _POINTS / _INDEPENDENT_POINTS
+    spread = matrix.var(axis=0) + 1e-4
+    edges = segment(matrix.mean(axis=0), spread, regimes, degree, 1e-4, cuts, penalties)
+    return [edge / _POINTS for edge in edges.tolist()]

@@ -12,12 +12,14 @@ _STEEP_CUTS = 10
 
 
 def segment(
-    mean: Floats, spread: Floats, regimes: int, degree: int, floor: float, rng: np.random.Generator, shortest: int = 0
+    mean: Floats, spread: Floats, regimes: int, degree: int, floor: float, cuts: Ints, penalties: Floats | None = None
 ) -> Ints:
-    """The regimes + 1 edges that best fit a group of curves with this mean and variance at each point."""
+    """The regimes + 1 edges, from among `cuts`, that best fit curves with this mean and variance at each point.
+
+    `penalties` (regimes - 1, cuts) adds a cost to placing each inner edge at each cut.
+    """
     points = len(mean)
-    cuts = _candidate_cuts(mean, max(_EVEN_CUTS, 3 * regimes), rng)
-    first, last = np.nonzero(cuts[None, :] - cuts[:, None] >= max(degree + 2, shortest))
+    first, last = np.nonzero(cuts[None, :] - cuts[:, None] >= degree + 2)
     lengths = (cuts[last] - cuts[first]).astype(float)
     variance = _squared_errors(mean - mean.mean(), spread, cuts, first, last, degree) / lengths
     bounded = np.maximum(variance, floor)
@@ -25,8 +27,8 @@ def segment(
     cost[first, last] = lengths * (np.log(bounded) + variance / bounded)
 
     best, choices = cost[0], []
-    for _ in range(regimes - 1):
-        totals = best[:, None] + cost
+    for edge in range(regimes - 1):
+        totals = (best if penalties is None else best + penalties[edge])[:, None] + cost
         choices.append(totals.argmin(axis=0))
         best = totals.min(axis=0)
     if not np.isfinite(best[-1]):
@@ -37,9 +39,9 @@ def segment(
     return cuts[[0, *reversed(path)]]
 
 
-def _candidate_cuts(mean: Floats, count: int, rng: np.random.Generator) -> Ints:
+def candidate_cuts(mean: Floats, regimes: int, rng: np.random.Generator) -> Ints:
     """An even grid at a random offset, the steepest steps, and extra cuts at the start, where the inrush is."""
-    points = len(mean)
+    points, count = len(mean), max(_EVEN_CUTS, 3 * regimes)
     even = (np.arange(count) + rng.random()) * points / count
     early = points / count * rng.uniform(0.8, 1.2) * np.array([0.3, 0.6, 1.0])
     steps = np.abs(np.diff(mean, prepend=mean[0]))

@@ -7,7 +7,7 @@ import numpy as np
 from switchmon.arrays import Floats, Ints
 from switchmon.model.mixture import Mixture
 from switchmon.training.sample import Sample
-from switchmon.training.segmentation import segment
+from switchmon.training.segmentation import candidate_cuts, segment
 from switchmon.training.steps import Moments, regress
 
 _MOST_CURVES = 2000
@@ -42,7 +42,8 @@ def start_mixture(sample: Sample, shape: Shape, rng: np.random.Generator, attemp
         means[k], spreads[k] = members.mean(axis=0) + sample.centre, members.var(axis=0)
         edges = np.array([0, points])
         if regimes > 1:
-            edges = segment(means[k, 0], spreads[k, 0], regimes, shape.degree, floor, rng)
+            cuts = candidate_cuts(means[k, 0], regimes, rng)
+            edges = segment(means[k, 0], spreads[k, 0], regimes, shape.degree, floor, cuts)
         weight[k, np.repeat(np.arange(regimes), np.diff(edges)), np.arange(points)] = len(members)
         gates[k, :regimes] = _gates_at(edges, opening)
 

@@ -50,8 +50,8 @@ def _history(fleet: Fleet, seed: int, number: int) -> Iterator[Simulated]:
     rng = np.random.default_rng([seed, number])
     machine = make_machine(rng, fleet.mixed)
     wear_from = rng.uniform(*fleet.wear_from_day) if number < fleet.wearing else np.inf
-    # Dirt and greasing move the monthly mean by up to 4%, whatever the temperature.
-    swing, period, offset = rng.uniform(0.005, 0.02), rng.uniform(60, 240), rng.uniform(0, 2 * np.pi)
+    # Dirt and greasing move the level too. With the seasons, monthly means stray by up to about 4%.
+    swing, period, offset = rng.uniform(0.005, 0.015), rng.uniform(60, 240), rng.uniform(0, 2 * np.pi)
     weather = 0.0
     first_day = fleet.start.timetuple().tm_yday
     for seq in range(round(fleet.days * fleet.throws_per_day)):

@@ -57,7 +57,7 @@ def make_machine(rng: np.random.Generator, mixed: bool) -> Machine:
         noise=rng.uniform(0.01, 0.025),
         correlation=rng.uniform(0.6, 0.94),
         resolution_w=plateau_w * rng.uniform(0.02, 0.07) if mixed and rng.random() < 0.3 else 1.0,
-        cold=rng.uniform(0.002, 0.005),
+        cold=rng.uniform(0.0015, 0.003),
     )
 
 

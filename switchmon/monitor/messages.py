@@ -1,0 +1,140 @@
+"""What the monitor says, and the commands that it takes. These are public payloads: add fields, never change one."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from switchmon.model.assessment import Status
+from switchmon.monitor.settings import Name, Severity
+
+SCHEMA = 1
+Reason = Literal["defect", "anomaly", "drift", "silent"]
+Event = Literal["raised", "escalated", "cleared"]
+
+
+class Message(Struct, kw_only=True, tag_field="type"):
+    schema: int = SCHEMA
+
+
+class Phase(Struct):
+    """Times are seconds from the inrush. `deviation` is the level's share above the reference: 0.31 is 31% above."""
+
+    name: str
+    start_s: float
+    end_s: float
+    level: float
+    deviation: float
+
+
+class Verdict(Message, tag="verdict"):
+    """One for each throw. `score` is its distance from the `reference`: above 1 is an anomaly."""
+
+    id: str
+    switch: str
+    time: str | None
+    status: Status
+    label: str
+    probabilities: dict[str, float]
+    log_likelihoods: dict[str, float]
+    subclass: int
+    subclass_name: str | None
+    phases: list[Phase]
+    summary: str
+    model: str
+    severity: Severity | None
+    score: float
+    reference: Literal["fleet", "baseline"]
+    duration_s: float
+    direction: str | None
+    likely_cause: Literal["unit", "rate"] | None
+    muted: bool = False
+
+
+class Alert(Message, tag="alert"):
+    """One for each change of an alarm. `alarm` is the id of the alert that raised it."""
+
+    id: str
+    alarm: str
+    switch: str
+    time: str
+    event: Event
+    reason: Reason
+    severity: Severity
+    curve_id: str | None
+    summary: str
+
+
+class Alarm(Struct):
+    id: str
+    reason: Reason
+    severity: Severity
+    since: str
+    summary: str
+    labels: list[str] = []
+    acknowledged: bool = False
+
+
+class PhaseDrift(Struct):
+    """Change since the baseline was anchored, and against the last 40 days or so, with temperature allowed for."""
+
+    phase: str
+    percent: float
+    recent_percent: float
+    percent_per_day: float | None
+
+
+class Comparison(Struct):
+    """A new baseline against the one before it was reset."""
+
+    direction: str | None
+    duration_percent: float
+    level_percent: dict[str, float]
+
+
+class State(Message, tag="state"):
+    """A switch's present condition. Retained, and published whenever the condition changes."""
+
+    switch: str
+    time: str
+    condition: Literal["ok", "warning", "critical"]
+    status: Status | None
+    summary: str
+    alarms: list[Alarm]
+    muted_until: str | None
+    baseline: Literal["learning", "ready"]
+    drift: list[PhaseDrift]
+    comparison: list[Comparison]
+    last_command: str | None
+
+
+class Rejection(Message, tag="rejected"):
+    """Why a message could not be used."""
+
+    switch: str
+    time: str
+    reason: str
+    detail: str
+
+
+class Presence(Message, tag="status"):
+    """Whether a daemon is connected. Retained, and the daemon's will."""
+
+    instance: str
+    status: Literal["online", "offline"]
+    version: str
+
+
+class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """`mute` needs `duration_s`; `label` needs `curve_id` and `label`. A repeated `id` is carried out once."""
+
+    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label"]
+    id: Name | None = None
+    duration_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
+    accept: bool = False
+    curve_id: Annotated[str, Meta(min_length=1, max_length=128)] | None = None
+    label: Name | None = None
+
+    def __post_init__(self) -> None:
+        for name in {"mute": ["duration_s"], "label": ["curve_id", "label"]}.get(self.command, []):
+            if getattr(self, name) is None:
+                raise ValueError(f"{self.command} needs `{name}`")

@@ -1,0 +1,69 @@
+"""A throw's phases, measured against a reference curve."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from switchmon.arrays import Floats
+from switchmon.curves.profile import WINDOWS, profile_of
+from switchmon.model.assessment import Assessment
+from switchmon.monitor.messages import Phase
+
+_SAME_PACE = 0.12  # a throw this close in duration has all its phases, merely sooner or later
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Expected:
+    """What a healthy throw would have looked like."""
+
+    duration_s: float
+    windows: Floats
+    phase_edges: list[float]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Overlay:
+    """A throw laid over the expected one, window by window."""
+
+    span_s: float  # what the windows cover
+    windows: Floats
+    expected: Expected
+    phases: list[Phase]
+
+
+@lru_cache(maxsize=512)
+def phase_weights(edges: tuple[float, ...]) -> Floats:
+    """(phases, WINDOWS) rows that average the windows of each phase."""
+    bounds, index = np.array(edges)[:, None] * WINDOWS, np.arange(WINDOWS)
+    overlap = (np.minimum(bounds[1:], index + 1) - np.maximum(bounds[:-1], index)).clip(0, 1)
+    weights: Floats = (overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1e-9)).astype(np.float32)
+    return weights
+
+
+def overlay(seen: Assessment, rate_hz: float, expected: Expected, names: list[str]) -> Overlay:
+    """A jam or an abort is compared in real time: its last phase runs on, or its later phases are empty."""
+    curve, span_s, windows = seen.curve, seen.profile.duration_s, seen.profile.windows
+    if abs(span_s / expected.duration_s - 1) > _SAME_PACE:
+        span_s = expected.duration_s
+        cut = np.zeros(max(round(span_s * rate_hz), 1))
+        cut[: len(curve)] = curve[: len(cut)]
+        windows = profile_of(cut, rate_hz).windows
+    weights = phase_weights(tuple(expected.phase_edges))
+    found, usual = (weights @ windows).tolist(), (weights @ expected.windows).tolist()
+    count = len(curve)
+    marks = [min(round(edge * span_s * rate_hz), count) for edge in expected.phase_edges[:-1]]
+    sums = np.add.reduceat(curve, [mark for mark in marks if mark < count]).tolist() if count else []
+    marks.append(count)
+    least = 0.1 * max(sorted(map(abs, usual))[len(usual) // 2], 1e-30)
+    phases = [
+        Phase(
+            name,
+            round(start / rate_hz * 1000) / 1000,
+            round(end / rate_hz * 1000) / 1000,
+            float(f"{sums[i] / (end - start):.5g}") if end > start else 0.0,
+            round((found[i] - usual[i]) / max(abs(usual[i]), least) * 1000) / 1000,
+        )
+        for i, (name, start, end) in enumerate(zip(names, marks, marks[1:], strict=False))
+    ]
+    return Overlay(span_s, windows, expected, phases)

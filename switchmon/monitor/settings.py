@@ -1,0 +1,75 @@
+"""The monitor's part of the configuration."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from switchmon.errors import InputError, suggestion
+from switchmon.model.classifier import Model
+
+Severity = Literal["warning", "critical"]
+Positive = Annotated[float, Meta(gt=0, le=1e12)]
+Name = Annotated[str, Meta(min_length=1, max_length=64)]
+FIVE_PHASES = ("start", "unlock", "travel", "lock", "friction")
+
+
+class MonitorSettings(Struct, frozen=True):
+    warmup_throws: Annotated[int, Meta(ge=6, le=40)] = 12
+    tolerance: Annotated[float, Meta(ge=0.2, le=10)] = 1.0
+    gross: Annotated[float, Meta(ge=1, le=100)] = 2.0
+    repeat: Annotated[int, Meta(ge=1, le=30)] = 3
+    repeat_within: Annotated[int, Meta(ge=1, le=30)] = 6
+    clear_after: Annotated[int, Meta(ge=1, le=1000)] = 5
+    confidence: Annotated[float, Meta(ge=0, le=1)] = 0.9
+    drift_percent: Annotated[float, Meta(ge=1, le=100)] = 10.0
+    silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
+    expected_switches: list[Name] = []
+    stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = 1.0
+    stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = 60.0
+
+    def __post_init__(self) -> None:
+        if self.repeat > self.repeat_within:
+            raise ValueError(f"repeat ({self.repeat}) cannot exceed repeat_within ({self.repeat_within})")
+
+
+class SubclassSettings(Struct, frozen=True):
+    name: Name | None = None
+    severity: Severity | None = None  # makes a sub-class of a healthy class a defect
+
+
+class ClassSettings(Struct, frozen=True):
+    severity: Severity = "critical"
+    subclasses: dict[int, SubclassSettings] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """A model, the switches that it serves, and the user's names for its parts."""
+
+    model: Model
+    switches: list[str] = field(default_factory=lambda: ["*"])
+    classes: dict[str, ClassSettings] = field(default_factory=dict)
+    phases: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.model.normal is None:
+            raise InputError("the model has no healthy class; train it with --healthy LABEL")
+        for label, settings in self.classes.items():
+            if label not in self.model.labels:
+                raise InputError(f"classes: the model has no class {label!r}; {suggestion(label, self.model.labels)}")
+            count = len(self.model.classes[self.model.labels.index(label)].mixture.weights)
+            for number in set(settings.subclasses) - set(range(1, count + 1)):
+                raise InputError(f"classes: {label!r} has sub-classes 1 to {count}, not {number}")
+        counts = {len(edges) - 1 for each in self.model.classes for edges in each.phase_edges}
+        if self.phases and (len(self.phases) not in counts or len(set(self.phases)) < len(self.phases)):
+            raise InputError(f"phases: expected {max(counts)} different names, found {self.phases}")
+
+    def serves(self, switch: str) -> bool:
+        return any(pattern == switch or fnmatchcase(switch, pattern) for pattern in self.switches)
+
+    def phase_names(self, count: int) -> list[str]:
+        if count == len(self.phases):
+            return self.phases
+        return list(FIVE_PHASES) if count == len(FIVE_PHASES) else [f"phase {n}" for n in range(1, count + 1)]

@@ -1,0 +1,82 @@
+"""All that is remembered about one switch."""
+
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Struct, field
+
+from switchmon.curves.throw import format_epoch
+from switchmon.model.assessment import Status
+from switchmon.monitor.alarms import Alarms
+from switchmon.monitor.baseline import Baseline
+from switchmon.monitor.drift import concern
+from switchmon.monitor.messages import Comparison, PhaseDrift, State
+from switchmon.monitor.reference import Reference
+
+
+class Moment(NamedTuple):
+    wall: float  # seconds since 1970; may jump
+    steady: float  # seconds from any origin; never jumps
+
+
+class Switch(Struct):
+    """Stored by field name: add fields with defaults."""
+
+    name: str
+    heard_steady: float
+    throws: int = 0
+    last_throw_wall: float | None = None
+    status: Status | None = None
+    summary: str = "no throw seen yet"
+    score: float = 0.0
+    seq: int | None = None
+    recent: int = 0  # one bit for each recent throw, the newest lowest: set if it was not healthy
+    healthy_run: int = 0
+    alarms: Alarms = field(default_factory=Alarms)
+    baseline: Baseline = field(default_factory=Baseline)
+    usual_novelty: float = 0.0  # how unlike the training data its healthy throws are
+    drifts: dict[int, list[PhaseDrift]] = field(default_factory=dict)  # by reference
+    drift_days: dict[int, float] = field(default_factory=dict)  # when each was measured
+    muted_until: tuple[float, float] | None = None  # wall and steady: the mute ends with whichever comes first
+    accept: bool = False  # the next baseline may be far from the training data
+    before: list[Reference] = field(default_factory=list)  # the baseline before its reset
+    comparison: list[Comparison] = field(default_factory=list)
+    commands: list[str] = field(default_factory=list)  # ids of the latest ones
+
+    def drift(self) -> list[PhaseDrift]:
+        """Each phase in its worse direction."""
+        worst: dict[str, PhaseDrift] = {}
+        for drifts in self.drifts.values():
+            for each in drifts:
+                if each.phase not in worst or concern(each) > concern(worst[each.phase]):
+                    worst[each.phase] = each
+        return list(worst.values())
+
+    def state(self, wall: float) -> State:
+        alarms = sorted(self.alarms.active.values(), key=lambda alarm: alarm.severity != "critical")
+        return State(
+            switch=self.name,
+            time=format_epoch(wall),
+            condition=self.alarms.condition(),
+            status=self.status,
+            summary=alarms[0].summary if alarms else self.summary,
+            alarms=alarms,
+            muted_until=format_epoch(self.muted_until[0]) if self.muted_until else None,
+            baseline="ready" if self.baseline.references else "learning",
+            drift=self.drift(),
+            comparison=self.comparison,
+            last_command=self.commands[-1] if self.commands else None,
+        )
+
+
+def _pack_array(array: Any) -> Any:
+    return array.shape, np.ascontiguousarray(array, dtype="<f4").data
+
+
+def _unpack_array(_: type, packed: Any) -> Any:
+    return np.frombuffer(packed[1], dtype="<f4").reshape(packed[0]).astype(np.float32)
+
+
+pack_switch = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode
+unpack_switch = msgspec.msgpack.Decoder(Switch, dec_hook=_unpack_array).decode

@@ -1,0 +1,107 @@
+"""Put a model's assessment and a switch's baseline together into a verdict."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from switchmon.arrays import Floats
+from switchmon.curves.throw import Throw, format_time
+from switchmon.model.assessment import Assessment, Status
+from switchmon.monitor.explain import Stretch, describe, kind_of_trait, wrong_rate, wrong_unit
+from switchmon.monitor.messages import Verdict
+from switchmon.monitor.phases import Expected, overlay
+from switchmon.monitor.reference import Kind
+from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, Severity, SubclassSettings
+
+_PLAIN_CLASS, _PLAIN_SUBCLASS = ClassSettings(), SubclassSettings()
+_AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Yardstick:
+    """What a throw was measured against, and the result."""
+
+    source: Literal["fleet", "baseline"]
+    expected: Expected
+    band: Floats
+    score: float
+    kind: Kind
+    zone: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Judgement:
+    verdict: Verdict
+    urgent: bool  # raises an alarm without waiting for a repeat
+    curve: Floats
+    yardstick: Yardstick
+    stretch: Stretch | None
+
+
+def against_fleet(served: Served, seen: Assessment, allowance: float = 1.0) -> Yardstick:
+    normal = served.model.normal
+    assert normal is not None
+    usual = normal.profile(seen.match.exemplar)
+    expected = Expected(max(usual.duration_s, 1e-3), usual.windows, seen.phase_edges)
+    band = normal.tolerances[1] * abs(usual.windows).clip(0.5 * usual.level, None)
+    return Yardstick("fleet", expected, band, seen.match.score / allowance, *kind_of_trait(seen.match.trait))
+
+
+def judge(
+    served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick | None = None
+) -> Judgement:
+    """Without a yardstick, the throw is measured against the training data alone."""
+    model = served.model
+    yardstick = yardstick or against_fleet(served, seen)
+    score = 1e6 if seen.profile.level == 0 else min(yardstick.score, 1e6)
+    named = served.classes.get(seen.label, _PLAIN_CLASS)
+    subclass = named.subclasses.get(seen.subclass, _PLAIN_SUBCLASS)
+    view = overlay(seen, model.grid.rate_hz, yardstick.expected, served.phase_names(len(yardstick.expected.phase_edges) - 1))
+    gross = score >= settings.gross * (2 if yardstick.kind in ("spike", "roughness") else 1)
+    unit = wrong_unit(model, throw) if score > 1 else None
+
+    status: Status
+    severity: Severity | None
+    if seen.status == "defect" and not unit:
+        status, severity = "defect", subclass.severity or named.severity
+        urgent = 1 - seen.healthy_probability >= settings.confidence or score > 1
+    elif score > 1 or not seen.label_is_healthy:
+        status, severity, urgent = "anomaly", "critical" if gross else "warning", gross
+    elif subclass.severity:
+        status, severity, urgent = "defect", subclass.severity, True
+    else:
+        status, severity, urgent = "healthy", None, False
+
+    against, stretch, rate = _AGAINST[yardstick.source], None, None
+    if status == "healthy":
+        summary = f"throw of {seen.profile.duration_s:.1f} s is in line with {against}"
+    elif unit:
+        summary = unit
+    else:
+        kind, zone = (yardstick.kind, yardstick.zone) if score > 0.5 else ("shape", 0)
+        summary, stretch = describe(view, seen.profile.duration_s, kind, zone, against)
+        if status == "defect":
+            summary = f"looks like {subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%}): {summary}"
+        elif rate := wrong_rate(model, throw, seen.profile, yardstick.expected if yardstick.source == "baseline" else None):
+            summary = f"{summary}; {rate}"
+
+    verdict = Verdict(
+        id=throw.id or throw.digest(),
+        switch=throw.switch,
+        time=format_time(throw.time) if throw.time else None,
+        status=status,
+        label=seen.label,
+        probabilities=dict(zip(model.labels, seen.probabilities, strict=True)),
+        log_likelihoods=dict(zip(model.labels, seen.log_likelihoods, strict=True)),
+        subclass=seen.subclass,
+        subclass_name=subclass.name,
+        phases=view.phases,
+        summary=summary,
+        model=model.fingerprint,
+        severity=severity,
+        score=round(score * 1000) / 1000,
+        reference=yardstick.source,
+        duration_s=round(seen.profile.duration_s * 1000) / 1000,
+        direction=throw.direction,
+        likely_cause="unit" if unit else "rate" if rate else None,
+    )
+    return Judgement(verdict, urgent, seen.curve, yardstick, stretch)
