@@ -45,3 +45,8 @@ def format_time(moment: datetime) -> str:
 
 def format_epoch(seconds: float) -> str:
     return format_time(datetime.fromtimestamp(round(seconds, 3), UTC))
+
+
+def plausible_celsius(value: float | None) -> float | None:
+    """A broken thermometer reports the like of -127 or 999, which must not bend a baseline."""
+    return value if value is not None and -60 <= value <= 80 else None

@@ -65,7 +65,5 @@ class Alarms(Struct):
         parts = (alarm.reason, alarm.severity, evidence.curve_id, evidence.summary)
         return [Alert(alert_id, alarm.id, evidence.switch, evidence.time, event, *parts)]
 
-    def condition(self) -> Literal["ok", "warning", "critical"]:
-        if not self.active:
-            return "ok"
-        return "critical" if any(alarm.severity == "critical" for alarm in self.active.values()) else "warning"
+    def worst_first(self) -> list[Alarm]:
+        return sorted(self.active.values(), key=lambda alarm: alarm.severity != "critical")

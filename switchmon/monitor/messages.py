@@ -9,6 +9,7 @@ from switchmon.monitor.settings import Name, Severity
 
 SCHEMA = 1
 Reason = Literal["defect", "anomaly", "drift", "silent"]
+Condition = Literal["ok", "warning", "critical"]
 Event = Literal["raised", "escalated", "cleared"]
 
 
@@ -96,7 +97,7 @@ class State(Message, tag="state"):
 
     switch: str
     time: str
-    condition: Literal["ok", "warning", "critical"]
+    condition: Condition
     status: Status | None
     summary: str
     alarms: list[Alarm]
@@ -127,7 +128,7 @@ class Presence(Message, tag="status"):
 class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """`mute` needs `duration_s`; `label` needs `curve_id` and `label`. A repeated `id` is carried out once."""
 
-    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label"]
+    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label", "forget"]
     id: Name | None = None
     duration_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
     accept: bool = False

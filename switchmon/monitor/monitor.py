@@ -42,6 +42,7 @@ class Monitor:
     def observe(self, switch: Switch, served: Served, throw: Throw, seen: Assessment, now: Moment) -> Observation:
         """Judge a throw, and update the switch in place."""
         shown = (switch.status, switch.muted_until, len(switch.baseline.references))
+        drift = switch.drift_percent
         self._end_mute(switch, now)
         day = (throw.time.timestamp() if throw.time else now.wall) / 86_400
         fit = switch.baseline.nearest(seen.profile, throw.direction, throw.temperature_c)
@@ -56,16 +57,15 @@ class Monitor:
         switch.last_throw_wall = now.wall
 
         alerts = self.hear(switch, now, verdict.time)
-        drifted = False
         if not verdict.muted:  # what a switch does under maintenance is neither a fault nor its normal
             alerts += self._fault_alarm(switch, judgement, verdict.time)
             if learning:
                 self._offer(switch, served, throw, seen, judgement, day)
-            elif fit and verdict.status == "healthy":
-                drifted = self._learn(switch, served, throw, seen, fit, day)
-                alerts += self._drift_alarm(switch, verdict.time, verdict.id) if drifted else []
+            elif fit and verdict.status == "healthy" and self._learn(switch, served, throw, seen, fit, day):
+                alerts += self._drift_alarm(switch, verdict.time, verdict.id)
         changed = shown != (switch.status, switch.muted_until, len(switch.baseline.references))
-        return Observation(judgement, alerts, _count_missed(switch, throw.seq), changed or drifted or bool(alerts))
+        changed |= round(drift) != round(switch.drift_percent)
+        return Observation(judgement, alerts, _count_missed(switch, throw.seq), changed or bool(alerts))
 
     def hear(self, switch: Switch, now: Moment, time: str | None = None) -> list[Alert]:
         """Note that the sensor is alive."""
@@ -81,10 +81,10 @@ class Monitor:
             return now.wall >= muted_until[0] or now.steady >= muted_until[1]
         return not silent and 0 < self.settings.silent_after_s <= now.steady - heard_steady
 
-    def tick(self, switch: Switch, now: Moment) -> list[Alert]:
+    def tick(self, switch: Switch, now: Moment, listening: bool = True) -> list[Alert]:
         """What the mere passing of time does: mutes end, and sensors fall silent."""
         self._end_mute(switch, now)
-        if switch.muted_until or not self.is_due(switch.heard_steady, False, None, now):
+        if switch.muted_until or not listening or not self.is_due(switch.heard_steady, False, None, now):
             return []
         quiet = now.steady - switch.heard_steady
         spell = f"{quiet / 3600:.0f} h" if quiet >= 7200 else f"{quiet:.0f} s"
@@ -105,9 +105,12 @@ class Monitor:
         elif command.command == "reset_baseline":
             switch.before = switch.baseline.references or switch.before
             switch.baseline, switch.accept = Baseline(), command.accept
-            switch.drifts, switch.drift_days, switch.comparison = {}, {}, []
+            switch.drifts, switch.drift_days, switch.comparison, switch.drift_percent = {}, {}, [], 0.0
             evidence = Evidence(switch.name, format_epoch(now.wall), "drift", "the baseline was reset")
             return switch.alarms.signal("drift", "recovered", evidence)
+        elif command.command == "forget":
+            evidence = Evidence(switch.name, format_epoch(now.wall), "silent", "the switch is no longer monitored")
+            return [a for name in list(switch.alarms.active) for a in switch.alarms.signal(name, "recovered", evidence)]
         return []
 
     def _end_mute(self, switch: Switch, now: Moment) -> None:
@@ -205,6 +208,7 @@ class Monitor:
 
     def _drift_alarm(self, switch: Switch, time: str, curve_id: str) -> list[Alert]:
         worst = worst_drift(switch.drift())
+        switch.drift_percent = worst.percent
         share = concern(worst) / self.settings.drift_percent
         if _DRIFT_CLEARS < share < 1 or (share < 1 and "drift" not in switch.alarms.active):
             return []

@@ -11,13 +11,30 @@ from switchmon.model.assessment import Status
 from switchmon.monitor.alarms import Alarms
 from switchmon.monitor.baseline import Baseline
 from switchmon.monitor.drift import concern
-from switchmon.monitor.messages import Comparison, PhaseDrift, State
+from switchmon.monitor.messages import Comparison, Condition, PhaseDrift, State
 from switchmon.monitor.reference import Reference
 
 
 class Moment(NamedTuple):
     wall: float  # seconds since 1970; may jump
     steady: float  # seconds from any origin; never jumps
+
+
+class Glance(NamedTuple):
+    """The little that is kept in memory about every switch, for metrics, timers and the fleet view."""
+
+    name: str
+    condition: Condition
+    summary: str
+    status: Status | None
+    score: float
+    drift_percent: float
+    throws: int
+    last_throw_wall: float | None
+    heard_steady: float
+    silent: bool
+    acknowledged: bool
+    muted_until: tuple[float, float] | None
 
 
 class Switch(Struct):
@@ -37,6 +54,7 @@ class Switch(Struct):
     baseline: Baseline = field(default_factory=Baseline)
     usual_novelty: float = 0.0  # how unlike the training data its healthy throws are
     drifts: dict[int, list[PhaseDrift]] = field(default_factory=dict)  # by reference
+    drift_percent: float = 0.0  # of the worst phase
     drift_days: dict[int, float] = field(default_factory=dict)  # when each was measured
     muted_until: tuple[float, float] | None = None  # wall and steady: the mute ends with whichever comes first
     accept: bool = False  # the next baseline may be far from the training data
@@ -53,15 +71,32 @@ class Switch(Struct):
                     worst[each.phase] = each
         return list(worst.values())
 
+    def glance(self) -> Glance:
+        alarms = self.alarms.worst_first()
+        return Glance(
+            self.name,
+            alarms[0].severity if alarms else "ok",
+            alarms[0].summary if alarms else self.summary,
+            self.status,
+            self.score,
+            self.drift_percent,
+            self.throws,
+            self.last_throw_wall,
+            self.heard_steady,
+            "silent" in self.alarms.active,
+            bool(alarms) and all(alarm.acknowledged for alarm in alarms),
+            self.muted_until,
+        )
+
     def state(self, wall: float) -> State:
-        alarms = sorted(self.alarms.active.values(), key=lambda alarm: alarm.severity != "critical")
+        glance = self.glance()
         return State(
             switch=self.name,
             time=format_epoch(wall),
-            condition=self.alarms.condition(),
+            condition=glance.condition,
             status=self.status,
-            summary=alarms[0].summary if alarms else self.summary,
-            alarms=alarms,
+            summary=glance.summary,
+            alarms=self.alarms.worst_first(),
             muted_until=format_epoch(self.muted_until[0]) if self.muted_until else None,
             baseline="ready" if self.baseline.references else "learning",
             drift=self.drift(),

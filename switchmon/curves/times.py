@@ -1,0 +1,100 @@
+"""Times as people and loggers write them."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from switchmon.errors import InputError
+
+DateOrder = Literal["dmy", "mdy"]
+_LATEST = 7.3e9  # the year 2201
+_SHORT_DATE = re.compile(r"\s*(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-_]?(\d\d)[-_]?(\d\d)(Z?)")
+
+
+def parse_zone(name: str) -> tzinfo:
+    """An offset such as +08:00, or a name such as Europe/Paris."""
+    if name.upper() in ("UTC", "Z"):
+        return UTC
+    try:
+        if offset := re.fullmatch(r"([+-])(\d{1,2})(?::?([0-5]\d))?", name):
+            return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"unknown time zone {name!r}; expected an offset like +08:00 or a name like Europe/Paris") from None
+
+
+def from_epoch(number: float) -> datetime:
+    """Seconds, milliseconds, microseconds or nanoseconds since 1970: for any year from 1978 on, only one fits."""
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 0 <= number < _LATEST * per_second:
+            return datetime.fromtimestamp(round(number / per_second, 6), UTC)
+    raise ValueError(f"{number} is not a time since 1970")
+
+
+def date_order(texts: Iterable[str]) -> DateOrder | None:
+    """Whether dates put the day or the month first, if any of them shows it."""
+    for text in texts:
+        if date := _SHORT_DATE.match(text):
+            if date[2] == "." or int(date[1]) > 12:
+                return "dmy"
+            if int(date[3]) > 12:
+                return "mdy"
+    return None
+
+
+def parse_time(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) -> datetime:
+    """Times that state no offset are in `zone`. Raises ValueError, and never guesses between day and month."""
+    try:
+        moment = _parse(text.strip(), order)
+    except (OverflowError, OSError) as error:
+        raise ValueError(f"{text!r} is out of range") from error
+    if not 1970 <= moment.year <= 2200:
+        raise ValueError(f"{text!r} is not between 1970 and 2200")
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
+
+
+def _parse(text: str, order: DateOrder | None) -> datetime:
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = map(int, compact.groups()[:6])
+        return datetime(year, month, day, hour, minute, second, tzinfo=UTC if compact[7] else None)
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's days since 1899
+        return datetime(1899, 12, 30) + timedelta(milliseconds=round(float(text.replace(",", ".")) * 86_400_000))
+    if re.fullmatch(r"\d{9,19}([.,]\d+)?", text):
+        return from_epoch(float(text.replace(",", ".")))
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return _parse_loosely(text, order)
+
+
+def _parse_loosely(text: str, order: DateOrder | None) -> datetime:
+    from dateutil import parser
+
+    if date := _SHORT_DATE.match(text):
+        order = order or date_order([text])
+        if order is None and int(date[1]) != int(date[3]):
+            raise ValueError(f"{text!r} may put the day or the month first; say which with --date-order dmy or mdy")
+        day, month = (date[3], date[1]) if order == "mdy" else (date[1], date[3])
+        spelt = f"{date[4].rjust(3, '0').rjust(4, '2')}-{month}-{day} {text[date.end() :]}"
+        if int(month) > 12:
+            raise ValueError(f"{text!r} does not follow the date order {order} of the other rows")
+    else:
+        spelt = re.sub("[年月]", "-", re.sub("[时分]", ":", re.sub("[日秒]", " ", text)))
+
+    def zone(name: str | None, offset: int | None) -> tzinfo | None:
+        if offset is None and name:
+            raise ValueError(f"the zone {name} is ambiguous")
+        return None if offset is None else timezone(timedelta(seconds=offset))
+
+    spelt = re.sub(r"(?:UTC|GMT)(?=[+-]\d)", "", spelt[:64])  # dateutil would reverse the sign
+    try:
+        # The parser fills whatever is missing from its default, so two defaults expose an incomplete date.
+        one, other = (parser.parse(spelt, default=datetime(*d), tzinfos=zone) for d in ((2001, 1, 1), (2002, 3, 3)))
+    except (ValueError, ArithmeticError, IndexError):
+        one, other = datetime.min, datetime.max
+    if one != other:
+        raise ValueError(f"{text[:64]!r} is not a date and time; expected the like of 2026-03-01T06:15:02Z")
+    return one

@@ -1,0 +1,1 @@
+"""The service: configuration, MQTT, the store, metrics, HTTP and systemd."""

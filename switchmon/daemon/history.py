@@ -1,0 +1,57 @@
+"""Read stored throws and alerts, for the status page and for `export`."""
+
+import sqlite3
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from switchmon.curves.throw import Throw
+from switchmon.monitor.messages import Alert, Verdict
+from switchmon.monitor.switch import Switch, unpack_switch
+from switchmon.pages.picture import Picture, TrendPoint
+
+_COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
+
+
+class Stored(NamedTuple):
+    n: int
+    throw: Throw  # its label is the corrected one, if any
+    verdict: Verdict
+    picture: Picture
+
+
+class History:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self.database = database
+
+    def throws(self, switch: str | None = None) -> Iterator[Stored]:
+        query = f"SELECT {_COLUMNS} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
+        return map(_stored, self.database.execute(query, {"switch": switch}))
+
+    def throw(self, switch: str, up_to: int) -> Stored | None:
+        """The switch's newest throw whose number is at most `up_to`."""
+        query = f"SELECT {_COLUMNS} FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC LIMIT 1"
+        rows = self.database.execute(query, (switch, up_to)).fetchall()
+        return _stored(rows[0]) if rows else None
+
+    def trend(self, switch: str, up_to: int, most: int) -> list[TrendPoint]:
+        query = "SELECT n, time, status, score, duration_s, drift FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC LIMIT ?"
+        return [TrendPoint(*row) for row in reversed(self.database.execute(query, (switch, up_to, most)).fetchall())]
+
+    def alerts(self, switch: str, most: int) -> list[Alert]:
+        rows = self.database.execute("SELECT alert FROM alerts WHERE switch = ? ORDER BY n DESC LIMIT ?", (switch, most))
+        return [msgspec.json.decode(row[0], type=Alert) for row in rows.fetchall()]
+
+    def switch(self, name: str) -> Switch | None:
+        rows = self.database.execute("SELECT state FROM switches WHERE name = ?", (name,)).fetchall()
+        return unpack_switch(rows[0][0]) if rows else None
+
+
+def _stored(row: Any) -> Stored:
+    n, switch, time, name, rate_hz, direction, temperature_c, seq, label, samples, verdict, picture = row
+    samples, time = np.frombuffer(samples, "<f8"), datetime.fromisoformat(time)
+    throw = Throw(samples, rate_hz, switch, time, direction, temperature_c, label, name, seq)
+    return Stored(n, throw, msgspec.json.decode(verdict, type=Verdict), msgspec.msgpack.decode(picture, type=Picture))

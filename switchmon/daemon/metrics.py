@@ -1,0 +1,96 @@
+"""The Prometheus metrics. Their names and labels are public; docs/metrics.md lists them."""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from switchmon import __version__
+from switchmon.daemon.board import Board
+from switchmon.daemon.payloads import REASONS
+from switchmon.daemon.retention import KINDS, used_bytes
+from switchmon.monitor.switch import Glance
+
+_LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+_CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
+_BY_SWITCH: dict[str, tuple[str, Callable[[Glance], float | None]]] = {
+    "condition": ("Worst active alarm: 0 none, 1 warning, 2 critical.", lambda g: _CONDITIONS[g.condition]),
+    "drift_ratio": ("Drift of the worst phase from the anchored baseline.", lambda g: g.drift_percent / 100),
+    "last_throw_timestamp_seconds": ("When the latest throw arrived.", lambda g: g.last_throw_wall),
+    "muted": ("1 while alarms are muted.", lambda g: g.muted_until is not None),
+    "silent": ("1 while the sensor is silent.", lambda g: g.silent),
+}
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        ProcessCollector("switchmon", registry=self.registry)
+        self.throws = self._counter("throws", "Throws judged.", status=("healthy", "defect", "anomaly"))
+        self.rejections = self._counter("rejections", "Messages that could not be used.", reason=REASONS)
+        self.alerts = self._counter("alerts", "Changes of alarms.", event=("raised", "escalated", "cleared"))
+        self.duplicates = self._counter("duplicates", "Throws, chunks and commands delivered again, and ignored.")
+        self.sequence_gaps = self._counter("missed_throws", "Throws that a sensor's seq skipped.")
+        self.stream_gaps = self._counter("stream_gaps", "Gaps in continuous signals.")
+        self.connections = self._counter("mqtt_connections", "Connections that the broker accepted.")
+        self.sessions_lost = self._counter("mqtt_sessions_lost", "Times that the broker had forgotten the session.")
+        self.publish_refusals = self._counter("mqtt_publish_refusals", "Messages that the broker would not take.")
+        self.reloads = self._counter("reloads", "Reloads of the configuration.", result=("ok", "failed"))
+        self.storage_errors = self._counter("storage_errors", "Transactions that could not be written.")
+        self.pruned = self._counter("pruned", "Stored rows removed for age or space.", what=KINDS)
+        self.clock_jumps = self._counter("clock_jumps", "Steps of the wall clock.")
+        help_text = "From a throw's arrival to its commit."
+        self.latency = Histogram("switchmon_latency_seconds", help_text, buckets=_LATENCY_BUCKETS, registry=self.registry)
+
+    def _counter(self, name: str, help_text: str, **labels: tuple[str, ...]) -> Counter:
+        """Every series starts at zero, or `increase` would miss its first step."""
+        counter = Counter(f"switchmon_{name}_total", help_text, list(labels), registry=self.registry)
+        for values in labels.values():
+            for value in values:
+                counter.labels(value)
+        return counter
+
+
+class BoardCollector(Collector):
+    """Gauges that are read at each scrape."""
+
+    def __init__(self, board: Board, database: Callable[[], sqlite3.Connection]) -> None:
+        self._board, self._database = board, database
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        yield _gauge("build_info", "The release.", {(__version__,): 1}, "version")
+        models = {(served.model.fingerprint, served.model.method): 1 for served in board.monitor.models}
+        yield _gauge("model_info", "The models in service.", models, "fingerprint", "method")
+        yield _gauge("mqtt_connected", "1 while connected to the broker.", {(): board.connected})
+        yield _gauge("ready", "1 while /readyz answers 200.", {(): board.why_not_ready() is None})
+        yield _gauge("config_ok", "0 if the latest reload failed.", {(): board.config_ok})
+        corrupt = len(list(board.state_dir.glob("corrupt-*")))
+        yield _gauge("corrupt_databases", "Corrupt databases set aside in state_dir.", {(): corrupt})
+        glances = list(board.switches.values())
+        yield _gauge("switches", "Switches known.", {(): len(glances)})
+        for name, (help_text, read) in _BY_SWITCH.items():
+            yield _gauge(f"switch_{name}", help_text, {(each.name,): read(each) for each in glances}, "switch")
+        try:
+            database = self._database()
+            depth = database.execute("SELECT count(*) FROM outbox").fetchone()[0]
+            oldest = database.execute("SELECT steady FROM outbox ORDER BY n LIMIT 1").fetchone()
+            size = used_bytes(database)
+        except (sqlite3.Error, ValueError):
+            return  # the other metrics matter most just when the database fails
+        age = max(board.clock().steady - oldest[0], 0.0) if oldest else 0.0
+        yield _gauge("outbox_messages", "Messages that the broker has not confirmed.", {(): depth})
+        yield _gauge("outbox_oldest_age_seconds", "Age of the oldest of them.", {(): age})
+        yield _gauge("storage_bytes", "Space in use in the database.", {(): size})
+
+
+def _gauge(name: str, help_text: str, values: dict[Any, Any], *labels: str) -> Metric:
+    family = GaugeMetricFamily(f"switchmon_{name}", help_text, labels=labels)
+    for key, value in values.items():
+        if value is not None:
+            family.add_metric(key, float(value))
+    return family

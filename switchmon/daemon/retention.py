@@ -1,0 +1,50 @@
+"""Keep the database within its age and size."""
+
+import sqlite3
+from collections import Counter
+
+from switchmon.daemon.config import Storage
+
+_STEP = 100
+_MOST_STEPS = 20  # in one call, so that throws are not kept waiting
+_NEWEST_THROWS = 128  # always kept: they are what recognises a redelivery
+_OLD_THROWS = f"n <= (SELECT max(n) FROM throws) - {_NEWEST_THROWS}"
+
+# (what, table, condition, whether age alone removes it), in the order that they go when space runs out
+_ORDER = (
+    ("throws", "throws", f"corrected_label IS NULL AND {_OLD_THROWS}", True),
+    ("alert_history", "alerts", "1", True),
+    ("unsent_rejections", "outbox", "outlet = 'rejected'", True),
+    ("unsent_verdicts", "outbox", "outlet = 'verdicts'", True),
+    ("corrected_throws", "throws", _OLD_THROWS, False),
+    ("unsent_states", "outbox", "outlet = 'state'", False),
+    ("unsent_alerts", "outbox", "1", False),
+)
+KINDS = tuple(entry[0] for entry in _ORDER)
+
+
+def used_bytes(database: sqlite3.Connection) -> int:
+    pages, free, size = (database.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count", "page_size"))
+    return int((pages - free) * size)
+
+
+def prune(database: sqlite3.Connection, storage: Storage, steady: float, by_age: bool) -> Counter[str]:
+    """Delete the oldest rows of the least precious kind first. Returns how many of each went."""
+    removed: Counter[str] = Counter()
+    for what, table, condition, ages in _ORDER:
+        oldest = f"SELECT n, steady FROM {table} WHERE {condition} ORDER BY n LIMIT {_STEP}"
+        for _ in range(_MOST_STEPS):
+            full = used_bytes(database) > storage.max_mb * 1e6
+            # One look at the oldest row spares a scan of a long outage's whole outbox.
+            first = database.execute(f"SELECT steady FROM {table} ORDER BY n LIMIT 1").fetchone()
+            cutoff = steady - storage.keep_days * 86_400
+            if not full and not (by_age and ages and first and first[0] < cutoff):
+                break
+            rows = [(n,) for n, stored in database.execute(oldest).fetchall() if full or stored < cutoff]
+            if not rows:
+                break
+            database.executemany(f"DELETE FROM {table} WHERE n = ?", rows)
+            removed[what] += len(rows)
+        else:
+            break  # more of this kind is left, so nothing more precious may go yet
+    return removed

@@ -1,0 +1,30 @@
+"""The sd_notify protocol: datagrams to the socket that systemd names."""
+
+import os
+import socket
+from contextlib import suppress
+from time import monotonic
+
+
+class Notifier:
+    """Does nothing outside systemd."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        microseconds = os.environ.get("WATCHDOG_USEC", "")
+        self.feed_every_s = int(microseconds) / 4e6 if ours and microseconds.isdigit() else float("inf")
+        self._fed = 0.0
+
+    def send(self, *lines: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+                sock.setblocking(False)
+                sock.sendto("\n".join(line.replace("\n", " ") for line in lines).encode(), self._address)
+
+    def progress(self) -> None:
+        """Call only from the worker's loop: a stuck worker must starve the watchdog, and a lost broker must not."""
+        if monotonic() - self._fed >= self.feed_every_s:
+            self._fed = monotonic()
+            self.send("WATCHDOG=1")

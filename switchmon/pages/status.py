@@ -1,0 +1,119 @@
+"""The daemon's two views: the fleet, and one switch."""
+
+from collections import Counter
+from collections.abc import Sequence
+from urllib.parse import urlencode
+
+from switchmon.curves.throw import Throw, format_epoch
+from switchmon.monitor.messages import Alert, State, Verdict
+from switchmon.monitor.switch import Glance
+from switchmon.pages.charts import throw_details, trend_charts
+from switchmon.pages.markup import Html, badge, document, join, section, short_time, table, tag
+from switchmon.pages.picture import Picture, TrendPoint
+
+_SWITCHES_PER_PAGE = 100
+_THROWS_LISTED = 12
+_URGENCY = {"critical": 0, "warning": 1, "ok": 2}
+
+
+def worst_first(glances: Sequence[Glance]) -> list[Glance]:
+    def badness(each: Glance) -> tuple[int, bool, bool, int, str]:
+        calm = each.status in (None, "healthy")
+        return _URGENCY[each.condition], each.acknowledged, calm, -int(abs(each.drift_percent) // 5), each.name
+
+    return sorted(glances, key=badness)
+
+
+def fleet_page(instance: str, trouble: str | None, glances: Sequence[Glance], first: int) -> str:
+    counts = Counter(each.condition for each in glances)
+    totals = join(part for name in _URGENCY if counts[name] for part in (badge(name), f" {counts[name]} \u2003"))
+    following = first + _SWITCHES_PER_PAGE
+    links = [tag("a", "← Worst", href="./") if first else None]
+    links.append(tag("a", "More switches →", href=f"./?from={following}") if following < len(glances) else None)
+    return document(
+        f"{counts['critical']} critical, {counts['warning']} warning · switchmon",
+        tag("h1", f"Switches at {instance}"),
+        _trouble(trouble),
+        tag("p", totals or "No throw has arrived yet."),
+        *map(_card, worst_first(glances)[first:following]),
+        tag("nav", *links),
+        live=True,
+    )
+
+
+def _card(glance: Glance) -> Html:
+    last = None if glance.last_throw_wall is None else format_epoch(glance.last_throw_wall)
+    facts = [f"last throw {short_time(last)}", f"{glance.throws} throws", f"drift {glance.drift_percent:+.1f}%"]
+    facts += ["acknowledged"] * glance.acknowledged + ["muted"] * bool(glance.muted_until)
+    return tag(
+        "a",
+        tag("strong", glance.name),
+        badge(glance.condition),
+        tag("p", glance.summary),
+        tag("p", " · ".join(facts), class_="soft"),
+        href=_link(glance.name),
+        class_=f"switch {glance.condition}",
+    )
+
+
+def switch_page(
+    instance: str,
+    trouble: str | None,
+    state: State,
+    shown: tuple[Throw, Verdict, Picture] | None,
+    trend: Sequence[TrendPoint],
+    alerts: Sequence[Alert],
+    latest: bool,
+) -> str:
+    name = state.switch
+    parts = [
+        tag("nav", tag("a", f"← All switches at {instance}", href="./"), None if latest else tag("a", "Latest throw", href=_link(name))),
+        tag("h1", name, " ", badge(state.condition)),
+        _trouble(trouble),
+    ]
+    for alarm in state.alarms:
+        since = f" (since {short_time(alarm.since)}{', acknowledged' * alarm.acknowledged})"
+        parts.append(tag("p", badge(alarm.severity), " ", alarm.summary, tag("span", since, class_="soft")))
+    if state.muted_until:
+        parts.append(tag("p", f"Muted until {short_time(state.muted_until)}."))
+    if state.baseline == "learning":
+        parts.append(tag("p", "This switch's baseline is still being learnt.", class_="soft"))
+    if shown:
+        parts.append(section("Latest throw" if latest else "Earlier throw", throw_details(*shown)))
+    if trend:
+        parts.append(section(f"Trends over {len(trend)} throws", trend_charts(trend), drift_table(state)))
+    for change in state.comparison:
+        rows = [("duration", change.duration_percent), *change.level_percent.items()]
+        title = f"After maintenance against before{f', direction {change.direction}' if change.direction else ''}"
+        parts.append(section(title, table(("", "Change"), ((what, f"{percent:+.1f}%") for what, percent in rows))))
+    parts.append(section("Alarm history", alert_table(alerts)))
+    if trend:
+        listed = trend[: -_THROWS_LISTED - 1 : -1]
+        throws = ((tag("a", short_time(p.time), href=_link(name, p.n)), badge(p.status), f"{p.score:.2f}") for p in listed)
+        more = tag("a", "Earlier throws →", href=_link(name, listed[-1].n - 1)) if len(trend) > len(listed) else None
+        parts.append(section("Throws", table(("Time", "Status", "Distance"), throws), tag("nav", more)))
+    return document(f"{name}: {state.condition} · switchmon", *parts, live=True)
+
+
+def drift_table(state: State) -> Html | None:
+    rows = [
+        (d.phase, f"{d.percent:+.1f}%", "not known yet" if d.percent_per_day is None else f"{d.percent_per_day:+.2f}%")
+        for d in state.drift
+    ]
+    return table(("Phase", "Drift", "A day"), rows) if rows else None
+
+
+def alert_table(alerts: Sequence[Alert]) -> Html:
+    rows = [
+        (short_time(a.time), badge("cleared") if a.event == "cleared" else join([badge(a.severity), f" {a.event}"]), a.summary)
+        for a in alerts
+    ]
+    return table(("Time", "Alarm", "Why"), rows) if rows else tag("p", "None.")
+
+
+def _trouble(trouble: str | None) -> Html | None:
+    return tag("p", f"✖ Not monitoring: {trouble}.", class_="trouble", role="alert") if trouble else None
+
+
+def _link(name: str, throw: int | None = None) -> str:
+    return "switch?" + urlencode({"name": name} if throw is None else {"name": name, "throw": throw})
