@@ -88,7 +88,9 @@ def run_year(fleet: Fleet, seed: int, bare: bool = False) -> list[Record]:
         for item, seen in zip(batch, observations, strict=True):
             flagged = seen.judgement.verdict.status != "healthy"
             raised = [str(alert.reason) for alert in seen.alerts if alert.event == "raised"]
-            records.append(Record(item.throw.switch, str(item.throw.label), item.wear, flagged, envelope.distance(item), raised))
+            records.append(
+                Record(item.throw.switch, str(item.throw.label), item.wear, flagged, envelope.distance(item), raised)
+            )
     return records
 
 

@@ -73,7 +73,8 @@ def resample(samples: Floats, rate_hz: float, target_hz: float) -> Floats:
         return np.interp((np.arange(count) + 0.5) * ratio - 0.5, np.arange(len(samples)), samples)
     edges = np.minimum(np.arange(count + 1) * ratio, len(samples))
     area = np.interp(edges, np.arange(len(samples) + 1), np.concatenate(([0.0], np.cumsum(samples))))
-    return np.diff(area) / np.diff(edges)
+    result: Floats = np.diff(area) / np.diff(edges)
+    return result
 
 
 def running_level(samples: Floats) -> float:

@@ -63,4 +63,6 @@ def _layout(count: int, lag: int) -> tuple[Ints, Floats, Ints, Floats]:
 
 def neighbourhood(values: Floats) -> Floats:
     """(3, ...) each value with its two neighbours along the last axis: what a small shift in time could bring."""
-    return np.stack([values, values[..., [0, *range(values.shape[-1] - 1)]], values[..., [*range(1, values.shape[-1]), -1]]])
+    return np.stack(
+        [values, values[..., [0, *range(values.shape[-1] - 1)]], values[..., [*range(1, values.shape[-1]), -1]]]
+    )

@@ -23,7 +23,9 @@ def parse_zone(name: str) -> tzinfo:
             return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"unknown time zone {name!r}; expected an offset like +08:00 or a name like Europe/Paris") from None
+        raise InputError(
+            f"unknown time zone {name!r}; expected an offset like +08:00 or a name like Europe/Paris"
+        ) from None
 
 
 def from_epoch(number: float) -> datetime:

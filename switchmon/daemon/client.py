@@ -30,7 +30,7 @@ class Client:
         client.on_subscribe = lambda _c, _d, _mid, reasons, _p: self._answers.put(max(reasons))
         client.on_publish = lambda _c, _d, _mid, reason, _p: self._answers.put(reason)
         client.on_disconnect = lambda *_: self._answers.put(None)
-        client.on_message = lambda _c, _d, message: self.messages.put((message.topic, message.payload))
+        client.on_message = lambda _c, _d, message: self.messages.put((message.topic, bytes(message.payload)))
         try:
             client.connect(access.mqtt.host, access.mqtt.port)
             sock: Any = client.socket()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal
 
+import msgspec
 from msgspec import Meta, Struct
 
 from switchmon.curves.throw import RATE_RANGE_HZ
@@ -38,7 +39,7 @@ class Mqtt(Struct, frozen=True):
     port: Annotated[int, Meta(ge=1, le=65535)] = 1883
     protocol: Literal["5", "3.1.1"] = "5"
     prefix: Text = "switchmon"
-    switches: Annotated[list[Name], Meta(min_length=1)] = ["+"]
+    switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["+"])
     client_id: Text | None = None
     username: Text | None = None
     password_file: Text | None = None
@@ -68,7 +69,7 @@ class Http(Struct, frozen=True):
 
 class ModelEntry(Struct, frozen=True):
     path: Text
-    switches: Annotated[list[Name], Meta(min_length=1)] = ["*"]
+    switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["*"])
     classes: dict[str, ClassSettings] = {}
     phases: list[Name] = []
 
@@ -192,10 +193,12 @@ class Setup:
             secret = Path(os.environ["CREDENTIALS_DIRECTORY"], mqtt.password_credential)
         elif mqtt.password_file:
             secret = self.locate(mqtt.password_file)
-        return Access(mqtt, secret and _read_password(secret), mqtt.tls and self._tls_context(mqtt.tls))
+        return Access(
+            mqtt, _read_password(secret) if secret else None, self._tls_context(mqtt.tls) if mqtt.tls else None
+        )
 
     def _tls_context(self, tls: Tls) -> ssl.SSLContext:
-        ca, cert, key = (name and self.locate(name) for name in (tls.ca_file, tls.cert_file, tls.key_file))
+        ca, cert, key = (self.locate(name) if name else None for name in (tls.ca_file, tls.cert_file, tls.key_file))
         for file in filter(None, (ca, cert, key)):
             with reading(file):
                 file.open("rb").close()

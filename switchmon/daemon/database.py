@@ -117,7 +117,14 @@ def salvage(damaged: Path, database: sqlite3.Connection) -> dict[str, int]:
     """Copy whatever can still be read: baselines, alarms, unsent messages and the newest history."""
     saved = {}
     newest = "ORDER BY n DESC LIMIT 5000"
-    for table, order in {"meta": "", "switches": "", "streams": "", "outbox": "", "alerts": newest, "throws": newest}.items():
+    for table, order in {
+        "meta": "",
+        "switches": "",
+        "streams": "",
+        "outbox": "",
+        "alerts": newest,
+        "throws": newest,
+    }.items():
         saved[table] = 0
         database.execute("BEGIN")
         with suppress(sqlite3.Error, InputError, UnicodeError), closing(open_for_reading(damaged)) as source:

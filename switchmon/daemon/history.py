@@ -14,6 +14,7 @@ from switchmon.monitor.switch import Switch, unpack_switch
 from switchmon.pages.picture import Picture, TrendPoint
 
 _COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
+_NEWEST = "FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC"
 
 
 class Stored(NamedTuple):
@@ -33,16 +34,18 @@ class History:
 
     def throw(self, switch: str, up_to: int) -> Stored | None:
         """The switch's newest throw whose number is at most `up_to`."""
-        query = f"SELECT {_COLUMNS} FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC LIMIT 1"
+        query = f"SELECT {_COLUMNS} {_NEWEST} LIMIT 1"
         rows = self.database.execute(query, (switch, up_to)).fetchall()
         return _stored(rows[0]) if rows else None
 
     def trend(self, switch: str, up_to: int, most: int) -> list[TrendPoint]:
-        query = "SELECT n, time, status, score, duration_s, drift FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC LIMIT ?"
+        query = f"SELECT n, time, status, score, duration_s, drift {_NEWEST} LIMIT ?"
         return [TrendPoint(*row) for row in reversed(self.database.execute(query, (switch, up_to, most)).fetchall())]
 
     def alerts(self, switch: str, most: int) -> list[Alert]:
-        rows = self.database.execute("SELECT alert FROM alerts WHERE switch = ? ORDER BY n DESC LIMIT ?", (switch, most))
+        rows = self.database.execute(
+            "SELECT alert FROM alerts WHERE switch = ? ORDER BY n DESC LIMIT ?", (switch, most)
+        )
         return [msgspec.json.decode(row[0], type=Alert) for row in rows.fetchall()]
 
     def switch(self, name: str) -> Switch | None:

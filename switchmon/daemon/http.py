@@ -109,7 +109,11 @@ class HttpServer:
             if not (data := sock.recv(_REQUEST_BYTES)):
                 raise ConnectionResetError
             client.request += data
-            if b"\r\n\r\n" not in client.request and b"\n\n" not in client.request and len(client.request) < _REQUEST_BYTES:
+            if (
+                b"\r\n\r\n" not in client.request
+                and b"\n\n" not in client.request
+                and len(client.request) < _REQUEST_BYTES
+            ):
                 return
             client.reply = memoryview(self._reply(client.request))
             self._selector.modify(sock, selectors.EVENT_WRITE)

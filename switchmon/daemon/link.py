@@ -23,7 +23,7 @@ _SEND_WINDOW = 20
 _HANDSHAKE_S = 10.0
 
 
-class LinkDown(Exception):
+class LinkDown(ConnectionError):
     """The connection is over; the message says why."""
 
 
@@ -88,7 +88,11 @@ class Link:
         client.max_inflight_messages = 0  # the outbox keeps its own window
         client.will_set(*will, qos=1, retain=True)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_publish, client.on_message = self._on_subscribe, self._on_publish, self._on_message
+        client.on_subscribe, client.on_publish, client.on_message = (
+            self._on_subscribe,
+            self._on_publish,
+            self._on_message,
+        )
         mqtt, session = access.mqtt, {}
         if mqtt.protocol == "5":
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -105,7 +109,8 @@ class Link:
         wire = self._wire
         self.flush()
         try:
-            if wire.has_decrypted() or wire in select.select([wire, wake], [wire] * bool(wire.outgoing), [], timeout)[0]:
+            own = wire.fileno()
+            if wire.has_decrypted() or own in select.select([own, wake], [own] * bool(wire.outgoing), [], timeout)[0]:
                 wire.fill()
         except OSError as error:
             raise LinkDown(str(error)) from None

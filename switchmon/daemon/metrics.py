@@ -44,7 +44,9 @@ class Metrics:
         self.pruned = self._counter("pruned", "Stored rows removed for age or space.", what=KINDS)
         self.clock_jumps = self._counter("clock_jumps", "Steps of the wall clock.")
         help_text = "From a throw's arrival to its commit."
-        self.latency = Histogram("switchmon_latency_seconds", help_text, buckets=_LATENCY_BUCKETS, registry=self.registry)
+        self.latency = Histogram(
+            "switchmon_latency_seconds", help_text, buckets=_LATENCY_BUCKETS, registry=self.registry
+        )
 
     def _counter(self, name: str, help_text: str, **labels: tuple[str, ...]) -> Counter:
         """Every series starts at zero, or `increase` would miss its first step."""

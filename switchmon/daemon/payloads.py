@@ -96,7 +96,9 @@ def decode_throw(payload: bytes, switch: str, sensor: Sensor | None, rate_hz: fl
         raise Refusal("invalid", f"time: {str(error).partition('; say which')[0]}") from None
     direction = None if message.direction is None else str(message.direction) or None
     name = None if message.id is None else str(message.id) or None
-    return Throw(samples, rate_hz, switch, time, direction, plausible_celsius(message.temperature_c), None, name, message.seq)
+    return Throw(
+        samples, rate_hz, switch, time, direction, plausible_celsius(message.temperature_c), None, name, message.seq
+    )
 
 
 def _json(payload: bytes, decoder: "msgspec.json.Decoder[Any]") -> Any:

@@ -24,7 +24,9 @@ KINDS = tuple(entry[0] for entry in _ORDER)
 
 
 def used_bytes(database: sqlite3.Connection) -> int:
-    pages, free, size = (database.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count", "page_size"))
+    pages, free, size = (
+        database.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count", "page_size")
+    )
     return int((pages - free) * size)
 
 

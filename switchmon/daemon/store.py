@@ -134,7 +134,9 @@ class Store:
         facts = (throw.switch, key, verdict.id, steady, verdict.time, verdict.status, verdict.score, verdict.duration_s)
         stated = (drift, throw.rate_hz, throw.direction, throw.temperature_c, throw.seq)
         blobs = (encoded, msgspec.msgpack.encode(picture), throw.samples.astype("<f8", copy=False).tobytes())
-        self.database.execute("INSERT INTO throws VALUES (NULL,?,?,?,?,?,?,?,?,?,NULL,?,?,?,?,?,?,?)", facts + stated + blobs)
+        self.database.execute(
+            "INSERT INTO throws VALUES (NULL,?,?,?,?,?,?,?,?,?,NULL,?,?,?,?,?,?,?)", facts + stated + blobs
+        )
 
     def correct_label(self, switch: str, curve_id: str, label: str) -> bool:
         newest = "SELECT n FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
@@ -146,7 +148,9 @@ class Store:
 
     def post(self, outlet: Outlet, topic: str, payload: bytes, steady: float) -> None:
         self.last_letter += 1
-        self.database.execute("INSERT INTO outbox VALUES (?,?,?,?,?)", (self.last_letter, outlet, steady, topic, payload))
+        self.database.execute(
+            "INSERT INTO outbox VALUES (?,?,?,?,?)", (self.last_letter, outlet, steady, topic, payload)
+        )
 
     def letters(self, after: int, most: int) -> list[Letter]:
         query = "SELECT n, outlet, topic, payload FROM outbox WHERE n > ? ORDER BY n LIMIT ?"

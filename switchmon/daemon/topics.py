@@ -40,7 +40,11 @@ class Route(NamedTuple):
 
 class Topics:
     def __init__(
-        self, prefix: str, switches: Sequence[str] = ("+",), sensors: Sequence[tuple[str, Kind]] = (), commands: bool = False
+        self,
+        prefix: str,
+        switches: Sequence[str] = ("+",),
+        sensors: Sequence[tuple[str, Kind]] = (),
+        commands: bool = False,
     ) -> None:
         self._prefix = prefix
         self._switches = {"+"} if "+" in switches else set(switches)

@@ -92,7 +92,9 @@ class Worker:
             if (listening or each.muted_until) and monitor.is_due(each.heard_steady, each.silent, each.muted_until, now)
         ]
         unheard = [name for name in monitor.settings.expected_switches if name not in board.switches]
-        ended = [name for name in self._open_streams if now.steady - board.switches[name].heard_steady > _STREAM_FLUSH_S]
+        ended = [
+            name for name in self._open_streams if now.steady - board.switches[name].heard_steady > _STREAM_FLUSH_S
+        ]
         if not (due or unheard or (ended and listening)):
             return
         with self._transaction():
@@ -257,7 +259,9 @@ class Worker:
         if command.id in switch.commands:
             self._afterwards.append(self._metrics.duplicates.inc)
             return
-        if command.command == "label" and not self._store.correct_label(name, str(command.curve_id), str(command.label)):
+        if command.command == "label" and not self._store.correct_label(
+            name, str(command.curve_id), str(command.label)
+        ):
             raise Refusal("unknown_throw", f"no stored throw of {name!r} has the id {command.curve_id!r}")
         self._announce(switch, self._board.monitor.obey(switch, command, self._now))
         self._afterwards.append(partial(log.info, "command for %r: %r", name, command))
@@ -283,12 +287,16 @@ class Worker:
 
     def _reject(self, route: Route | None, refusal: Refusal) -> None:
         name = route.switch if route and is_level(route.switch) else NOBODY
-        self._post("rejected", name, _encode(Rejection(name, format_epoch(self._now.wall), refusal.reason, refusal.detail)))
+        self._post(
+            "rejected", name, _encode(Rejection(name, format_epoch(self._now.wall), refusal.reason, refusal.detail))
+        )
         self._afterwards.append(self._metrics.rejections.labels(refusal.reason).inc)
         minute = int(self._now.steady // 60)
         self._logged = (minute, self._logged[1] + 1 if self._logged[0] == minute else 1)
         if self._logged[1] <= _LOGGED_REJECTIONS:
-            self._afterwards.append(partial(log.warning, "rejected for %r: %s: %r", name, refusal.reason, refusal.detail))
+            self._afterwards.append(
+                partial(log.warning, "rejected for %r: %s: %r", name, refusal.reason, refusal.detail)
+            )
 
     def _post(self, outlet: Outlet, name: str, payload: bytes) -> None:
         self._store.post(outlet, self._topics.outlet(outlet, name), payload, self._now.steady)

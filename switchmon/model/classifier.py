@@ -72,7 +72,8 @@ class Model:
 
     @cached_property
     def _rule(self) -> RefinedRule | None:
-        return self.refiner and RefinedRule(self.refiner, self.grid, [each.mixture for each in self.classes])
+        mixtures = [each.mixture for each in self.classes]
+        return RefinedRule(self.refiner, self.grid, mixtures) if self.refiner else None
 
     @cached_property
     def _tables(self) -> tuple[Floats, Floats, Ints]:

@@ -146,4 +146,5 @@ class Scorer:
         standard = curves - self._centre
         standard /= self._scale
         np.minimum(np.maximum(standard, -_FURTHEST, out=standard), _FURTHEST, out=standard)
-        return kernel(standard.astype(self._dtype, copy=False)).log_densities.T - self._jacobian
+        result: Floats = kernel(standard.astype(self._dtype, copy=False)).log_densities.T - self._jacobian
+        return result

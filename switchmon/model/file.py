@@ -78,7 +78,9 @@ def load_model(path: Path) -> Model:
     try:
         content = msgspec.json.decode(text)
     except (msgspec.DecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a model file, or is cut short ({error}); `switchmon train` writes one") from None
+        raise InputError(
+            f"{path} is not a model file, or is cut short ({error}); `switchmon train` writes one"
+        ) from None
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is JSON but not a switchmon model; `switchmon train` writes one")
     version, fingerprint = content.pop("version", None), content.pop("fingerprint", None)

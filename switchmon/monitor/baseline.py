@@ -71,7 +71,9 @@ class Baseline(Struct):
             stated = [each.direction for each in group]
             temperatures = [each.temperature_c for each in group if each.temperature_c is not None]
             profiles = [each.profile() for each in group]
-            self.references.append(Reference.found(profiles, temperatures, max(stated, key=stated.count), phase_edges, day))
+            self.references.append(
+                Reference.found(profiles, temperatures, max(stated, key=stated.count), phase_edges, day)
+            )
         return True
 
 
@@ -92,7 +94,9 @@ def _split(pool: list[Candidate], warmup: int) -> list[list[Candidate]]:
         for _ in range(4):
             if second.all() or not second.any():
                 return np.inf, second
-            gaps = np.array([np.abs(shapes - np.median(shapes[side], axis=0)).sum(axis=1) for side in (~second, second)])
+            gaps = np.array(
+                [np.abs(shapes - np.median(shapes[side], axis=0)).sum(axis=1) for side in (~second, second)]
+            )
             second = np.where(second, gaps[0] >= 0.6 * gaps[1], gaps[1] < 0.6 * gaps[0])
         scarce = min(second.sum(), (~second).sum()) < warmup // 3
         return np.inf if scarce else float(gaps.min(axis=0).sum()), second

@@ -10,7 +10,7 @@ from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, pr
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.model.classifier import Model
-from switchmon.model.envelope import DURATION, SPIKES, LEVEL, ROUGHNESS, SHAPE, traits_of
+from switchmon.model.envelope import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, traits_of
 from switchmon.monitor.phases import Expected, Overlay
 from switchmon.monitor.reference import Kind
 
@@ -45,7 +45,9 @@ def describe(view: Overlay, duration_s: float, kind: Kind, zone: int, against: s
         size = _side(stretch.share) if stretch.share < 2 else "far above"
         return f"{sentence}, with power {size} it from {stretch.start_s:.1f} s", stretch._replace(end_s=duration_s)
     if kind in ("spike", "roughness"):
-        start, end = (duration_s * (INRUSH_WINDOWS + (WINDOWS - INRUSH_WINDOWS) * z / ZONES) / WINDOWS for z in (zone, zone + 1))
+        start, end = (
+            duration_s * (INRUSH_WINDOWS + (WINDOWS - INRUSH_WINDOWS) * z / ZONES) / WINDOWS for z in (zone, zone + 1)
+        )
         what = "has a sharper spike or dip" if kind == "spike" else "is rougher"
         sentence = f"{_phase_at(view, start, end)} power {what} than {against} between {start:.1f} s and {end:.1f} s"
         return sentence, Stretch(start, end, 0.0)
@@ -53,7 +55,10 @@ def describe(view: Overlay, duration_s: float, kind: Kind, zone: int, against: s
     if stretch.end_s - stretch.start_s > 0.8 * duration_s:
         return f"power {_side(stretch.share)} {against} throughout", stretch
     where = _phase_at(view, stretch.start_s, stretch.end_s)
-    return f"{where} power {_side(stretch.share)} {against} from {stretch.start_s:.1f} s to {stretch.end_s:.1f} s", stretch
+    return (
+        f"{where} power {_side(stretch.share)} {against} from {stretch.start_s:.1f} s to {stretch.end_s:.1f} s",
+        stretch,
+    )
 
 
 def _side(share: float) -> str:

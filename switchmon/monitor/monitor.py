@@ -47,7 +47,9 @@ class Monitor:
         day = (throw.time.timestamp() if throw.time else now.wall) / 86_400
         fit = switch.baseline.nearest(seen.profile, throw.direction, throw.temperature_c)
         learning = switch.baseline.is_learning(throw.direction)
-        yardstick = self._provisional(switch, served, seen, fit) if learning or not fit else self._own(switch, seen, *fit)
+        yardstick = (
+            self._provisional(switch, served, seen, fit) if learning or not fit else self._own(switch, seen, *fit)
+        )
         judgement = judge(served, self.settings, throw, seen, yardstick)
         verdict = judgement.verdict
         verdict.time = verdict.time or format_epoch(now.wall)
@@ -136,7 +138,9 @@ class Monitor:
             gaps = sorted((abs(math.log(seen.profile.duration_s / e.duration_s)), i) for i, e in enumerate(earlier))
             gap, index = gaps[len(gaps) // 4]
             if gap / 0.15 > max(yardstick.score, self.settings.tolerance):
-                expected = replace(yardstick.expected, duration_s=earlier[index].duration_s, windows=earlier[index].windows)
+                expected = replace(
+                    yardstick.expected, duration_s=earlier[index].duration_s, windows=earlier[index].windows
+                )
                 score = gap / 0.15 / self.settings.tolerance
                 return Yardstick("baseline", expected, yardstick.band, score, "duration", 0)
         return yardstick
@@ -171,7 +175,13 @@ class Monitor:
             switch.before = []
 
     def _learn(
-        self, switch: Switch, served: Served, throw: Throw, seen: Assessment, fit: tuple[Reference, Deviation], day: float
+        self,
+        switch: Switch,
+        served: Served,
+        throw: Throw,
+        seen: Assessment,
+        fit: tuple[Reference, Deviation],
+        day: float,
     ) -> bool:
         """Take a healthy throw into its reference. Returns whether the drift was measured anew."""
         reference, deviation = fit
@@ -187,7 +197,9 @@ class Monitor:
             return False
         switch.drifts[index] = measure_drift(reference, served.phase_names(len(reference.phase_edges) - 1), elapsed)
         switch.drift_days[index] = day
-        switch.drifts = {i: d for i, d in switch.drifts.items() if switch.throws - references[i].last_throw < _STALE_THROWS}
+        switch.drifts = {
+            i: d for i, d in switch.drifts.items() if switch.throws - references[i].last_throw < _STALE_THROWS
+        }
         return True
 
     def _fault_alarm(self, switch: Switch, judgement: Judgement, time: str) -> list[Alert]:
@@ -197,7 +209,9 @@ class Monitor:
             switch.healthy_run += 1
             if "fault" not in switch.alarms.active or switch.healthy_run < settings.clear_after:
                 return []
-            evidence = Evidence(switch.name, time, "anomaly", f"{switch.healthy_run} healthy throws in a row", verdict.id)
+            evidence = Evidence(
+                switch.name, time, "anomaly", f"{switch.healthy_run} healthy throws in a row", verdict.id
+            )
             return switch.alarms.signal("fault", "recovered", evidence)
         switch.healthy_run = 0
         if not judgement.urgent and switch.recent.bit_count() < settings.repeat:

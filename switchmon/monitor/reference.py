@@ -32,7 +32,8 @@ def boxes(width: int, stride: int) -> Floats:
     """Rows that each average `width` neighbouring windows after the inrush."""
     starts = np.array(sorted({*range(INRUSH_WINDOWS, WINDOWS - width, stride), WINDOWS - width}))[:, None]
     index = np.arange(WINDOWS)
-    return (((index >= starts) & (index < starts + width)) / width).astype(np.float32)
+    result: Floats = (((index >= starts) & (index < starts + width)) / width).astype(np.float32)
+    return result
 
 
 def _contrasts() -> Floats:
@@ -192,7 +193,8 @@ class Reference(Struct, array_like=True):
         """(WINDOWS,) roughly how far a healthy throw may lie from the expected level, in the data's unit."""
         assert self.derived is not None
         assert self.limits is not None
-        return self.limits.item(1) / self.derived[0]
+        result: Floats = self.limits.item(1) / self.derived[0]
+        return result
 
     def drift(self) -> Floats:
         """(WINDOWS,) the share by which the levels have left the anchor, temperature aside."""

@@ -32,7 +32,9 @@ class Replay:
                 name = batch[owners.index(None)].switch
                 raise InputError(f"no model serves the switch {name!r}; add a pattern to `switches` in `models`")
             seen = {
-                served: iter(assess(served.model, [t for t, owner in zip(batch, owners, strict=True) if owner is served]))
+                served: iter(
+                    assess(served.model, [t for t, owner in zip(batch, owners, strict=True) if owner is served])
+                )
                 for served in self.monitor.models
             }
             for throw, served in zip(batch, owners, strict=True):
@@ -40,7 +42,10 @@ class Replay:
                 yield from self._advance(throw)
                 if throw.switch not in self.switches:
                     self.switches[throw.switch] = Switch(throw.switch, self._now.steady)
-                yield throw, self.monitor.observe(self.switches[throw.switch], served, throw, next(seen[served]), self._now)
+                yield (
+                    throw,
+                    self.monitor.observe(self.switches[throw.switch], served, throw, next(seen[served]), self._now),
+                )
 
     def _advance(self, throw: Throw) -> Iterator[Alert]:
         if throw.time is None:

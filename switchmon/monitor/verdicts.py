@@ -1,18 +1,19 @@
 """Put a model's assessment and a switch's baseline together into a verdict."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw, format_time
-from switchmon.model.assessment import Assessment, Status
+from switchmon.model.assessment import Assessment, Status, assess
 from switchmon.monitor.explain import Stretch, describe, kind_of_trait, wrong_rate, wrong_unit
 from switchmon.monitor.messages import Verdict
 from switchmon.monitor.phases import Expected, overlay
 from switchmon.monitor.reference import Kind
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, Severity, SubclassSettings
 
-_PLAIN_CLASS, _PLAIN_SUBCLASS = ClassSettings(), SubclassSettings()
+_DEFAULTS, _PLAIN_CLASS, _PLAIN_SUBCLASS = MonitorSettings(), ClassSettings(), SubclassSettings()
 _AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
 
 
@@ -46,16 +47,22 @@ def against_fleet(served: Served, seen: Assessment, allowance: float = 1.0) -> Y
     return Yardstick("fleet", expected, band, seen.match.score / allowance, *kind_of_trait(seen.match.trait))
 
 
-def judge(
-    served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick | None = None
-) -> Judgement:
-    """Without a yardstick, the throw is measured against the training data alone."""
+def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
+    """With no history: each throw against the training data."""
+    for start in range(0, len(throws), 256):
+        batch = throws[start : start + 256]
+        for throw, seen in zip(batch, assess(served.model, batch), strict=True):
+            yield judge(served, _DEFAULTS, throw, seen, against_fleet(served, seen))
+
+
+def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick) -> Judgement:
     model = served.model
-    yardstick = yardstick or against_fleet(served, seen)
     score = 1e6 if seen.profile.level == 0 else min(yardstick.score, 1e6)
     named = served.classes.get(seen.label, _PLAIN_CLASS)
     subclass = named.subclasses.get(seen.subclass, _PLAIN_SUBCLASS)
-    view = overlay(seen, model.grid.rate_hz, yardstick.expected, served.phase_names(len(yardstick.expected.phase_edges) - 1))
+    view = overlay(
+        seen, model.grid.rate_hz, yardstick.expected, served.phase_names(len(yardstick.expected.phase_edges) - 1)
+    )
     gross = score >= settings.gross * (2 if yardstick.kind in ("spike", "roughness") else 1)
     unit = wrong_unit(model, throw) if score > 1 else None
 
@@ -81,7 +88,9 @@ def judge(
         summary, stretch = describe(view, seen.profile.duration_s, kind, zone, against)
         if status == "defect":
             summary = f"looks like {subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%}): {summary}"
-        elif rate := wrong_rate(model, throw, seen.profile, yardstick.expected if yardstick.source == "baseline" else None):
+        elif rate := wrong_rate(
+            model, throw, seen.profile, yardstick.expected if yardstick.source == "baseline" else None
+        ):
             summary = f"{summary}; {rate}"
 
     verdict = Verdict(

@@ -60,10 +60,26 @@ def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.repeat(times[starts], 2), extremes.ravel()
 
 
+def _seconds(frame: _Frame) -> list[Html]:
+    ticks = _ticks(0, frame.right, 7)
+    return [tag("text", f"{t:g} s", x=f"{frame.x(t):.1f}%", y="100%", dy=17, text_anchor="middle") for t in ticks]
+
+
+def bare_chart(throw: Throw) -> Html:
+    """A curve with nothing to hold it against."""
+    times = np.arange(len(throw.samples)) / throw.rate_hz
+    frame = _Frame(0.0, times[-1], throw.samples.min(), throw.samples.max())
+    return tag(
+        "figure", frame.chart("the curve", [frame.path(*_thinned(times, throw.samples), "curve")], _seconds(frame), 6)
+    )
+
+
 def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     """The throw over the band of healthy ones, with its phases marked and its deviation boxed."""
     times = np.arange(len(throw.samples)) / throw.rate_hz - picture.onset_s
-    expected, band = (np.frombuffer(part, "<f4")[INRUSH_WINDOWS:].astype(float) for part in (picture.expected, picture.band))
+    expected, band = (
+        np.frombuffer(part, "<f4")[INRUSH_WINDOWS:].astype(float) for part in (picture.expected, picture.band)
+    )
     centres = (np.arange(len(expected)) + INRUSH_WINDOWS + 0.5) / (len(expected) + INRUSH_WINDOWS) * picture.expected_s
     # The inrush is up to ten times the rest and says little, so it may leave the top of the chart.
     shown = np.concatenate([throw.samples[times > centres[0]], expected + band, expected - band, [0.0]])
@@ -76,10 +92,7 @@ def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     if picture.stretch:
         start, end = picture.stretch
         paths.append(frame.path([start, end, end, start], [frame.bottom] * 2 + [frame.top] * 2, "stretch", closed=True))
-    labels = [
-        tag("text", f"{t:g} s", x=f"{frame.x(t):.1f}%", y="100%", dy=17, text_anchor="middle")
-        for t in _ticks(0, frame.right, 7)
-    ]
+    labels = _seconds(frame)
     for number, phase in enumerate(each for each in verdict.phases if each.end_s > each.start_s):
         paths.append(frame.path([phase.start_s] * 2, [frame.bottom, frame.top], "edge"))
         middle = f"{frame.x((phase.start_s + phase.end_s) / 2):.1f}%"
@@ -93,7 +106,9 @@ def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
 def throw_details(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     facts = [short_time(verdict.time) if verdict.time else None, verdict.direction and f"direction {verdict.direction}"]
     facts += [f"best class {verdict.label}", throw.label and f"labelled {throw.label}", f"id {verdict.id}"]
-    rows = ((p.name, f"{p.start_s:.2f} to {p.end_s:.2f}", f"{p.level:.4g}", f"{p.deviation:+.0%}") for p in verdict.phases)
+    rows = (
+        (p.name, f"{p.start_s:.2f} to {p.end_s:.2f}", f"{p.level:.4g}", f"{p.deviation:+.0%}") for p in verdict.phases
+    )
     return join(
         [
             tag("p", badge(verdict.status), " ", verdict.summary),

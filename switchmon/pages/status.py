@@ -25,7 +25,7 @@ def worst_first(glances: Sequence[Glance]) -> list[Glance]:
 
 
 def fleet_page(instance: str, trouble: str | None, glances: Sequence[Glance], first: int) -> str:
-    counts = Counter(each.condition for each in glances)
+    counts = Counter[str](each.condition for each in glances)
     totals = join(part for name in _URGENCY if counts[name] for part in (badge(name), f" {counts[name]} \u2003"))
     following = first + _SWITCHES_PER_PAGE
     links = [tag("a", "← Worst", href="./") if first else None]
@@ -67,7 +67,11 @@ def switch_page(
 ) -> str:
     name = state.switch
     parts = [
-        tag("nav", tag("a", f"← All switches at {instance}", href="./"), None if latest else tag("a", "Latest throw", href=_link(name))),
+        tag(
+            "nav",
+            tag("a", f"← All switches at {instance}", href="./"),
+            None if latest else tag("a", "Latest throw", href=_link(name)),
+        ),
         tag("h1", name, " ", badge(state.condition)),
         _trouble(trouble),
     ]
@@ -89,7 +93,9 @@ def switch_page(
     parts.append(section("Alarm history", alert_table(alerts)))
     if trend:
         listed = trend[: -_THROWS_LISTED - 1 : -1]
-        throws = ((tag("a", short_time(p.time), href=_link(name, p.n)), badge(p.status), f"{p.score:.2f}") for p in listed)
+        throws = (
+            (tag("a", short_time(p.time), href=_link(name, p.n)), badge(p.status), f"{p.score:.2f}") for p in listed
+        )
         more = tag("a", "Earlier throws →", href=_link(name, listed[-1].n - 1)) if len(trend) > len(listed) else None
         parts.append(section("Throws", table(("Time", "Status", "Distance"), throws), tag("nav", more)))
     return document(f"{name}: {state.condition} · switchmon", *parts, live=True)
@@ -105,7 +111,11 @@ def drift_table(state: State) -> Html | None:
 
 def alert_table(alerts: Sequence[Alert]) -> Html:
     rows = [
-        (short_time(a.time), badge("cleared") if a.event == "cleared" else join([badge(a.severity), f" {a.event}"]), a.summary)
+        (
+            short_time(a.time),
+            badge("cleared") if a.event == "cleared" else join([badge(a.severity), f" {a.event}"]),
+            a.summary,
+        )
         for a in alerts
     ]
     return table(("Time", "Alarm", "Why"), rows) if rows else tag("p", "None.")

@@ -80,4 +80,5 @@ def fit_mixture(
 def _occupied(posteriors: Floats) -> Ints:
     sizes = posteriors.sum(axis=0)
     order = np.argsort(-sizes, kind="stable")
-    return order[sizes[order] > 1e-6]
+    result: Ints = order[sizes[order] > 1e-6]
+    return result

@@ -23,6 +23,8 @@ class Outcome(NamedTuple):
     confidence: float
     status: str
     squared_error: float  # from the mean curve of its sub-class within its true class
+    throw: Throw
+    model: Model  # the one that judged it
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def judge(model: Model, throws: Sequence[Throw], truths: Sequence[str]) -> list[
         gap = model.grid.stack([seen.curve])[0] - means[c][joint[row, model.columns[c]].argmax()]
         overrun = seen.curve[model.grid.points :] - model.grid.idle
         squares = float(gap @ gap + overrun @ overrun)
-        outcomes.append(Outcome(truth, seen.label, max(seen.probabilities), seen.status, squares))
+        outcomes.append(Outcome(truth, seen.label, max(seen.probabilities), seen.status, squares, throws[row], model))
     return outcomes
 
 
@@ -69,10 +71,10 @@ def cross_validate(
         raise InputError(f"cannot make {folds} folds from {units} {name}; --folds must be from 2 to their number")
     fold_of = assign_folds(labels, folds, settings.seed, groups)
 
-    def run(fold: int, inner_workers: int = 1) -> list[Outcome]:
-        model = train([throws[i] for i in np.flatnonzero(fold_of != fold)], settings, inner_workers).model
-        held = np.flatnonzero(fold_of == fold)
-        return judge(model, [throws[i] for i in held], [labels[i] for i in held])
+    def run(fold: int, inner_workers: int = 1) -> Model:
+        return train(
+            [throws[i] for i in np.flatnonzero(fold_of != fold).tolist()], settings, inner_workers, named=labels
+        ).model
 
     # Whole rounds take a fold per core; the folds left over share the cores from within.
     used = np.unique(fold_of).tolist()
@@ -82,7 +84,10 @@ def cross_validate(
     for fold in used[whole:]:
         results.append(run(fold, workers))
         progress("Folds", len(results), len(used))
-    queues = {fold: iter(outcomes) for fold, outcomes in zip(used, results, strict=True)}
+    queues = {}
+    for fold, model in zip(used, results, strict=True):
+        held = np.flatnonzero(fold_of == fold).tolist()
+        queues[fold] = iter(judge(model, [throws[i] for i in held], [labels[i] for i in held]))
     return [next(queues[fold]) for fold in fold_of.tolist()]
 
 

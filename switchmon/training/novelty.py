@@ -39,7 +39,7 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
             nearest = (((excess / tolerances) ** 2).sum(axis=2) + related).argmin(axis=1)
             gaps = excess[np.arange(len(traits)), nearest]
             tolerances = np.maximum(_LEAST, _MARGIN * np.quantile(gaps, 0.95, axis=0, method="lower"))
-        # A hump can come anywhere in a throw, and a hundred throws show only a few, so the windows share their evidence.
+        # A hump can come anywhere in a throw, and a hundred throws show only a few, so windows pool their evidence.
         tolerances[SHAPE] *= max(1.0, 4 * np.quantile((gaps / tolerances)[:, SHAPE].max(axis=1), 0.8))
         scores = ((excess / tolerances).max(axis=2) + related).min(axis=1)
         tolerances = tolerances * np.clip(np.quantile(scores, 0.98, method="lower"), 1.0, 3.0)

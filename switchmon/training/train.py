@@ -38,9 +38,9 @@ class Training:
     set_aside: list[int]  # unlabelled throws that look faulty and were left out
 
 
-def labels_of(throws: Sequence[Throw], settings: Settings) -> list[str]:
+def labels_of(throws: Sequence[Throw], settings: Settings, named: Sequence[str] = ()) -> list[str]:
     """Unlabelled throws are healthy history: they join the first healthy class, or make one."""
-    named = sorted({throw.label for throw in throws if throw.label is not None})
+    named = sorted({*named, *(throw.label for throw in throws if throw.label is not None)})
     default = next((label for label in named if is_healthy(label, settings)), "healthy")
     return [default if throw.label is None else throw.label for throw in throws]
 
@@ -57,12 +57,19 @@ def check_names(labels: Sequence[str], settings: Settings) -> None:
             raise InputError(f"--{option} names the label {name!r}, which no curve has; {suggestion(name, known)}")
 
 
-def train(throws: Sequence[Throw], settings: Settings, workers: int = 1, progress: Progress = silent) -> Training:
+def train(
+    throws: Sequence[Throw],
+    settings: Settings,
+    workers: int = 1,
+    progress: Progress = silent,
+    named: Sequence[str] = (),
+) -> Training:
+    """`named` lists labels in use elsewhere, so that unlabelled throws get the same healthy name as there."""
     if not throws:
         raise InputError("there are no curves to train on")
     suspects = _suspects(throws, settings)
     throws = [throw for i, throw in enumerate(throws) if i not in suspects]
-    labels = labels_of(throws, settings)
+    labels = labels_of(throws, settings, named)
     names, classes = np.unique(labels, return_inverse=True)
     grid = learn_grid(throws, settings.raw)
     curves = [grid.trim(throw) for throw in throws]
@@ -165,8 +172,7 @@ def _with_envelopes(
         return model
 
     def envelope(of: list[int]) -> Any:
-        rows = np.flatnonzero(np.isin(classes, of))
-        rows = np.random.default_rng(0).permutation(rows)[:_MOST_PROFILES]
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isin(classes, of)))[:_MOST_PROFILES].tolist()
         traits = _traits([curves[i] for i in rows], model.grid)
         return fit_envelope(traits, [throws[i].switch for i in rows], of == healthy, model.grid.aligned)
 

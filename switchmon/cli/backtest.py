@@ -1,0 +1,58 @@
+from dataclasses import replace
+from time import time
+
+from switchmon.cli.options import ConfigFile, Data, Json, Report, grouped
+from switchmon.cli.output import emit, progress, say, show_table, tell
+from switchmon.cli.reading import UNNAMED, load, read_options
+from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.throw import Throw
+from switchmon.daemon.config import Setup
+from switchmon.monitor.messages import Alert
+from switchmon.monitor.replay import Replay
+from switchmon.pages.markup import short_time
+from switchmon.pages.reports import write_report
+from switchmon.pages.tally import Tally
+
+
+@grouped(reading=read_options)
+def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = None, as_json: Json = False) -> None:
+    """Run history through the daemon's monitor, to see the alarm rate before going live.
+
+    It needs no broker and leaves the daemon's state alone. With --json, the summary goes to standard error.
+    """
+    monitor = Setup.read(config).monitor()
+    throws = _as_delivered(load(data, replace(reading, switch=reading.switch or UNNAMED)))
+    replay = Replay(monitor, next((throw.time.timestamp() for throw in throws if throw.time), time()))
+    tally = Tally()
+    with progress() as update:
+        for result in replay.run(throws):
+            if isinstance(result, Alert):
+                messages = tally.add_alerts([result])
+            else:
+                messages = tally.add(*result, replay)
+                update("Replaying", tally.throws, len(throws))
+            for message in messages if as_json else ():
+                emit(message)
+    if report:
+        write_report(report, tally.report(replay))
+        tell(f"Wrote {report}.")
+    if not as_json:
+        if tally.alerts:
+            rows = ((short_time(a.time), a.switch, a.event, a.severity, a.summary) for a in tally.alerts)
+            show_table("Alerts", ("Time", "Switch", "Event", "Severity", "Summary"), rows)
+        show_table("Switches", *tally.switch_rows(replay))
+        say("")
+    for line in tally.summary():
+        (tell if as_json else say)(line)
+
+
+def _as_delivered(throws: list[Throw]) -> list[Throw]:
+    """In order of time, and each once, as the daemon would take them."""
+    if all(throw.time for throw in throws):
+        throws = sorted(throws, key=lambda throw: throw.time.timestamp() if throw.time else 0)
+    unique = {
+        (throw.digest(), throw.id) if throw.time or throw.id else number: throw for number, throw in enumerate(throws)
+    }
+    if len(unique) < len(throws):
+        tell(f"note: {len(throws) - len(unique):,} repeated throws are judged once, as in the daemon")
+    return list(unique.values())

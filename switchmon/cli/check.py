@@ -1,0 +1,43 @@
+import os
+import sqlite3
+
+from switchmon.cli.options import ConfigFile
+from switchmon.cli.output import say, show_table, tell
+from switchmon.daemon.config import Setup
+from switchmon.daemon.database import FILE_NAME, open_for_reading
+from switchmon.errors import InputError
+
+
+def main(config: ConfigFile) -> None:
+    """Validate the configuration, its models, its secrets and its state folder. It contacts nothing."""
+    setup = Setup.read(config)
+    monitor, mqtt = setup.monitor(), setup.access().mqtt
+    _check_state(setup)
+    rows = [
+        (entry.path, served.model.fingerprint, ", ".join(served.switches), ", ".join(served.model.labels))
+        for entry, served in zip(setup.config.models, monitor.models, strict=True)
+    ]
+    show_table("Models", ("File", "Fingerprint", "Switches", "Classes"), rows)
+    for number, served in enumerate(monitor.models[:-1]):
+        if "*" in served.switches:
+            tell(f"warning: models[{number}] serves every switch, so the entries after it are never used")
+    say("")
+    say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol}, {'TLS' if mqtt.tls else 'no TLS'}")
+    say(f"Subscriptions: {', '.join(setup.config.topics().filters())}")
+    say(f"Status page: http://{setup.config.http.host}:{setup.config.http.port}/")
+    say(f"State: {setup.state_dir}")
+    say(f"{config} is valid.")
+
+
+def _check_state(setup: Setup) -> None:
+    folder = setup.state_dir
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{setup.path}: state_dir: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        tell(f"warning: this user cannot write to {nearest}; the daemon's user must be able to")
+    elif (folder / FILE_NAME).exists():
+        try:
+            open_for_reading(folder).close()
+        except sqlite3.Error as error:
+            tell(f"warning: the database cannot be read ({error}); if it is corrupt, the daemon will set it aside")

@@ -1,0 +1,83 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+
+import msgspec
+from rich.console import Console
+from rich.progress import Progress, TaskID
+from rich.table import Table
+from rich.text import Text
+
+from switchmon.cli import printable
+
+_STYLES = {"healthy": "green", "anomaly": "yellow", "warning": "yellow", "defect": "red", "critical": "bold red"}
+_PLAIN_PROGRESS_S = 5.0
+
+
+def console() -> Console:
+    """Where there is no terminal, nothing is squeezed to fit."""
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 240)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def emit(value: object) -> None:
+    """One line of JSON."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
+
+
+def styled(value: object) -> Text:
+    return Text(printable(str(value)), style=_STYLES.get(str(value), ""))
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [[styled(cell) for cell in row] for row in rows]
+    table = Table(box=None, header_style="bold", pad_edge=False)
+    for column, name in enumerate(header):
+        numeric = all(not row[column].plain.strip("0123456789+-.,%e ") for row in cells)
+        table.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    screen = console()
+    with screen.capture() as captured:
+        screen.print(Text(f"\n{printable(title)}", style="bold"), table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal; elsewhere a line every few seconds. No thread draws them, so forking stays safe."""
+    bars = Progress(
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=False,
+    )
+    tasks: dict[str, TaskID] = {}
+    shown = monotonic()
+
+    def update(stage: str, done: int, total: int) -> None:
+        nonlocal shown
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        bars.update(tasks[stage], completed=done, total=total)
+        if monotonic() - shown > (_PLAIN_PROGRESS_S if bars.disable else 0.1):
+            shown = monotonic()
+            tell(f"{stage}: {done} of {total}") if bars.disable else bars.refresh()
+
+    if bars.disable:
+        yield update
+        return
+    with bars:
+        yield update

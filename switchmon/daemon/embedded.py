@@ -1,0 +1,41 @@
+"""A throwaway broker on loopback, for the demo. It keeps nothing on disk, so it is no broker for service."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from iotcore import Broker
+
+_CONFIG = """
+id = 0
+[router]
+id = 0
+max_connections = 100
+max_outgoing_packet_count = 200
+max_segment_size = 10485760
+max_segment_count = 10
+[v5.1]
+name = "v5"
+listen = "127.0.0.1:{port}"
+next_connection_delay_ms = 1
+[v5.1.connections]
+connection_timeout_ms = 60000
+max_payload_size = 1048576
+max_inflight_count = 100
+dynamic_filters = true
+"""
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def embedded_broker(folder: Path) -> Iterator[int]:
+    """Yields the port of an MQTT 5 listener."""
+    port, path = free_port(), folder / "broker.toml"
+    path.write_text(_CONFIG.format(port=port))
+    with Broker(port, "127.0.0.1", config_path=str(path)):
+        yield port

@@ -1,0 +1,100 @@
+"""The summary and the self-contained report of a backtest."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from switchmon.curves.throw import Throw
+from switchmon.monitor.messages import Alert, Verdict
+from switchmon.monitor.monitor import Observation
+from switchmon.monitor.replay import Replay
+from switchmon.pages.charts import throw_details, trend_charts
+from switchmon.pages.markup import badge, document, section, table, tag
+from switchmon.pages.picture import Picture, TrendPoint
+from switchmon.pages.reports import Rows
+from switchmon.pages.status import alert_table, drift_table, worst_first
+
+_SWITCHES_DRAWN = 50
+_ALERTS_LISTED = 50
+
+
+@dataclass
+class _Record:
+    statuses: Counter[str] = field(default_factory=Counter)
+    alerts: list[Alert] = field(default_factory=list)
+    trend: list[TrendPoint] = field(default_factory=list)
+    worst: tuple[Throw, Verdict, Picture] | None = None
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.throws = 0
+        self.alerts: list[Alert] = []
+        self._records: dict[str, _Record] = defaultdict(_Record)
+
+    def add(self, throw: Throw, observation: Observation, replay: Replay) -> list[Verdict | Alert]:
+        """Returns the messages that the daemon would have sent."""
+        verdict, record = observation.judgement.verdict, self._records[throw.switch]
+        self.throws += 1
+        record.statuses[verdict.status] += 1
+        drift = replay.switches[throw.switch].drift_percent
+        record.trend.append(
+            TrendPoint(self.throws, str(verdict.time), verdict.status, verdict.score, verdict.duration_s, drift)
+        )
+        if record.worst is None or _badness(verdict) > _badness(record.worst[1]):
+            served = replay.monitor.model_for(throw.switch)
+            assert served is not None
+            record.worst = (throw, verdict, Picture.of(observation.judgement, served.model.grid, throw))
+        return [verdict, *self.add_alerts(observation.alerts)]
+
+    def add_alerts(self, alerts: list[Alert]) -> list[Verdict | Alert]:
+        for alert in alerts:
+            self.alerts.append(alert)
+            self._records[alert.switch].alerts.append(alert)
+        return [*alerts]
+
+    def summary(self) -> list[str]:
+        statuses = sum((record.statuses for record in self._records.values()), Counter[str]())
+        raised = Counter(alert.reason for alert in self.alerts if alert.event == "raised")
+        shares = (
+            f"{statuses[name]:,} {name} ({statuses[name] / self.throws:.2%})"
+            for name in ("healthy", "defect", "anomaly")
+        )
+        reasons = f" ({', '.join(f'{count:,} {reason}' for reason, count in raised.most_common())})" * bool(raised)
+        rate = 1000 * raised.total() / self.throws
+        return [
+            f"Summary: {self.throws:,} throws of {len(self._records):,} switches: {', '.join(shares)}.",
+            f"Alarms raised: {raised.total():,}{reasons}, which is {rate:.2f} in 1,000 throws.",
+        ]
+
+    def switch_rows(self, replay: Replay) -> Rows:
+        rows: list[list[object]] = []
+        for glance in worst_first([switch.glance() for switch in replay.switches.values()]):
+            record = self._records[glance.name]
+            raised = sum(alert.event == "raised" for alert in record.alerts)
+            counts = (glance.throws, record.statuses["defect"], record.statuses["anomaly"], raised)
+            rows.append([glance.name, glance.condition, *counts, f"{glance.drift_percent:+.1f}%"])
+        return ["Switch", "At the end", "Throws", "Defects", "Anomalies", "Alarms", "Drift"], rows
+
+    def report(self, replay: Replay) -> str:
+        header, rows = self.switch_rows(replay)
+        parts = [
+            tag("h1", "Backtest"),
+            *(tag("p", line) for line in self.summary()),
+            section("Switches, worst first", table(header, ([row[0], badge(str(row[1])), *row[2:]] for row in rows))),
+        ]
+        for name in (str(row[0]) for row in rows[:_SWITCHES_DRAWN]):
+            record = self._records[name]
+            assert record.worst is not None
+            views = (
+                trend_charts(record.trend),
+                drift_table(replay.switches[name].state(0.0)),
+                tag("h2", "Its worst throw"),
+            )
+            alerts = alert_table(record.alerts[: -_ALERTS_LISTED - 1 : -1])
+            parts.append(section(name, *views, throw_details(*record.worst), tag("h2", "Its latest alerts"), alerts))
+        return document("Backtest · switchmon", *parts)
+
+
+def _badness(verdict: Verdict) -> tuple[bool, bool, float]:
+    """A dead throw scores highest but draws as nothing, so any other fault goes before it."""
+    return verdict.status != "healthy", verdict.duration_s > 0, verdict.score
