@@ -5,17 +5,27 @@ import timeit
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from switchmon.curves.reading import read_curves
+from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
+from switchmon.model.classifier import Model
+from switchmon.training.settings import Settings
+from switchmon.training.train import train
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def outside(name: str) -> list[Throw]:
-    from switchmon.curves.reading import read_curves
-
     if not (DATA / name).exists():
         sys.exit(f"skipped: this benchmark needs ../shared/data/{name}")
     return read_curves([DATA / name]).throws
+
+
+def paper_sized_model() -> tuple[Model, list[Throw]]:
+    """The default method with three sub-classes of five regimes in two classes, on simulated throws of 5.6 s."""
+    fleet = Fleet(switches=10, days=1, fault_share=0.35, faults=("hard_unlock",), severity=(0.5, 1.0))
+    throws = [item.throw for item in simulate_fleet(fleet, 1)]
+    return train(throws, Settings(subclasses={"healthy": "2", "": "1"})).model, throws
 
 
 def best_seconds(work: Callable[[], object], number: int = 1, repeat: int = 7) -> float:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -21,6 +21,18 @@ def softmax(values: Floats, axis: int = -1) -> Floats:
     weights: Floats = np.exp(values - values.max(axis=axis, keepdims=True))
     weights /= weights.sum(axis=axis, keepdims=True)
     return weights
+
+
+def median(values: ArrayLike, axis: int = 0) -> Any:
+    """As np.median, which would load numpy.ma into the daemon."""
+    ordered = np.sort(values, axis=axis)
+    count = ordered.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
+def distinct(values: ArrayLike) -> Ints:
+    """As np.unique for whole numbers, which would load numpy.ma too."""
+    return np.array(sorted(set(np.asarray(values).tolist())))
 
 
 def spaced(count: int, most: int) -> Ints:

@@ -2,71 +2,34 @@
 
 import os
 import sys
-from importlib import import_module
-from typing import Annotated
+from pathlib import Path
 
-import typer
-
-from switchmon import __version__
 from switchmon.errors import InputError
-
-COMMANDS = (
-    "demo",
-    "simulate",
-    "convert",
-    "train",
-    "evaluate",
-    "inspect",
-    "classify",
-    "backtest",
-    "check",
-    "run",
-    "publish",
-    "command",
-    "export",
-)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"switchmon {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
-    ] = False,
-) -> None:
-    """Monitor railway switches by the power curves of their point machines. Start with `switchmon demo`.
-
-    Exit status: 0 for success, 2 for bad input or configuration, 1 for anything else.
-    """
-
-
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_root)
-    for name in names:
-        app.command(name)(import_module(f"switchmon.cli.{name}").main)
-    return app
 
 
 def main() -> None:
     # Before numpy loads: BLAS threads cost memory and start-up time, and the work is spread by process instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
-        build_app(chosen or COMMANDS)(prog_name="switchmon")
+        _dispatch(sys.argv[1:])
     except (InputError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    words = (
+        [*arguments[:-1], *arguments[-1].split("=", 1)] if arguments and arguments[-1][:9] == "--config=" else arguments
+    )
+    if len(words) == 3 and words[:2] in (["run", "-c"], ["run", "--config"]):
+        # typer and what it loads would take a sixth of the daemon's memory, for as long as it runs.
+        from switchmon.daemon.service import serve
+
+        serve(Path(words[2]))
+        return
+    from switchmon.cli.app import COMMANDS, build_app
+
+    build_app(tuple(name for name in arguments[:1] if name in COMMANDS) or COMMANDS)(prog_name="switchmon")
 
 
 def printable(text: str) -> str:

@@ -1,5 +1,8 @@
 import os
 import sqlite3
+from typing import Annotated
+
+import typer
 
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say, show_table, tell
@@ -8,10 +11,17 @@ from switchmon.daemon.database import FILE_NAME, open_for_reading
 from switchmon.errors import InputError
 
 
-def main(config: ConfigFile) -> None:
+def main(
+    config: ConfigFile,
+    no_secrets: Annotated[
+        bool, typer.Option("--no-secrets", help="Do not read the password and the TLS files.")
+    ] = False,
+) -> None:
     """Validate the configuration, its models, its secrets and its state folder. It contacts nothing."""
     setup = Setup.read(config)
-    monitor, mqtt = setup.monitor(), setup.access().mqtt
+    monitor, mqtt = setup.monitor(), setup.config.mqtt
+    if not no_secrets:
+        setup.access()
     _check_state(setup)
     rows = [
         (entry.path, served.model.fingerprint, ", ".join(served.switches), ", ".join(served.model.labels))

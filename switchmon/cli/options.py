@@ -1,4 +1,4 @@
-"""Options that several commands share. This module stays light, because the daemon imports it."""
+"""Options that several commands share."""
 
 import functools
 import inspect

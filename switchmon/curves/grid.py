@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from switchmon.arrays import Floats, spaced
+from switchmon.arrays import Floats, median, spaced
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 
@@ -81,7 +81,7 @@ def running_level(samples: Floats) -> float:
     """The median size of the samples that are not near zero."""
     sizes = np.abs(samples)
     peak = sizes.max()
-    return float(np.median(sizes[sizes > 0.04 * peak])) if peak > 0 else 0.0
+    return float(median(sizes[sizes > 0.04 * peak])) if peak > 0 else 0.0
 
 
 def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
@@ -89,14 +89,14 @@ def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
     rates, counts = np.unique([throw.rate_hz for throw in throws], return_counts=True)
     rate_hz = float(rates[counts.argmax()])
     sample = [throws[i].samples for i in spaced(len(throws), 1000) if throws[i].samples.any()]
-    level = float(np.median([running_level(curve) for curve in sample])) if sample else 1.0
+    level = float(median([running_level(curve) for curve in sample])) if sample else 1.0
     if raw:
         return Grid(rate_hz, len(throws[0].samples), True, False, level, 0.0, 0.0)
     aligned = _look_like_throws(sample, level)
     idle, margin = 0.0, 0.04 * level
     resting = np.array([curve[0] for curve in sample if abs(curve[0]) < 0.35 * level])
     if aligned and len(resting) >= len(sample) / 2:
-        idle = float(np.median(resting))
+        idle = float(median(resting))
         margin = float(np.clip(3 * np.quantile(np.abs(resting - idle), 0.9), margin, 0.15 * level))
     grid = Grid(rate_hz, 1, False, aligned, level, idle, idle + margin)
     return msgspec.structs.replace(grid, points=max(2, *(len(grid.trim(throw)) for throw in throws)))

@@ -4,10 +4,10 @@ Windows and zones are shares of the throw's own duration, which is kept beside t
 quick one in one number rather than in all.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from msgspec import Struct
 
 from switchmon.arrays import Floats, Ints
 
@@ -18,8 +18,7 @@ _JUMP_S = 0.04  # a whole number of mains periods at 50 Hz, so ripple cancels
 _SPIKE_JUMPS = 4  # a spike or dip stands out from the samples this many jumps before and after it; a step does not
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Profile:
+class Profile(Struct, frozen=True, eq=False):
     duration_s: float  # zero for a dead throw
     level: float  # the median size of the windows
     windows: Floats  # (WINDOWS,) mean of each

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,6 +39,7 @@ def is_healthy_label(label: str) -> bool:
     return label.strip().lower().replace(" ", "_").replace("-", "_") in HEALTHY_LABELS
 
 
+@lru_cache(maxsize=64)  # each throw's time is written more than once
 def format_time(moment: datetime) -> str:
     """RFC 3339 in UTC."""
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -59,6 +60,9 @@ def parse_time(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) ->
 
 
 def _parse(text: str, order: DateOrder | None) -> datetime:
+    if text[10:11] == "T" and text[13:14] == ":":  # what sensors send, many times a second
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = map(int, compact.groups()[:6])
         return datetime(year, month, day, hour, minute, second, tzinfo=UTC if compact[7] else None)

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import signal
 import socket
 import sqlite3
@@ -53,8 +54,13 @@ class Signals:
 def serve(path: Path) -> None:
     """Run until SIGTERM."""
     signals = Signals()
-    with ExitStack() as cleanup:
-        Service(Setup.read(path), cleanup).run(signals)
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
+    logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")
+    try:
+        with ExitStack() as cleanup:
+            Service(Setup.read(path), cleanup).run(signals)
+    except sqlite3.Error as error:
+        raise OSError(f"cannot use the database in state_dir: {error}") from None
 
 
 class Service:
@@ -96,7 +102,7 @@ class Service:
                     signals.reload = False
                     signals.drain()
                     self._reload()
-                self._round(signals.wake)
+                self._round(signals)
             except STORAGE_ERRORS as error:
                 self._storage_failed(error)
             self._board.progress = monotonic()
@@ -107,8 +113,8 @@ class Service:
             self._chores(by_age=False)
         log.info("stopped")
 
-    def _round(self, wake: int) -> None:
-        deliveries = self._session.receive(min(_TICK_S, self._notifier.feed_every_s), wake)
+    def _round(self, signals: Signals) -> None:
+        deliveries = self._session.receive(min(_TICK_S, self._notifier.feed_every_s), signals.wake)
         for start in range(0, len(deliveries), _GROUP):
             self.consume(deliveries[start : start + _GROUP])
         self._since_chores += len(deliveries)
@@ -116,6 +122,7 @@ class Service:
             self._chores(by_age=False)
         if monotonic() - self._ticked >= _TICK_S:
             self._ticked = monotonic()
+            signals.drain()
             self._tick()
 
     def consume(self, deliveries: list[Delivery]) -> None:

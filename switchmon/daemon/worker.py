@@ -212,9 +212,9 @@ class Worker:
             raise Refusal("wrong_length", str(error)) from None
         # The content is part of the key, so a sensor that starts its ids again loses no throw.
         digest = throw.digest()
-        if throw.id is None:
-            throw = replace(throw, id=digest if throw.time else uuid.uuid4().hex[:24])
-        key = hashlib.sha256(f"{digest}{throw.id}".encode()).digest()[:16]
+        if throw.id is None and throw.time is None:
+            throw = replace(throw, id=uuid.uuid4().hex[:24])
+        key = hashlib.sha256(f"{digest}{throw.id or digest}".encode()).digest()[:16]
         if self._store.has_throw(key) or any(each.key == key for each in self._waiting):
             self._afterwards.append(self._metrics.duplicates.inc)
             return

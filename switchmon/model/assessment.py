@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
+
+from msgspec import Struct
 
 from switchmon.arrays import Floats
 from switchmon.curves.profile import Profile, profile_of
@@ -14,8 +15,7 @@ from switchmon.model.envelope import Match, traits_of
 Status = Literal["healthy", "defect", "anomaly"]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Assessment:
+class Assessment(Struct, frozen=True, eq=False):
     curve: Floats  # trimmed, at the model's rate
     profile: Profile
     traits: Floats

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, median
 from switchmon.model.mixture import ABSENT, Mixture
 
 LOWEST_EXPONENT = -40.0  # e**-40 is below float64's rounding of the leading term, which is 1
@@ -124,7 +124,7 @@ class Scorer:
 
         mean_curves = np.concatenate([mixture.mean_curves() for mixture in mixtures])
         widest = max(float(mixture.variances[mixture.present].max()) for mixture in mixtures)
-        self._centre = np.median(mean_curves, axis=0)
+        self._centre = median(mean_curves, axis=0)
         self._scale = float(np.sqrt(mean_curves.var() + widest))
         self._dtype = np.float64 if exact else np.float32
         self._jacobian = mixtures[0].points * np.log(self._scale)

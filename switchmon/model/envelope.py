@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
 from switchmon.arrays import Floats
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, neighbourhood
@@ -47,8 +48,7 @@ def boxes_of(exemplars: Floats) -> tuple[Floats, Floats]:
     return (high + low) / 2, (high - low) / 2
 
 
-@dataclass(frozen=True, slots=True)
-class Match:
+class Match(Struct, frozen=True, eq=False):
     score: float  # above 1: unlike the class
     exemplar: int  # the nearest one
     trait: int  # where it is furthest from that one

@@ -15,12 +15,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from switchmon.arrays import Floats, Ints
+from switchmon.arrays import Floats, Ints, distinct
 from switchmon.curves.grid import Grid
 from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
-_BLOCK_VALUES = 200_000
+_BLOCK_VALUES = 100_000
 
 
 def regime_gates(mixtures: Sequence[Mixture]) -> Floats:
@@ -38,22 +38,23 @@ class PhaseFeatures:
         self._neighbours = (np.arange(points) + np.concatenate([lags, -lags])).clip(0, points - 1)
         self._unit = 1 / grid.level
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
-        self._windows = np.unique(np.linspace(0, points, _LEVEL_WINDOWS, endpoint=False).astype(np.intp))
+        self._windows = distinct(np.linspace(0, points, _LEVEL_WINDOWS, endpoint=False).astype(np.intp))
         inside = pools >= pools.max(axis=1, keepdims=True) / 2
         first, last = inside.argmax(axis=1), points - inside[:, ::-1].argmax(axis=1)
         # Pools overlap. Extremes are taken once between neighbouring edges, and then over each pool's pieces.
-        self._edges = np.unique(np.concatenate([[0], first, last[last < points]]))
+        self._edges = distinct(np.concatenate([[0], first, last[last < points]]))
         self._pieces = np.stack([np.searchsorted(self._edges, first), np.searchsorted(self._edges, last) - 1])
         steps = np.arange(int((self._pieces[1] - self._pieces[0]).max()) + 1)[:, None]
         self._pieces = np.minimum(self._pieces[0] + steps, self._pieces[1])
 
     def signals(self, curves: Floats) -> Floats:
         """(n, m) curves to (n, signals, m)."""
-        values = (curves * self._unit).clip(-1e12, 1e12).astype(np.float32)[:, None, :]
+        values = curves * self._unit
+        values = np.minimum(np.maximum(values, -1e12, out=values), 1e12, out=values).astype(np.float32)
         lags = len(self._neighbours) // 2
         signals = np.empty((len(curves), 2 * lags + 1, curves.shape[1]), dtype=np.float32)
-        signals[:, :1] = values
-        np.subtract(values[:, 0].take(self._neighbours, axis=1), values, out=signals[:, 1:])
+        signals[:, 0] = values
+        np.subtract(values.take(self._neighbours, axis=1, mode="wrap"), values[:, None], out=signals[:, 1:])
         signals[:, lags + 1 :] += signals[:, 1 : lags + 1]
         return signals
 

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct, field
 
-from switchmon.arrays import Floats, Mask
+from switchmon.arrays import Floats, Mask, median
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile
 from switchmon.monitor.reference import Deviation, Reference
 
@@ -83,6 +83,14 @@ def _misfit(fit: tuple[Reference, Deviation]) -> float:
     return float(tests[2:] @ tests[2:]) + 50 * tests.item(0) ** 2 + 3 * tests.item(1) ** 2
 
 
+def _main_axis(centred: Floats) -> Floats:
+    """Where the rows differ most: a power iteration with medians, so that one stray row cannot turn it."""
+    axis: Floats = centred[1] - centred[0]
+    for _ in range(5):
+        axis = median(centred * np.sign(centred @ axis)[:, None])
+    return axis
+
+
 def _split(pool: list[Candidate], warmup: int) -> list[list[Candidate]]:
     """The first throws in two directions, whether or not they state theirs; nothing while one is still scarce."""
     if len(pool) < warmup:
@@ -94,9 +102,7 @@ def _split(pool: list[Candidate], warmup: int) -> list[list[Candidate]]:
         for _ in range(4):
             if second.all() or not second.any():
                 return np.inf, second
-            gaps = np.array(
-                [np.abs(shapes - np.median(shapes[side], axis=0)).sum(axis=1) for side in (~second, second)]
-            )
+            gaps = np.array([np.abs(shapes - median(shapes[side], axis=0)).sum(axis=1) for side in (~second, second)])
             second = np.where(second, gaps[0] >= 0.6 * gaps[1], gaps[1] < 0.6 * gaps[0])
         scarce = min(second.sum(), (~second).sum()) < warmup // 3
         return np.inf if scarce else float(gaps.min(axis=0).sum()), second
@@ -104,8 +110,8 @@ def _split(pool: list[Candidate], warmup: int) -> list[list[Candidate]]:
     stated = [each.direction for each in pool]
     commonest = max(stated, key=stated.count)
     cost, second = settle(np.array([direction != commonest for direction in stated]))
-    centred = shapes - np.median(shapes, axis=0)
-    guesses = (np.arange(len(pool)) % 2 == 1, centred @ np.linalg.svd(centred, full_matrices=False)[2][0] > 0)
+    centred = shapes - median(shapes, axis=0)
+    guesses = (np.arange(len(pool)) % 2 == 1, centred @ _main_axis(centred) > 0)
     guessed_cost, guessed = min((settle(guess) for guess in guesses), key=lambda result: result[0])
     if guessed_cost < 0.7 * cost:
         cost, second = guessed_cost, guessed

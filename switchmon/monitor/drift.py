@@ -1,7 +1,10 @@
 """Slow change of a reference away from its anchor, and the step from one baseline to the next."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from switchmon.arrays import Floats
 from switchmon.monitor.messages import Comparison, PhaseDrift
 from switchmon.monitor.phases import phase_weights
 from switchmon.monitor.reference import Reference, boxes
@@ -14,20 +17,24 @@ def measure_drift(reference: Reference, names: list[str], elapsed_days: float) -
     assert reference.derived is not None
     drift, trust = reference.drift(), reference.derived[1]
     reference.advance_trend(drift, elapsed_days)
-    phases = phase_weights(tuple(reference.phase_edges))
-    rows = np.concatenate([phases, _STRETCHES])
-    owners = (rows @ (phases > 0).T).argmax(axis=1).tolist()
-    owners[: len(phases)] = range(len(phases))
+    rows, by_phase = _stretches(tuple(reference.phase_edges))
     coverage = np.maximum(rows @ trust, 0.5)
     now, earlier, settled = (np.vstack([drift, reference.trends]) * trust @ rows.T * 100 / coverage).tolist()
     days = reference.day - reference.trend_day
     result = []
     for phase in range(len(names) > 1, len(names)):
-        own = (row for row, owner in enumerate(owners) if owner == phase)
-        row = max(own, key=lambda row: _concern(now[row], now[row] - settled[row]))
+        row = max(by_phase[phase], key=lambda row: _concern(now[row], now[row] - settled[row]))
         rate = round((now[row] - earlier[row]) / days, 2) if days >= 2 else None
         result.append(PhaseDrift(names[phase], round(now[row], 1), round(now[row] - settled[row], 1), rate))
     return result
+
+
+@lru_cache(maxsize=64)
+def _stretches(edges: tuple[float, ...]) -> tuple[Floats, list[list[int]]]:
+    """Rows that average each phase and each sixth of the throw, and which of them belong to each phase."""
+    phases = phase_weights(edges)
+    owners = np.concatenate([np.arange(len(phases)), (_STRETCHES @ (phases > 0).T).argmax(axis=1)])
+    return np.concatenate([phases, _STRETCHES]), [np.flatnonzero(owners == n).tolist() for n in range(len(phases))]
 
 
 def concern(drift: PhaseDrift) -> float:

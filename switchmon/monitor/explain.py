@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchmon.arrays import median
 from switchmon.curves.grid import running_level
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, profile_of
 from switchmon.curves.throw import Throw
@@ -73,7 +74,7 @@ def _furthest(view: Overlay) -> Stretch:
     """The run of windows with the strongest lasting departure."""
     usual = np.abs(view.expected.windows[INRUSH_WINDOWS:]).astype(float)
     gap = (view.windows - view.expected.windows)[INRUSH_WINDOWS:].astype(float)
-    sums = np.concatenate([[0.0], np.cumsum(gap / np.maximum(usual, 0.5 * np.median(usual) + 1e-30))])
+    sums = np.concatenate([[0.0], np.cumsum(gap / np.maximum(usual, 0.5 * median(usual) + 1e-30))])
     lengths = np.arange(len(sums)) - np.arange(len(sums))[:, None]
     strength = np.where(lengths >= 2, np.abs(sums - sums[:, None]) / np.maximum(lengths, 1) ** 0.6, -1)
     first, last = divmod(int(strength.argmax()), len(sums))
@@ -114,8 +115,8 @@ def wrong_rate(model: Model, throw: Throw, profile: Profile, own: Expected | Non
     if own:
         usual_s, windows = np.array([own.duration_s]), own.windows[None]
     gaps = (profile.windows - windows)[:, INRUSH_WINDOWS:] / profile.level
-    gain = np.median(gaps, axis=1, keepdims=True)
-    alike = (np.quantile(np.abs(gaps - gain), 0.9, axis=1) < 0.12) & (np.abs(gain[:, 0]) < 0.2)
+    gain = median(gaps, axis=1)[:, None]
+    alike = ((np.abs(gaps - gain) < 0.12).mean(axis=1) >= 0.9) & (np.abs(gain[:, 0]) < 0.2)
     for rate in sorted({*_COMMON_RATES_HZ, model.grid.rate_hz}):
         timely = np.abs(profile.duration_s * throw.rate_hz / rate / usual_s - 1) < 0.05
         if not 0.6 < rate / throw.rate_hz < 1.7 and (alike & timely).any():

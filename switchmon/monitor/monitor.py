@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from switchmon.curves.throw import Throw, format_epoch
 from switchmon.model.assessment import Assessment
@@ -23,8 +26,7 @@ _STALE_THROWS = 50  # a reference unmatched for so long says nothing about the p
 _PLAUSIBLE = (1.35, 1.7)  # ratios of duration and level within which an unknown machine may be a healthy one
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Observation:
+class Observation(Struct, frozen=True, eq=False):
     judgement: Judgement
     alerts: list[Alert]
     missed: int  # throws that the sensor's `seq` skipped
@@ -187,8 +189,9 @@ class Monitor:
         reference, deviation = fit
         references = switch.baseline.references
         index = next(i for i, each in enumerate(references) if each is reference)
-        worn = abs(worst_drift(switch.drifts.get(index, [])).percent) >= _DRIFT_FREEZES * self.settings.drift_percent
-        follow = not worn or float(reference.drift() @ deviation.relative) < 0  # a way back is always open
+        worn = _DRIFT_FREEZES * self.settings.drift_percent
+        fresh = abs(switch.drift_percent) < worn or abs(worst_drift(switch.drifts.get(index, [])).percent) < worn
+        follow = fresh or float(reference.drift() @ deviation.relative) < 0  # a way back is always open
         reference.learn(seen.profile, deviation, throw.temperature_c, day, follow)
         reference.last_throw = switch.throws
         switch.usual_novelty += (seen.match.score - switch.usual_novelty) / 20

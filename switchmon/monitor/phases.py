@@ -1,9 +1,9 @@
 """A throw's phases, measured against a reference curve."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from msgspec import Struct
 
 from switchmon.arrays import Floats
 from switchmon.curves.profile import WINDOWS, profile_of
@@ -13,8 +13,7 @@ from switchmon.monitor.messages import Phase
 _SAME_PACE = 0.12  # a throw this close in duration has all its phases, merely sooner or later
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Expected:
+class Expected(Struct, frozen=True, eq=False):
     """What a healthy throw would have looked like."""
 
     duration_s: float
@@ -22,8 +21,7 @@ class Expected:
     phase_edges: list[float]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Overlay:
+class Overlay(Struct, frozen=True, eq=False):
     """A throw laid over the expected one, window by window."""
 
     span_s: float  # what the windows cover

@@ -6,13 +6,12 @@ floors matter because real scatter has heavy tails. The score is the worst test'
 """
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, median
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, neighbourhood
 
 Kind = Literal["duration", "level", "shape", "spike", "roughness"]
@@ -58,8 +57,7 @@ _KINDS += ["spike"] * ZONES
 _KINDS += ["roughness"] * ZONES
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Deviation:
+class Deviation(Struct, frozen=True, eq=False):
     score: float
     kind: Kind
     zone: int  # of a spike or roughness
@@ -104,15 +102,15 @@ class Reference(Struct, array_like=True):
         day: float,
     ) -> "Reference":
         """From a few throws, by medians, so that a faulty one among them leaves no trace."""
-        windows = np.median([each.windows for each in profiles], axis=0).astype(np.float32)
+        windows = median([each.windows for each in profiles], axis=0).astype(np.float32)
         reference = cls(
             direction,
             phase_edges,
             count=len(profiles),
-            duration_s=float(np.median([each.duration_s for each in profiles])),
+            duration_s=float(median([each.duration_s for each in profiles])),
             windows=windows,
             anchor=windows.copy(),
-            texture=np.median([each.texture for each in profiles], axis=0).astype(np.float32),
+            texture=median([each.texture for each in profiles], axis=0).astype(np.float32),
             variances=np.zeros_like(_FLOORS),
             founded_day=day,
             day=day,
@@ -124,7 +122,7 @@ class Reference(Struct, array_like=True):
             reference.temperature_c = reference.anchor_temperature_c = float(np.mean(temperatures))
         reference.refresh()
         sizes = np.abs([reference.compare(each, None).tests for each in profiles])
-        reference.variances = ((1.5 * np.median(sizes, axis=0)) ** 2).astype(np.float32)
+        reference.variances = ((1.5 * median(sizes, axis=0)) ** 2).astype(np.float32)
         reference.refresh()
         return reference
 

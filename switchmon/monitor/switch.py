@@ -14,6 +14,8 @@ from switchmon.monitor.drift import concern
 from switchmon.monitor.messages import Comparison, Condition, PhaseDrift, State
 from switchmon.monitor.reference import Reference
 
+_STORED = np.dtype("<f4")
+
 
 class Moment(NamedTuple):
     wall: float  # seconds since 1970; may jump
@@ -106,11 +108,11 @@ class Switch(Struct):
 
 
 def _pack_array(array: Any) -> Any:
-    return array.shape, np.ascontiguousarray(array, dtype="<f4").data
+    return array.shape, array.astype(_STORED, copy=False).tobytes()
 
 
 def _unpack_array(_: type, packed: Any) -> Any:
-    return np.frombuffer(packed[1], dtype="<f4").reshape(packed[0]).astype(np.float32)
+    return np.frombuffer(packed[1], dtype=_STORED).reshape(packed[0]).astype(np.float32)
 
 
 pack_switch = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode

@@ -1,8 +1,9 @@
 """Put a model's assessment and a switch's baseline together into a verdict."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal
+
+from msgspec import Struct
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw, format_time
@@ -17,8 +18,7 @@ _DEFAULTS, _PLAIN_CLASS, _PLAIN_SUBCLASS = MonitorSettings(), ClassSettings(), S
 _AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Yardstick:
+class Yardstick(Struct, frozen=True, eq=False):
     """What a throw was measured against, and the result."""
 
     source: Literal["fleet", "baseline"]
@@ -29,8 +29,7 @@ class Yardstick:
     zone: int
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Judgement:
+class Judgement(Struct, frozen=True, eq=False):
     verdict: Verdict
     urgent: bool  # raises an alarm without waiting for a repeat
     curve: Floats

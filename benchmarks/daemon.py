@@ -1,0 +1,205 @@
+"""The daemon beside a bare paho echo client: throughput, latency, start-up and memory. Needs Mosquitto."""
+
+import argparse
+import json
+import os
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import paho.mqtt.client as paho
+
+from benchmarks.common import paper_sized_model, table
+from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
+from switchmon.model.file import save_model
+from switchmon.training.settings import Settings
+from switchmon.training.train import train
+from tests.rig import Daemon, Mosquitto, Process
+
+LIBRARIES = "import numpy, paho.mqtt.client, prometheus_client, yaml"
+ECHO = """
+import json, socket, sys
+import paho.mqtt.client as paho
+client = paho.Client(paho.CallbackAPIVersion.VERSION2, "echo", protocol=paho.MQTTv5)
+client.on_connect = lambda c, *_: c.subscribe("switchmon/curves/+", 1)
+client.on_subscribe = lambda *_: print("ready", flush=True)
+def echo(client, _, message):
+    payload = json.dumps(json.loads(message.payload)) if sys.argv[2] == "json" else message.payload
+    client.publish(message.topic.replace("curves", "verdicts"), payload, 1)
+client.on_message = echo
+client.connect("127.0.0.1", int(sys.argv[1]))
+client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+client.loop_forever()
+"""
+_serial = count()
+
+
+class Load:
+    """Keeps a number of throws in flight, and times each until its answer."""
+
+    def __init__(self, port: int, switches: int) -> None:
+        self._switches = switches
+        self._curves: dict[str, list[str]] = {}
+        for item in simulate_fleet(Fleet(switches=10, days=5), 1):
+            body = f'"direction":"{item.direction}","rate_hz":100,"samples":{json.dumps(item.throw.samples.tolist())}'
+            self._curves.setdefault(item.throw.switch, []).append(body)
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._client.max_inflight_messages = 0
+        self._client.connect("127.0.0.1", port)
+        sock: Any = self._client.socket()
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.subscribe("switchmon/verdicts/+", 1)
+        self._number = 0
+
+    def run(self, total: int, in_flight: int) -> tuple[float, float]:
+        """Throws a second, and the median latency in seconds."""
+        sent: list[float] = []
+        latencies: list[float] = []
+        machines = list(self._curves.values())
+
+        def send() -> None:
+            turn, switch = divmod(self._number, self._switches)
+            self._number += 1
+            curves = machines[switch % len(machines)]
+            payload = f'{{"id":"{next(_serial)}",{curves[turn % len(curves)]}}}'
+            sent.append(time.perf_counter())
+            self._client.publish(f"switchmon/curves/W{switch}", payload, 1)
+
+        def answered(*_: object) -> None:
+            latencies.append(time.perf_counter() - sent[len(latencies)])
+            if len(sent) < total:
+                send()
+
+        self._client.on_message = answered
+        for _ in range(in_flight):
+            send()
+        deadline = time.monotonic() + 60 + total / 100
+        while len(latencies) < total:
+            self._client.loop(1.0)
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"{len(latencies)} of {total} throws were answered")
+        return total / (time.perf_counter() - sent[0]), statistics.median(latencies)
+
+
+@contextmanager
+def running(folder: Path, model: Path | str) -> Iterator[tuple[int, Any]]:
+    """The daemon with a model file, or the echo client for "json" or "bytes"; each behind a broker of its own."""
+    with Mosquitto(folder / f"broker{next(_serial)}").start() as broker:
+        if isinstance(model, Path):
+            with Daemon(broker.folder, broker.port, model).start() as daemon:
+                yield broker.port, daemon
+            return
+        with Process() as echo:
+            echo.launch([sys.executable, "-c", ECHO, str(broker.port), model], broker.folder / "echo.log")
+            while "ready" not in echo.log and echo.process.poll() is None:
+                time.sleep(0.01)
+            yield broker.port, echo
+
+
+def disk_sync_s(folder: Path) -> float:
+    """Of a small append, as a log makes them."""
+    times = []
+    with (folder / "sync").open("wb", buffering=0) as file:
+        for _ in range(300):
+            file.write(bytes(4096))
+            started = time.perf_counter()
+            os.fsync(file.fileno())
+            times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def speed(folder: Path, models: dict[str, Path]) -> None:
+    clients: dict[str, Path | str] = {
+        "Echo that reads and writes the JSON": "json",
+        "Echo of the bytes": "bytes",
+        **models,
+    }
+    with ExitStack() as stack:
+        loads = [Load(stack.enter_context(running(folder, each))[0], 20) for each in clients.values()]
+        for load in loads:
+            load.run(2000, 100)  # past the baselines' warm-up
+        # Rounds alternate, so that a busy moment on the machine falls on all.
+        rounds = [
+            ([[load.run(2000, 100)[0], load.run(300, 1)[1]] for load in loads], disk_sync_s(folder)) for _ in range(9)
+        ]
+    figures, syncs = np.array([each[0] for each in rounds]), np.array([each[1] for each in rounds])
+    rows = []
+    for i, name in enumerate(clients):
+        rates = np.median(figures[:, [i], 0] / figures[:, :2, 0], axis=0)
+        latencies = np.median(figures[:, [i], 1] / (2 * figures[:, :2, 1] + syncs[:, None]), axis=0)
+        ratios = ["{:.2f}, {:.2f}".format(*each) if name in models else "" for each in (rates, latencies)]
+        rows.append((name, f"{np.median(figures[:, i, 0]):,.0f}", f"{np.median(figures[:, i, 1]) * 1e3:.2f}", *ratios))
+    header = (
+        "Client",
+        "Throws a second",
+        "Median latency, ms",
+        "Throughput over each echo's",
+        "Latency over each limit",
+    )
+    table(
+        f"Speed (a limit is twice an echo's latency plus one disk sync, {np.median(syncs) * 1e3:.2f} ms)", header, rows
+    )
+
+
+def start_up(folder: Path, model: Path) -> None:
+    imports, starts = [], []
+    with Mosquitto(folder / "start").start() as broker:
+        for _ in range(7):
+            started = time.perf_counter()
+            subprocess.run([sys.executable, "-c", LIBRARIES], check=True)
+            imports.append(time.perf_counter() - started)
+            daemon = Daemon(broker.folder, broker.port, model)
+            started = time.perf_counter()
+            with daemon.start():
+                starts.append(time.perf_counter() - started)
+    ready, yardstick = statistics.median(starts), statistics.median(imports)
+    table(
+        "Start-up",
+        ("Ready, s", "Importing its libraries, s", "Ratio"),
+        [(f"{ready:.2f}", f"{yardstick:.2f}", f"{ready / yardstick:.1f}")],
+    )
+
+
+def memory(folder: Path, model: Path, switches: int, throws: int) -> list[object]:
+    with running(folder, model) as (port, daemon):
+        load, resident = Load(port, switches), []
+        for _ in range(10):
+            load.run(throws // 10, 100)
+            assert [daemon.get(path)[0] for path in ("/metrics", "/", "/switch?name=W1")] == [200] * 3
+            resident.append(daemon.memory_mb("VmRSS"))
+        stored = daemon.metric("storage_bytes") / (throws - daemon.metric("pruned_total"))
+        return [
+            f"{switches:,}",
+            f"{throws:,}",
+            *(f"{mb:.1f}" for mb in (*resident[1::4], daemon.memory_mb())),
+            f"{stored / 1e3:.1f}",
+        ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--throws", type=int, default=200_000, help="for the memory runs; 0 skips them")
+    throws = parser.parse_args().throws
+    with tempfile.TemporaryDirectory(dir=Path.home()) as name:  # /tmp may live in memory, where a sync is free
+        folder = Path(name)
+        labelled, history = paper_sized_model()
+        save_model(labelled, model := folder / "model.json")
+        healthy = [throw for throw in history if throw.label == "healthy"]
+        save_model(train(healthy, Settings()).model, plain := folder / "healthy.json")
+        speed(folder, {"switchmon, two classes": model, "switchmon, healthy history only": plain})
+        start_up(folder, model)
+        header = ("Switches", "Throws", "MB at 20%", "MB at 60%", "MB at the end", "Peak MB", "kB stored per throw")
+        table("Resident memory", header, (memory(folder, model, n, throws) for n in (100, 1000) if throws))
+
+
+if __name__ == "__main__":
+    main()

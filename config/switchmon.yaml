@@ -1,0 +1,71 @@
+# switchmon's configuration. Only `models` is required; every other value shown is the default.
+# Relative paths start at this file's folder. Validate with `switchmon check -c FILE`; reload with SIGHUP.
+version: 1
+# instance: box-17                # names this daemon in its status topic; by default the host's name
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+  protocol: "5"                   # or "3.1.1", which cannot report a publish that the broker denies
+  prefix: switchmon
+  switches: ["+"]                 # or whole names, to divide the switches between daemons
+  keepalive_s: 30                 # a dead link is noticed within twice this
+  session_expiry_s: 2592000       # how long the broker queues throws while the daemon is away
+  reconnect_max_s: 10
+  # client_id: switchmon-box-17   # by default made up once, and kept with the state
+  # username: switchmon
+  # password_file: mqtt-password  # or `password_credential: NAME`, with LoadCredential= in the unit
+  # tls: {ca_file: ca.pem, cert_file: box.pem, key_file: box.key}   # `tls: {}` trusts the system's certificates
+
+http:                             # /metrics, /healthz, /readyz and the status page; it has no login
+  host: 127.0.0.1
+  port: 9855
+
+state_dir: state
+
+models:                           # the first entry whose pattern matches a switch serves it
+  - path: model.json
+    switches: ["*"]
+    # phases: [start, unlock, travel, lock, friction]
+    # classes:                    # a defect class is critical unless it says otherwise here
+    #   dry_slide: {severity: warning}
+    #   healthy:
+    #     subclasses:             # numbered as `switchmon inspect` shows them
+    #       1: {name: as new}
+    #       2: {name: minor defect, severity: warning}
+
+monitor:
+  warmup_throws: 12               # throws that found a switch's baseline
+  tolerance: 1.0                  # scales every anomaly limit: raise it for fewer anomalies
+  gross: 2.0                      # an anomaly this many times its limit is critical, and raises at once
+  repeat: 3                       # a lesser one raises when this many ...
+  repeat_within: 6                # ... of this many throws in a row are not healthy
+  clear_after: 5                  # healthy throws in a row that clear the alarm
+  confidence: 0.9                 # a less certain defect that fits the baseline must repeat
+  drift_percent: 10
+  silent_after_s: 172800          # two days; 0 turns it off
+  expected_switches: []           # these fall silent even if they are never heard
+  stream_quiet_s: 1.0             # idle time that ends a throw in a continuous signal
+  stream_longest_s: 60
+
+commands: false                   # whoever can publish a command can mute an alarm: restrict it at the broker first
+
+# sensors:                        # sensors that speak their own way
+#   - topic: "plant/+/{switch}/power"
+#     sends: throws               # or chunks
+#     format: json                # or int16, float32
+#     byte_order: little
+#     fields: {samples: data.values, time: ts}
+#     scale: 1000                 # value * scale + offset is in the model's unit
+#     offset: 0
+#     rate_hz: 25
+#     timezone: UTC
+
+storage:
+  keep_days: 400
+  max_mb: 1000
+
+limits:
+  payload_bytes: 524288
+  samples: 20000
+  switches: 1000

@@ -1,0 +1,79 @@
+#!/bin/sh
+# Installs or upgrades switchmon as a systemd service. Configuration, models and state are never overwritten.
+#
+#   deploy/install.sh [--wheels DIR] [--model FILE] [--root DIR]
+#
+#   --wheels DIR   install from this folder of wheels alone, with no network
+#   --model FILE   the first model; ignored if one is installed already
+#   --root DIR     stage the files under DIR, and leave users and systemd alone
+set -eu
+umask 022
+
+source=$(cd "$(dirname "$0")/.." && pwd)
+wheels='' model='' root=''
+fail() { echo "error: $*" >&2; exit 2; }
+while [ $# -gt 0 ]; do
+    [ $# -ge 2 ] || fail "usage: $0 [--wheels DIR] [--model FILE] [--root DIR]"
+    case $1 in
+        --wheels) wheels=$2; [ -d "$wheels" ] || fail "$wheels is not a folder" ;;
+        --model) model=$2; [ -f "$model" ] || fail "$model is not a file" ;;
+        --root) mkdir -p "$2"; root=$(cd "$2" && pwd) ;;
+        *) fail "unknown option $1" ;;
+    esac
+    shift 2
+done
+[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this as root"
+python=${PYTHON:-python3}
+"$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' ||
+    fail "switchmon needs Python 3.11 or later with venv (on Debian: python3-venv)"
+
+opt=$root/opt/switchmon etc=$root/etc/switchmon config=$root/etc/switchmon/switchmon.yaml
+mkdir -p "$opt/releases" "$etc" "$root/etc/systemd/system" "$root/usr/local/bin"
+
+# The new release is built beside the serving one, which a failure or a power cut here leaves as it is.
+release=$(mktemp -d "$opt/releases/$(date -u +%Y%m%d)-XXXXXX")
+trap 'rm -rf "$release"' EXIT
+chmod 755 "$release"
+"$python" -m venv "$release"
+if [ -n "$wheels" ]; then
+    "$release/bin/pip" install --quiet --no-index --find-links "$wheels" switchmon
+else
+    "$release/bin/pip" install --quiet "$source"
+fi
+
+[ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
+[ -z "$model" ] || [ -e "$etc/model.json" ] || install -m 644 "$model" "$etc/model.json"
+
+# Secrets may reach the daemon through systemd alone, so they are not looked for here.
+if "$release/bin/switchmon" check --no-secrets -c "$config"; then
+    valid=yes
+elif [ -e "$opt/current" ] && "$opt/current/bin/switchmon" check --no-secrets -c "$config" >/dev/null 2>&1; then
+    fail "the new release does not accept $config, so the old one stays in service"
+else
+    valid=no
+fi
+
+sync -f "$release"
+trap - EXIT
+previous=$(readlink "$opt/current" || true)
+[ -z "$previous" ] || ln -sfn "$previous" "$opt/previous"
+ln -sfn "$release" "$opt/next"
+mv -T "$opt/next" "$opt/current"
+for old in "$opt"/releases/*; do
+    [ "$old" = "$release" ] || [ "$old" = "$previous" ] || rm -rf "$old"
+done
+ln -sfn "$opt/current/bin/switchmon" "$root/usr/local/bin/switchmon"
+install -m 644 "$source/systemd/switchmon.service" "$root/etc/systemd/system/switchmon.service"
+
+if [ -z "$root" ]; then
+    id switchmon >/dev/null 2>&1 ||
+        useradd --system --user-group --home-dir /var/lib/switchmon --shell /usr/sbin/nologin switchmon
+    systemctl daemon-reload
+    systemctl enable switchmon
+    [ $valid = no ] || systemctl restart switchmon
+fi
+if [ $valid = yes ]; then
+    echo "Installed $("$release/bin/switchmon" --version)."
+else
+    echo "Installed, but not started. Put a model at $etc/model.json, edit $config, then: systemctl start switchmon"
+fi
