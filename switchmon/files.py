@@ -92,13 +92,23 @@ def detect_encoding(path: Path) -> str:
 def _code_page(path: Path, block: bytes) -> str:
     # Thousands of digits drown the few words that tell code pages apart, so judge the words alone.
     words = list(dict.fromkeys(word for word in re.split(rb"[\x00-\x2f;]+", block) if not word.isascii()))[:500]
+    broken = [word for word in words if "\ufffd" in word.decode("utf-8", "replace")]
+    sound = [word for word in words if word not in broken and re.search(rb"[\xc3\xd0\xd1\xe4-\xe9]", word)]
+    if broken and len(sound) >= len(broken):
+        shown = broken[0].decode("utf-8", "backslashreplace")[:40]
+        raise InputError(f"{path} is UTF-8 but for stray bytes, as in '{shown}'; mend those, or use --encoding")
     sample = b" ".join(words)
     runs = re.findall(rb"[\x80-\xff]+", sample)
     # A lone accent, or two inside a Latin word, is Western text; Chinese comes as pairs that stand apart from letters.
     paired = all(len(run) % 2 == 0 for run in runs) and not re.search(rb"[a-z][\x80-\xff]{2}[a-z]", sample)
+    leads = b"".join(run[::2] for run in runs)
+    paired &= 2 * sum(lead < 0xD8 for lead in leads) > len(leads)  # common hanzi; Cyrillic small letters lie above
     for name, plausible in (("gb2312", paired), ("cp1252", all(len(run) <= 2 for run in runs))):
         if plausible and "\ufffd" not in sample.decode(name, "replace"):
             return "gb18030" if name == "gb2312" else name
+    high = b"".join(runs)
+    if 2 * sum(byte >= 0xE0 for byte in high) > len(high) and not re.search(rb"[a-z][\xc0-\xff]|[\xc0-\xff][a-z]|[\x80-\xa7]", sample):
+        return "cp1251"  # whole words of small letters; too few of them, and the library below says Central European
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()

@@ -1,5 +1,6 @@
 """The command line: one thin module for each command, imported only when it runs."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ from switchmon.errors import InputError
 def main() -> None:
     # Before numpy loads: BLAS threads cost memory and start-up time, and the work is spread by process instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show is no failure
     try:
         _dispatch(sys.argv[1:])
     except (InputError, OSError) as error:

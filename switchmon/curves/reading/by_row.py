@@ -69,7 +69,9 @@ def numbered_columns(header: Sequence[str], skip: set[int]) -> tuple[str, list[i
     """The largest family of columns named like s0, s1, s2: its prefix, its columns in order, and their numbers."""
     families: dict[str, list[tuple[float, int]]] = defaultdict(list)
     for column, name in enumerate(header):
-        if column not in skip and (match := re.fullmatch(r"(\D*?)(\d+(?:[.,]\d+)?)[\])]?", shown(name))):
+        if column not in skip and (
+            match := re.fullmatch(r"(\D*?)(\d+(?:[.,]\d+)?)[\])]?(?: ?[(\[].*[)\]])?", shown(name))
+        ):
             families[plain(match[1])].append((float(match[2].replace(",", ".")), column))
     prefix, family = max(families.items(), key=lambda item: len(item[1]), default=("", []))
     return prefix, [column for _, column in sorted(family)], sorted(number for number, _ in family)
@@ -92,5 +94,7 @@ def read_rows(
             raise table.fail(
                 number, columns[error.position] if columns else len(roles) + error.position, error
             ) from None
+        if table.header is None and roles and re.fullmatch(r"-?\d+\.0+(e\+?\d+)?", cells[0]):
+            cells[0] = str(int(float(cells[0])))  # some archives write the label 1 as 1.0000000e+00
         blame = partial(blame_cell, table, roles, number)
         builder.add(samples, {role: cells[i] for role, i in facts.items()}, table.numbers, blame, axis_hz)

@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
@@ -68,10 +69,10 @@ class Axis:
 
     def ticks_quickly(self) -> bool:
         """Whether the rows are samples rather than throws."""
-        try:
-            seconds = np.array([self.seconds(row) for row in self._table.preview if len(row) > self.column])
-        except (ValueError, IndexError):
-            return False
+        seconds = []
+        for row in self._table.preview:
+            with suppress(ValueError, IndexError):  # reading the rows will report it
+                seconds.append(self.seconds(row))
         steps = np.abs(np.diff(seconds))
         return bool(len(steps) and (seconds[0] < _EPOCH_FROM or 0 < np.median(steps) < 0.5))
 
@@ -86,7 +87,7 @@ def read_samples(table: Table, roles: dict[str, int], signals: list[int], builde
         cells = cells + [""] * (signals[-1] + 1 - len(cells))
         if table.header is None and len(cells) > max(map(len, table.preview)):
             raise table.fail(number, len(cells) - 1, "this row has more cells than the first rows")
-        key = tuple(cells[column] for column in keys)
+        key = tuple(cells[column].replace("\xa0", " ").casefold() for column in keys)
         series = groups.get(key) or groups.setdefault(key, _Series())
         if (stated := [cells[roles[role]] for role in facts]) != series.latest:
             series.facts[len(series.rows)] = series.latest = stated

@@ -1,5 +1,6 @@
 """Tell a table's layout where it is plain, and ask where it is not."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,6 +13,7 @@ from switchmon.curves.reading.records import Builder
 from switchmon.curves.reading.tables import Table
 from switchmon.errors import InputError
 
+_WHOLE = re.compile(r"[+-]?\d+([.,]0+(e\+?\d+)?)?")
 _SAMPLE_PREFIXES = ("", "s", "sample", "x", "t", "v", "value", "p", "att", "point")
 
 
@@ -34,8 +36,9 @@ def _with_header(table: Table, header: list[str], builder: Builder) -> Layout:
             builder.reading.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}")
 
     lists = [column for column in free[:100] if any(map(is_list, table.sample(column)[:10]))]
-    if "samples" in roles and chosen is None and (roles["samples"] in lists or layout == Layout.CELL):
-        lists = [roles["samples"]]
+    if "samples" in roles and chosen is None:
+        spaced = plain(header[roles["samples"]]) == "samples" and any(" " in c for c in table.sample(roles["samples"]))
+        lists = [roles["samples"]] if roles["samples"] in lists or layout == Layout.CELL or spaced else lists
     if layout == Layout.CELL or (lists and layout is None):
         if len(lists := lists or free) != 1:
             raise _choose_signal(table, header, lists)
@@ -120,10 +123,11 @@ def _guess(table: Table, width: int, builder: Builder) -> Layout:
         return Layout.LABEL_FIRST
     if width < 8:
         raise InputError(f"{table.place} has no header, and its layout is not plain; name it with --layout")
-    whole = all(is_number(cell) and not cell.strip("+-0123456789") for cell in firsts)
-    if not whole or set(firsts) == {"0"} or len(set(firsts)) > max(len(firsts) * 0.6, 3):
+    whole = all(map(_WHOLE.fullmatch, firsts))
+    if not whole or not "".join(firsts).strip("0.,e+") or len(set(firsts)) > max(len(firsts) * 0.6, 3):
         return Layout.ROWS
-    if table.tabbed:
+    others = [cell for row in table.preview for cell in row[1:50]]
+    if table.tabbed or 2 * sum(bool(_WHOLE.fullmatch(cell)) for cell in others) < len(others):
         return Layout.LABEL_FIRST
     raise InputError(
         f"{table.place}: the first column may be a label or a sample; use --layout label-first or --layout rows"

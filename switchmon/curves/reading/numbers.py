@@ -13,6 +13,7 @@ MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 _NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,'\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _FRACTION = {mark: re.compile(rf"[+-]?\d*\{mark}\d+([eE][+-]?\d+)?") for mark in ".,"}
+_SPACED = re.compile(r"-?[1-9]\d{0,2}\s\d{3}([.,]\d+)?")  # 1 234,5
 _TIDY = str.maketrans({"\u2212": "-", "'": None, "\xa0": None, "\u202f": None, " ": None})
 
 
@@ -27,10 +28,12 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and not is_list(cell)
+    return bool(_SPACED.fullmatch(cell) or (_NUMBER.fullmatch(cell) and not is_list(cell)))
 
 
 def is_list(cell: str) -> bool:
+    if _SPACED.fullmatch(cell):
+        return False
     tokens = split_list(cell[:400])[:30]
     if cell.count(",") > 1 and _GROUPED[","].fullmatch(cell.partition(".")[0]) and len(tokens) < 4:
         return False
@@ -67,7 +70,7 @@ class Numbers:
         """NaN for a missing value."""
         if is_missing(cell):
             return math.nan
-        text = cell.translate(_TIDY) if re.fullmatch(r"\S+|\S{1,4}( \d{3})+([.,]\d+)?", cell) else cell
+        text = cell.translate(_TIDY) if re.fullmatch(r"\S+|\S{1,4}(\s\d{3})+([.,]\d+)?", cell) else cell
         present = sorted((mark for mark in ".," if mark in text), key=text.rfind)
         if len(present) == 2:
             whole, _, fraction = text.rpartition(present[1])

@@ -45,7 +45,7 @@ class Builder:
         time: datetime | None = None,
     ) -> None:
         """`facts` holds text by role. `axis_hz` and `time` come from a time axis, where there is one."""
-        facts = {**self._defaults, **{role: text for role, text in facts.items() if text}}
+        facts = {**self._defaults, **{role: text.replace("\xa0", " ") for role, text in facts.items() if text}}
 
         def number(role: str) -> float | None:
             try:

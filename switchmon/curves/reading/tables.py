@@ -19,6 +19,10 @@ from switchmon.errors import InputError, suggestion
 
 Row = tuple[int, list[str]]  # the number that an editor or a spreadsheet shows, and the cells
 _PREVIEW_ROWS = 80
+_UNITS = frozenset(
+    ("", "s", "sec", "ms", "hz", "w", "kw", "a", "ma", "v", "n", "kn", "c", "degc", "utc", "unit", "units")
+)
+_TOTALS = frozenset(("total", "totals", "sum", "合计", "总计"))
 _INVISIBLE = " \t\r\n\xa0\u3000\ufeff\u200b\x1a"
 
 csv.field_size_limit(2**31 - 1)
@@ -152,14 +156,9 @@ def make_table(raw: Iterator[Row], place: str, options: ReadOptions, reading: Re
     reading.note("{} title rows above the data were skipped", first)
     header = head[first][1] if has_header else None
     head = head[first + has_header :]
-    if (
-        header
-        and len(head) > 1
-        and all(len(c) < 12 and not re.search(r"\d", c) for c in head[0][1])
-        and "samples" not in map(plain, header)
-    ):
+    if header and len(head) > 1 and all(plain(cell.strip("()[]")) in _UNITS for cell in head[0][1]):
         header = [
-            f"{name} ({unit})" if unit else name
+            f"{name} ({unit})" if plain(unit.strip("()[]")) else name
             for name, unit in zip(header, head[0][1] + [""] * len(header), strict=False)
         ]
         reading.note(f"row {head.pop(0)[0]} was read as the columns' units")
@@ -219,6 +218,9 @@ def _fitted(
     for number, cells in rows:
         if cells == header:
             reading.note("{} repeated headers were skipped")
+            continue
+        if cells[0].lower() in _TOTALS:
+            reading.note(f"row {number} of {table.place} holds totals and was skipped")
             continue
         if len(cells) > len(header):
             problem = f"the header has only {len(header)} columns; a cell that holds the delimiter needs quotes"
