@@ -107,7 +107,9 @@ def _code_page(path: Path, block: bytes) -> str:
         if plausible and "\ufffd" not in sample.decode(name, "replace"):
             return "gb18030" if name == "gb2312" else name
     high = b"".join(runs)
-    if 2 * sum(byte >= 0xE0 for byte in high) > len(high) and not re.search(rb"[a-z][\xc0-\xff]|[\xc0-\xff][a-z]|[\x80-\xa7]", sample):
+    if 2 * sum(byte >= 0xE0 for byte in high) > len(high) and not re.search(
+        rb"[a-z][\xc0-\xff]|[\xc0-\xff][a-z]|[\x80-\xa7]", sample
+    ):
         return "cp1251"  # whole words of small letters; too few of them, and the library below says Central European
     from charset_normalizer import from_bytes
 

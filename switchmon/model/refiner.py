@@ -7,15 +7,14 @@ import numpy as np
 
 from switchmon.arrays import Floats, Ints
 from switchmon.curves.grid import Grid
-from switchmon.model.features import PhaseFeatures, regime_gates
+from switchmon.model.features import Features, PhaseFeatures, Probes
 from switchmon.model.mixture import Mixture
 
 
 @dataclass(frozen=True, eq=False)
 class Refiner:
-    pools: list[int]  # rows of `regime_gates`
-    thresholds: Floats  # (T, signals)
-    knots: Floats  # (Q, features other than shares): each such feature becomes its place among its knots
+    probes: Probes
+    knots: Floats  # (Q, extremes + likelihoods + levels): each of these features becomes its place among its knots
     weights: Floats  # (features, classes)
     intercepts: Floats  # (classes,)
     sharpness: float  # probabilities are softmax(sharpness * scores)
@@ -31,26 +30,25 @@ class Ranker:
         self._slopes = np.where(distinct, 1 / np.where(distinct, widths, 1.0), 0.0).astype(np.float32)
         self._zeros, self._widths = np.zeros_like(self._starts), widths.astype(np.float32)
 
-    def __call__(self, groups: list[Floats]) -> Floats:
-        """The four groups to one (n, features) matrix."""
-        ramps = np.concatenate(groups[1:], axis=1)[:, None, :] - self._starts
+    def __call__(self, groups: Features) -> Floats:
+        """To one (n, features) matrix."""
+        ramps = np.concatenate(groups[3:], axis=1)[:, None, :] - self._starts
         np.minimum(np.maximum(ramps, self._zeros, out=ramps), self._widths, out=ramps)
         ramps *= self._slopes
-        return np.concatenate([groups[0], np.add.reduce(ramps, axis=1)], axis=1)
+        return np.concatenate([*groups[:3], np.add.reduce(ramps, axis=1)], axis=1)
 
 
 class RefinedRule:
     """A refiner, made ready to score."""
 
     def __init__(self, refiner: Refiner, grid: Grid, mixtures: Sequence[Mixture]) -> None:
-        self._features = PhaseFeatures(grid, regime_gates(mixtures)[refiner.pools])
+        self._features = PhaseFeatures(grid, mixtures, refiner.probes)
         self._ranker = Ranker(refiner.knots)
-        self._thresholds = refiner.thresholds.astype(np.float32)
         self._weights = np.ascontiguousarray(refiner.sharpness * refiner.weights.T, dtype=np.float32)
         self._intercepts = refiner.sharpness * refiner.intercepts
 
     def __call__(self, curves: Floats, lengths: Ints, log_densities: Floats) -> Floats:
         """(n, classes) logits."""
-        features = self._ranker(self._features(curves, lengths, log_densities, self._thresholds))
+        features = self._ranker(self._features(curves, lengths, log_densities))
         logits: Floats = (self._weights @ features[:, :, None])[:, :, 0] + self._intercepts
         return logits

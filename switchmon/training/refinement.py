@@ -7,12 +7,14 @@ from scipy.optimize import minimize_scalar
 
 from switchmon.arrays import Floats, Ints, log_sum_exp, rounded, spaced
 from switchmon.model.classifier import Model
-from switchmon.model.features import PhaseFeatures, regime_gates
+from switchmon.model.features import Features, PhaseFeatures, Probes, Signals, regime_gates
 from switchmon.model.refiner import Ranker, Refiner
 
-_MOST_CURVES = 2000  # the ridge's cost is cubic in the curves
+_MOST_CURVES = 1600  # the ridge's cost is cubic in the curves
 _MOST_POOLS = 24
 _QUANTILES = (0.03, 0.2, 0.5, 0.8, 0.97)
+_TEXTURES = 64
+_LANDMARKS = 48
 _KNOTS = 9
 _PENALTIES = np.logspace(-2.5, 1, 8)
 _UNCALIBRATED = 1.0
@@ -22,22 +24,44 @@ def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refine
     """Takes trimmed curves and their class numbers. The result has a sharpness of one."""
     rows = balanced_rows(classes, _MOST_CURVES)
     matrix = model.grid.stack([curves[i] for i in rows])
-    gates = regime_gates([each.mixture for each in model.classes])
-    pools = _distinct_pools(gates)
-    extract = PhaseFeatures(model.grid, gates[pools])
-    signals = extract.signals(matrix[spaced(len(rows), 100)])
-    # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
-    thresholds = rounded(np.quantile(signals.astype(float), _QUANTILES, axis=(0, 2)) + 1e-5)
+    mixtures = [each.mixture for each in model.classes]
+    probes = _choose_probes(model, matrix)
     lengths = np.array([len(curves[i]) for i in rows])
-    groups = extract(matrix, lengths, model.scorer(matrix), thresholds.astype(np.float32))
+    features = PhaseFeatures(model.grid, mixtures, probes)(matrix, lengths, model.scorer(matrix))
 
     steps = np.linspace(0, 1, _KNOTS)
-    low, high = np.quantile(groups[3], [0.01, 0.99], axis=0)
-    ranked = [np.quantile(group.astype(float), steps, axis=0) for group in groups[1:3]]
+    low, high = np.quantile(features.levels, [0.01, 0.99], axis=0)
+    ranked = [np.quantile(each.astype(float), steps, axis=0) for each in (features.extremes, features.likelihoods)]
     knots = rounded(np.concatenate([*ranked, low + steps[:, None] * (high - low)], axis=1))  # levels stay linear
     targets = 2.0 * (classes[rows, None] == np.arange(len(model.classes))) - 1
-    weights, intercepts = _ridge_blend(Ranker(knots)(groups), [group.shape[1] for group in groups], targets)
-    return Refiner(pools, thresholds, knots, rounded(weights), intercepts, _UNCALIBRATED)
+    weights, intercepts = _ridge_blend(Ranker(knots)(features), _groups(features, probes), targets)
+    return Refiner(probes, knots, rounded(weights), intercepts, _UNCALIBRATED)
+
+
+def _choose_probes(model: Model, matrix: Floats) -> Probes:
+    rng, make = np.random.default_rng(0), Signals(model.grid)
+    signals = make(matrix[rng.permutation(len(matrix))[:100]]).astype(float)
+    # Each texture weighs the samples at three neighbouring lags, before and after, with -1 or 2.
+    ahead, behind = rng.choice([-1.0, -1.0, 2.0], (2, _TEXTURES, make.lags))
+    near = np.abs(np.arange(make.lags) - np.arange(_TEXTURES)[:, None] % (make.lags - 1)) <= 1
+    mixers = np.concatenate([np.zeros((_TEXTURES, 1)), (ahead - behind) * near, behind * near], axis=1)
+    shares = np.arange(1, _TEXTURES + 1) * (3 - 5**0.5) / 2 % 1  # evenly spread, in no order
+    mixed = [np.quantile(mixer @ signals, share) for mixer, share in zip(mixers, shares, strict=True)]
+    landmarks = make.levels(signals[:_LANDMARKS])
+    reach = float(np.median(((landmarks[:, None] - landmarks) ** 2).sum(axis=2))) + 1e-6
+    # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
+    thresholds = (rounded(each + 1e-5) for each in (np.quantile(signals, _QUANTILES, axis=(0, 2)), np.array(mixed)))
+    pools = _distinct_pools(regime_gates([each.mixture for each in model.classes]))
+    return Probes(pools, next(thresholds), mixers, next(thresholds), rounded(landmarks), reach)
+
+
+def _groups(features: Features, probes: Probes) -> Ints:
+    """The group of each feature. Shares of the curve itself are a group, and those of all of it count as texture."""
+    groups = np.repeat(np.arange(len(features)), [each.shape[1] for each in features])
+    shares = groups[: features.shares.shape[1]].reshape(*probes.thresholds.shape, len(probes.pools))
+    shares[:, :, 0] = Features._fields.index("textures")
+    shares[:, 0, :] = len(features)
+    return groups
 
 
 def balanced_rows(classes: Ints, most: int) -> Ints:
@@ -60,7 +84,7 @@ def _distinct_pools(gates: Floats) -> list[int]:
     return pools
 
 
-def _ridge_blend(features: Floats, sizes: list[int], targets: Floats) -> tuple[Floats, Floats]:
+def _ridge_blend(features: Floats, group_of: Ints, targets: Floats) -> tuple[Floats, Floats]:
     """Ridge regressions that each stress one group of features, or none, averaged by their leave-one-out error.
 
     Which group matters depends on the data. An average of linear rules is one linear rule, so service pays nothing.
@@ -68,14 +92,15 @@ def _ridge_blend(features: Floats, sizes: list[int], targets: Floats) -> tuple[F
     mean, base = features.mean(axis=0, dtype=float), targets.mean(axis=0)
     centred = features - mean
     scale = 1 / (centred.std(axis=0) + 0.01)
-    group_of = np.repeat(np.arange(len(sizes)), sizes)
     energy = np.bincount(group_of, ((centred * scale) ** 2).mean(axis=0))
     scale /= np.sqrt(energy + 1e-9)[group_of]
     centred *= scale
-    kernels = np.array([part @ part.T for part in np.split(centred, np.cumsum(sizes)[:-1], axis=1)])
+    kernels = np.array([part @ part.T for part in (centred[:, group_of == g] for g in range(len(energy)))])
+    # The mixtures have seen every one of these curves, so the likelihoods would look better than they are.
+    stressed = np.delete(np.eye(len(energy)) + 0.06, Features._fields.index("likelihoods"), axis=0)
 
     errors, solutions = [], []
-    for stress in (np.ones(len(sizes)), *(np.eye(len(sizes)) + 0.06)):
+    for stress in (np.ones(len(energy)), *stressed):
         error, dual = _ridge(np.tensordot(stress, kernels, 1), targets - base)
         errors.append(error)
         solutions.append((stress[group_of] * scale)[:, None] * (centred.T @ dual))

@@ -27,7 +27,7 @@ from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
 from switchmon.training.starts import Shape
 
 _CALIBRATION_FOLDS = 5
-_CALIBRATION_CURVES = 1500
+_CALIBRATION_CURVES = 800
 _MOST_PROFILES = 6000
 
 
