@@ -52,9 +52,10 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def stack(self, curves: Sequence[Floats]) -> Floats:
         """Trimmed curves as rows of (curves, points)."""
-        matrix = np.full((len(curves), self.points), self.idle)
-        for row, curve in zip(matrix, curves, strict=True):
-            row[: len(curve)] = curve[: self.points]
+        matrix = np.empty((len(curves), self.points))
+        matrix.fill(self.idle)
+        for row, curve in enumerate(curves):
+            matrix[row, : len(curve)] = curve[: self.points]
         return matrix
 
 

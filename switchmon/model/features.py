@@ -24,7 +24,8 @@ from switchmon.curves.grid import Grid
 from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
-_BLOCK_VALUES = 100_000
+_SHARE_POINTS = 180
+_BLOCK_VALUES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,10 @@ class PhaseFeatures:
         pools, points = regime_gates(mixtures)[probes.pools], grid.points
         self._signals = Signals(grid)
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
-        self._whole = np.full(points, 1 / points, dtype=np.float32)
+        # A share needs only a sample of the points. The stride is odd, so that it cannot lock on to a ripple.
+        self._stride = max(points // _SHARE_POINTS - 1, 0) | 1
+        self._sparse_pools = np.add.reduceat(self._pools, np.arange(0, points, self._stride))
+        self._whole = np.full(len(self._sparse_pools), 1 / len(self._sparse_pools), dtype=np.float32)
         self._thresholds = probes.thresholds.astype(np.float32)[:, :, None]
         self._mixers = probes.mixers.astype(np.float32)
         self._mixer_thresholds = probes.mixer_thresholds.astype(np.float32)[:, None]
@@ -111,10 +115,11 @@ class PhaseFeatures:
 
     def _pooled(self, curves: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         # Products are taken curve by curve, so that a curve's result does not depend on its batch.
-        count, points = curves.shape
-        signals = self._signals(curves)
-        shares = (signals[:, None] > self._thresholds).reshape(count, -1, points).astype(np.float32) @ self._pools
-        textures = (self._mixers @ signals > self._mixer_thresholds).astype(np.float32) @ self._whole
+        count, signals = len(curves), self._signals(curves)
+        sparse = np.ascontiguousarray(signals[:, :, :: self._stride])
+        above = (sparse[:, None] > self._thresholds).astype(np.float32)
+        shares = above.reshape(count, -1, sparse.shape[2]) @ self._sparse_pools
+        textures = (self._mixers @ sparse > self._mixer_thresholds).astype(np.float32) @ self._whole
         pieces = np.empty((len(self._edges), 2, *signals.shape[:2]), dtype=np.float32)
         np.maximum.reduceat(signals, self._edges, axis=2, out=pieces[:, 0].transpose(1, 2, 0))
         np.maximum.reduceat(-signals, self._edges, axis=2, out=pieces[:, 1].transpose(1, 2, 0))

@@ -19,7 +19,7 @@ from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.switch import Moment, Switch
 from switchmon.monitor.verdicts import Judgement, Yardstick, against_fleet, judge
 
-_DRIFT_EVERY_DAYS, _DRIFT_EVERY_THROWS = 0.5, 16
+_DRIFT_EVERY_DAYS, _DRIFT_EVERY_THROWS = 1.0, 32
 _DRIFT_CLEARS = 0.5  # of the threshold
 _DRIFT_FREEZES = 2.0  # times the threshold: from here on the baseline stops following, and wear becomes an anomaly
 _STALE_THROWS = 50  # a reference unmatched for so long says nothing about the present

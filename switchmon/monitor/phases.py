@@ -1,5 +1,6 @@
 """A throw's phases, measured against a reference curve."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -54,12 +55,13 @@ def overlay(seen: Assessment, rate_hz: float, expected: Expected, names: list[st
     sums = np.add.reduceat(curve, [mark for mark in marks if mark < count]).tolist() if count else []
     marks.append(count)
     least = 0.1 * max(sorted(map(abs, usual))[len(usual) // 2], 1e-30)
+    fine = 10.0 ** (3 - math.floor(math.log10(least)))  # five digits or so
     phases = [
         Phase(
             name,
-            round(start / rate_hz * 1000) / 1000,
-            round(end / rate_hz * 1000) / 1000,
-            float(f"{sums[i] / (end - start):.5g}") if end > start else 0.0,
+            start / rate_hz,
+            end / rate_hz,
+            round(sums[i] / (end - start) * fine) / fine if end > start else 0.0,
             round((found[i] - usual[i]) / max(abs(usual[i]), least) * 1000) / 1000,
         )
         for i, (name, start, end) in enumerate(zip(names, marks, marks[1:], strict=False))

@@ -24,7 +24,7 @@ _TEMPERATURE_MEMORY = 2000
 _TEMPERATURE_PRIOR = 150.0  # squared degrees of evidence needed before half of the fitted slope is believed
 _TREND_DAYS = (10.0, 40.0)
 _ANCHOR_THROWS, _ANCHOR_DAYS = 40, 10.0
-_REFRESH_EVERY = 8
+_REFRESH_EVERY = 16
 
 
 def boxes(width: int, stride: int) -> Floats:
@@ -184,7 +184,7 @@ class Reference(Struct, array_like=True):
             self.duration_s += step * (profile.duration_s - self.duration_s)
         if self.count <= _ANCHOR_THROWS and (day - self.founded_day <= _ANCHOR_DAYS or self.count <= 10):
             self.anchor, self.anchor_temperature_c, self.trend_day = self.windows, self.temperature_c, day
-        if self.count % _REFRESH_EVERY == 0:
+        if self.count % (_REFRESH_EVERY if self.count > _ANCHOR_THROWS else 4) == 0:
             self.refresh()
 
     def band(self) -> Floats:
