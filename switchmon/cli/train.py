@@ -54,7 +54,12 @@ def main(
             tell(f"warning: EM did not converge for {each.label!r}: {each.fit.stop}")
     candidates = [row for label, selection in training.selections.items() for row in _candidates(label, selection)]
     if as_json:
-        facts = {"method": model.method, "model": model.fingerprint, "fit_seconds": seconds}
+        facts = {
+            "method": model.method,
+            "model": model.fingerprint,
+            "fit_seconds": training.fit_seconds,
+            "train_seconds": seconds,
+        }
         set_aside = [index + 1 for index in training.set_aside]
         emit({**facts, "classes": class_facts(model), "selection": candidates, "set_aside": set_aside})
         return
@@ -64,7 +69,7 @@ def main(
         show_table(f"Selection by {settings.criterion.upper()} (higher is better)", header, rows)
     show_classes(model)
     say("")
-    say(f"Fitted in {seconds:.2f} s. Wrote {output} ({model.method}, fingerprint {model.fingerprint}).")
+    say(f"Trained in {seconds:.2f} s. Wrote {output} ({model.method}, fingerprint {model.fingerprint}).")
 
 
 def _candidates(label: str, selection: Selection) -> list[dict[str, object]]:

@@ -14,6 +14,7 @@ from switchmon.arrays import Floats, Ints
 WINDOWS = 48
 ZONES = 8
 INRUSH_WINDOWS = 3  # left out of comparisons: the inrush's height depends on when the sampling caught it
+_NOTHING = 1e-18  # in any unit; it keeps ratios of levels within float32
 _JUMP_S = 0.04  # a whole number of mains periods at 50 Hz, so ripple cancels
 _SPIKE_JUMPS = 4  # a spike or dip stands out from the samples this many jumps before and after it; a step does not
 
@@ -38,14 +39,16 @@ def profile_of(curve: Floats, rate_hz: float) -> Profile:
     windows = ((area[1:] - area[:-1]) * (WINDOWS / count)).astype(np.float32)
     sizes = np.abs(windows)
     sizes.sort()
-    level = max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8)
-    if len(zones) and level > 0:
+    level = max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8, sizes.item(-1) / 1000)
+    if level < _NOTHING:
+        return Profile(count / rate_hz, 0.0, np.zeros_like(windows), texture)
+    if len(zones):
         reach, stop = _SPIKE_JUMPS * lag, count - _SPIKE_JUMPS * lag
         middle, before, after = curve[reach:stop], curve[: stop - reach], curve[2 * reach :]
         spikes = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
         texture[:ZONES] = np.maximum(np.maximum.reduceat(spikes, zones), 0.0)
         texture[ZONES:] = np.add.reduceat(np.abs(middle - curve[reach - lag : stop - lag]), zones) / zone_sizes
-        texture /= level
+        np.minimum(texture / level, 1e6, out=texture)
     return Profile(count / rate_hz, level, windows, texture)
 
 

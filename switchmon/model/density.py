@@ -105,7 +105,7 @@ class Kernel:
         np.exp(shares, out=shares)
         np.add.reduce(shares, out=totals)
         top += np.log(totals)
-        return Block(np.add.reduce(top, axis=-1, dtype=np.float64), scores, shares, totals)
+        return Block(np.add.reduce(top, axis=-1), scores, shares, totals)
 
 
 class Scorer:
@@ -126,6 +126,9 @@ class Scorer:
         widest = max(float(mixture.variances[mixture.present].max()) for mixture in mixtures)
         self._centre = median(mean_curves, axis=0)
         self._scale = float(np.sqrt(mean_curves.var() + widest))
+        # Rows, since numpy is slow to broadcast a scalar over a short array.
+        self._centre, self._inverse_scale = self._centre[None], np.full((1, mixtures[0].points), 1 / self._scale)
+        self._lowest, self._highest = (self._centre + side * _FURTHEST * self._scale for side in (-1, 1))
         self._dtype = np.float64 if exact else np.float32
         self._jacobian = mixtures[0].points * np.log(self._scale)
         self._kernel = Kernel.of(
@@ -143,8 +146,9 @@ class Scorer:
         return np.concatenate([self._block(self._kernel, curves[rows]) for rows in self._kernel.blocks(len(curves))])
 
     def _block(self, kernel: Kernel, curves: Floats) -> Floats:
-        standard = curves - self._centre
-        standard /= self._scale
-        np.minimum(np.maximum(standard, -_FURTHEST, out=standard), _FURTHEST, out=standard)
+        standard = np.maximum(curves, self._lowest)
+        np.minimum(standard, self._highest, out=standard)
+        standard -= self._centre
+        standard *= self._inverse_scale
         result: Floats = kernel(standard.astype(self._dtype, copy=False)).log_densities.T - self._jacobian
         return result

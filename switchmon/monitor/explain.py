@@ -7,7 +7,7 @@ import numpy as np
 
 from switchmon.arrays import median
 from switchmon.curves.grid import running_level
-from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, profile_of
+from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, neighbourhood, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.model.classifier import Model
@@ -114,9 +114,10 @@ def wrong_rate(model: Model, throw: Throw, profile: Profile, own: Expected | Non
     usual_s, windows = np.exp(exemplars[:, DURATION]), exemplars[:, SHAPE] * np.exp(exemplars[:, [LEVEL]])
     if own:
         usual_s, windows = np.array([own.duration_s]), own.windows[None]
-    gaps = (profile.windows - windows)[:, INRUSH_WINDOWS:] / profile.level
-    gain = median(gaps, axis=1)[:, None]
-    alike = ((np.abs(gaps - gain) < 0.12).mean(axis=1) >= 0.9) & (np.abs(gain[:, 0]) < 0.2)
+    gain = median((profile.windows - windows)[:, INRUSH_WINDOWS:], axis=1)[:, None]
+    around, margin = neighbourhood(windows + gain), 0.1 * profile.level
+    outside = (profile.windows < around.min(axis=0) - margin) | (profile.windows > around.max(axis=0) + margin)
+    alike = (outside[:, INRUSH_WINDOWS:].sum(axis=1) <= 1) & (np.abs(gain[:, 0]) < 0.2 * profile.level)
     for rate in sorted({*_COMMON_RATES_HZ, model.grid.rate_hz}):
         timely = np.abs(profile.duration_s * throw.rate_hz / rate / usual_s - 1) < 0.05
         if not 0.6 < rate / throw.rate_hz < 1.7 and (alike & timely).any():

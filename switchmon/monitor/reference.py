@@ -148,6 +148,8 @@ class Reference(Struct, array_like=True):
         expected = self.windows + warmer * self.derived[2] if warmer else self.windows
         relative = profile.windows - expected
         relative *= self.derived[0]
+        if profile.level * self.derived.item(0, WINDOWS // 2) > 1e3:
+            relative = relative.clip(-1e6, 1e6)  # a wrong unit must not overflow
         ordered = relative.copy()
         ordered.sort()
         gain = ordered.item(WINDOWS // 2)

@@ -64,10 +64,12 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     )
     gross = score >= settings.gross * (2 if yardstick.kind in ("spike", "roughness") else 1)
     unit = wrong_unit(model, throw) if score > 1 else None
+    own = yardstick.expected if yardstick.source == "baseline" else None
+    rate = wrong_rate(model, throw, seen.profile, own) if score > 1 and not unit else None
 
     status: Status
     severity: Severity | None
-    if seen.status == "defect" and not unit:
+    if seen.status == "defect" and not (unit or rate):
         status, severity = "defect", subclass.severity or named.severity
         urgent = 1 - seen.healthy_probability >= settings.confidence or score > 1
     elif score > 1 or not seen.label_is_healthy:
@@ -77,7 +79,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     else:
         status, severity, urgent = "healthy", None, False
 
-    against, stretch, rate = _AGAINST[yardstick.source], None, None
+    against, stretch = _AGAINST[yardstick.source], None
     if status == "healthy":
         summary = f"throw of {seen.profile.duration_s:.1f} s is in line with {against}"
     elif unit:
@@ -87,9 +89,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         summary, stretch = describe(view, seen.profile.duration_s, kind, zone, against)
         if status == "defect":
             summary = f"looks like {subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%}): {summary}"
-        elif rate := wrong_rate(
-            model, throw, seen.profile, yardstick.expected if yardstick.source == "baseline" else None
-        ):
+        elif rate:
             summary = f"{summary}; {rate}"
 
     verdict = Verdict(

@@ -6,14 +6,14 @@ import numpy as np
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
 from switchmon.curves.profile import WINDOWS, ZONES
-from switchmon.model.envelope import DURATION, LEVEL, SHAPE, Envelope, boxes_of
+from switchmon.model.envelope import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, Envelope, boxes_of
 
 _MOST_THROWS = 1500
 _BAD_SHARE = 0.12  # of unlabelled history: a pattern rarer than this, on no switch of its own, is suspect
 
 
 def _by_trait(duration: float, level: float, shape: float, spikes: float, roughness: float) -> Floats:
-    return np.repeat([duration, level, shape, spikes, roughness], [1, 1, WINDOWS, ZONES, ZONES])
+    return np.repeat(np.array([duration, level, shape, spikes, roughness], np.float32), [1, 1, WINDOWS, ZONES, ZONES])
 
 
 # A tolerance is this many times the gap that 95% of training throws keep within; local traits have heavier tails.
@@ -31,7 +31,7 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
     if owners.max() < 4:
         owners = np.arange(len(traits))
     chosen = _spread_out(traits, 64 if healthy else 24)
-    tolerances = _LEAST
+    tolerances: Floats = _LEAST
     if len(traits) > 1:
         excess = _excess(traits, traits[chosen])
         related = np.where(owners[:, None] == owners[chosen], np.inf, 0.0)
@@ -45,6 +45,8 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
         tolerances = tolerances * np.clip(np.quantile(scores, 0.98, method="lower"), 1.0, 3.0)
     if not healthy:  # a fault varies more than its few examples show
         tolerances = tolerances * (2 + 10 / len(traits))
+        for part in (SHAPE, SPIKES, ROUGHNESS):  # and may strike anywhere in the throw
+            tolerances[part] = np.maximum(tolerances[part], np.quantile(tolerances[part], 0.8))
     elif aligned:
         tolerances = np.minimum(tolerances, _MOST)
     return Envelope(rounded(traits[chosen]), rounded(tolerances))
@@ -84,7 +86,6 @@ def _isolation(traits: Floats, share: float = _BAD_SHARE) -> Floats:
     neighbours = np.argsort((among / _LEAST).max(axis=2), axis=1)[:, rank]
     scale = np.maximum(_LEAST, 3 * np.quantile(among[np.arange(len(others)), neighbours], 0.75, axis=0))
     blocks = (traits[start : start + 64] for start in range(0, len(traits), 64))
-    scale = scale.astype(np.float32)
     return np.concatenate([np.sort((_excess(block, others) / scale).max(axis=2), axis=1)[:, rank] for block in blocks])
 
 

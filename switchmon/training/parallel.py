@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -31,12 +32,12 @@ def run_jobs(
     """Results in the order of the jobs; `workers` of 0 or less means every core.
 
     Workers are forked, so they start in milliseconds and share the curves without a copy. That is safe only on
-    Linux; elsewhere the jobs run in turn. BLAS keeps to one thread, since its sums depend on its thread count.
+    Linux; elsewhere the jobs run in turn.
     """
     workers = min(workers if workers > 0 else core_count(), len(jobs))
     results: list[Result] = []
     progress(stage, 0, len(jobs))
-    with _thread_pools().limit(limits=1):
+    with one_blas_thread():
         if workers <= 1 or sys.platform != "linux" or multiprocessing.current_process().daemon:
             for job in jobs:
                 results.append(work(job))
@@ -50,6 +51,12 @@ def run_jobs(
         finally:
             pool.shutdown(cancel_futures=True)
     return results
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's sums depend on its thread count, and results must not."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
 
 
 @cache

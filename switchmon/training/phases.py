@@ -25,7 +25,7 @@ def fit_phase_edges(curves: Sequence[Floats], regimes: int, degree: int) -> list
     matrix = np.array([np.interp(np.linspace(0, len(c) - 1, _POINTS), np.arange(len(c)), c) for c in running])
     # Levels differ from throw to throw and phases do not, so take each throw's own level out.
     matrix /= np.maximum(np.abs(np.median(matrix, axis=1, keepdims=True)), 0.25 * np.abs(matrix).mean() + 1e-30)
-    cuts = np.arange(_POINTS + 1)
+    cuts = np.concatenate([np.arange(20), np.arange(20, _POINTS + 1, 2)])
     ends, leeway = _USUAL_ENDS if regimes == 5 else (even[1:-1], np.full(regimes - 1, 1 / regimes))
     penalties = ((cuts / _POINTS - ends[:, None]) / leeway[:, None]) ** 2 * _POINTS / _INDEPENDENT_POINTS
     spread = matrix.var(axis=0) + 1e-4

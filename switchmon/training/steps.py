@@ -106,7 +106,8 @@ def regress(mixture: Mixture, moments: Moments, variance_floor: float) -> Mixtur
     widths = np.sqrt(np.maximum(weight @ time**2 / safe_mass - centres**2, 0.0)) + 1 / mixture.points
     design = mixture.design(centres, widths)
     gram = (design * weight[:, :, None, :]) @ design.swapaxes(-1, -2)
-    gram += 1e-12 * safe_mass[..., None, None] * np.eye(gram.shape[-1])  # for regimes with fewer points than terms
+    identity = np.eye(gram.shape[-1])
+    gram += 1e-12 * (gram + safe_mass[..., None, None]) * identity  # for regimes with fewer points than terms
     coefficients = np.linalg.solve(gram, design @ (moments.first + weight * moments.about)[..., None])[..., 0]
     shift = (coefficients[:, :, None, :] @ design)[:, :, 0, :] - moments.about
     gain = (shift * (2 * moments.first - weight * shift)).sum(axis=-1)

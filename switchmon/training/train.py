@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from switchmon.model.envelope import traits_of
 from switchmon.model.file import fingerprinted
 from switchmon.training.folds import assign_folds
 from switchmon.training.novelty import find_suspects, fit_envelope
-from switchmon.training.parallel import Progress, run_jobs, silent
+from switchmon.training.parallel import Progress, one_blas_thread, run_jobs, silent
 from switchmon.training.phases import fit_phase_edges
 from switchmon.training.refinement import balanced_rows, calibrate, fit_refiner
 from switchmon.training.sample import measure_resolution, measure_units, standardise
@@ -36,6 +37,7 @@ class Training:
     model: Model
     selections: dict[str, Selection]
     set_aside: list[int]  # unlabelled throws that look faulty and were left out
+    fit_seconds: float  # starts, EM, selection and refinement
 
 
 def labels_of(throws: Sequence[Throw], settings: Settings, named: Sequence[str] = ()) -> list[str]:
@@ -78,14 +80,17 @@ def train(
         name: settings.shapes(name, count, grid.points)
         for name, count in zip(names.tolist(), np.bincount(classes).tolist(), strict=True)
     }
-    model, selections = _fit_classes(curves, classes, grid, resolution, shapes, settings, workers, progress)
-    if settings.method == DEFAULT_METHOD and len(names) > 1:
-        chosen = {name: selection.shape for name, selection in selections.items()}
-        model = _refined(model, throws, curves, classes, resolution, chosen, settings, workers, progress)
-    model = _with_envelopes(model, throws, curves, classes, selections)
+    with one_blas_thread():
+        started = perf_counter()
+        model, selections = _fit_classes(curves, classes, grid, resolution, shapes, settings, workers, progress)
+        if settings.method == DEFAULT_METHOD and len(names) > 1:
+            chosen = {name: selection.shape for name, selection in selections.items()}
+            model = _refined(model, throws, curves, classes, resolution, chosen, settings, workers, progress)
+        fit_seconds = perf_counter() - started
+        model = _with_envelopes(model, throws, curves, classes, selections)
     recorded = {**asdict(settings), "healthy": list(settings.healthy)}
     model = replace(model, settings=recorded, trained_on=_provenance(throws, labels, len(suspects)))
-    return Training(fingerprinted(model), selections, sorted(suspects))
+    return Training(fingerprinted(model), selections, sorted(suspects), fit_seconds)
 
 
 def _suspects(throws: Sequence[Throw], settings: Settings) -> set[int]:

@@ -59,7 +59,7 @@ def text_table(stream: TextIO, place: str, options: ReadOptions, reading: Readin
         delimiter, head[0] = stated[1], "\n"
     else:
         delimiter = _sniff(head)
-    table = make_table(_split(chain(head, stream), delimiter, place), place, options, reading, delimiter in (";", "\0"))
+    table = make_table(_split(chain(head, stream), delimiter, place), place, options, reading, delimiter == ";")
     table.tabbed = delimiter in "\t "
     return table
 

@@ -1,0 +1,69 @@
+import sqlite3
+from collections import Counter
+
+import pytest
+
+from switchmon import InputError
+from switchmon.daemon import database
+from switchmon.daemon.config import Storage
+from switchmon.daemon.retention import prune, used_bytes
+from switchmon.daemon.store import Store
+from tests.helpers import Sensor
+
+
+def test_commits_are_synced(desk):
+    assert [
+        desk().store.database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("journal_mode", "synchronous")
+    ] == ["wal", 2]
+
+
+def test_a_migration_runs_once_keeps_the_data_and_bars_older_releases(desk, tmp_path, monkeypatch):
+    own = desk()
+    own.send(Sensor().throw())
+    own.store.close()
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS, "ALTER TABLE alerts ADD COLUMN note; NONSENSE"])
+        with pytest.raises(sqlite3.OperationalError):
+            Store(tmp_path)
+        database.MIGRATIONS[-1] = "ALTER TABLE alerts ADD COLUMN note"  # would fail if the failed one had left its half
+        for _ in range(2):
+            assert desk().board.switches["W1"].throws == 1
+    with pytest.raises(InputError, match="upgrade switchmon"):
+        Store(tmp_path)
+
+
+def test_when_space_runs_out_unsent_alerts_go_last(desk):
+    own, sensor = desk(), Sensor()
+    for _ in range(40):
+        own.send(sensor.throw("abort"), *sensor.throws(9))
+    own.take("switchmon/curves/W1", b"nonsense")
+    db, order = own.store.database, []
+    for _ in range(300):
+        with own.store.transaction():
+            order += [
+                what for what in prune(db, Storage(max_mb=used_bytes(db) / 1e6 - 0.01), 0, False) if what not in order
+            ]
+    assert order == [
+        "throws",
+        "alert_history",
+        "unsent_rejections",
+        "unsent_verdicts",
+        "unsent_states",
+        "unsent_alerts",
+    ]
+    assert own.send(sensor.throw())
+
+
+def test_age_spares_corrected_throws_and_unsent_alerts(desk):
+    own, sensor = desk(), Sensor()
+    first = own.send(sensor.throw("jam"), *sensor.throws(199))[0][1]
+    own.take("switchmon/commands/W1", {"command": "label", "curve_id": first["id"], "label": "gauge"})
+    db = own.store.database
+    assert prune(db, Storage(keep_days=2), 86_400, True) == {}
+    assert prune(db, Storage(keep_days=2), 3 * 86_400, True) == {
+        "throws": 71,
+        "alert_history": 2,
+        "unsent_verdicts": 200,
+    }
+    assert db.execute("SELECT corrected_label FROM throws ORDER BY n").fetchone() == ("gauge",)
+    assert Counter(letter.outlet for letter in own.store.letters(0, 1000))["alerts"] == 2

@@ -1,0 +1,89 @@
+"""Installations outside the checkout. They need the package index."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from tests.helpers import need
+from tests.rig import ROOT
+
+
+def run(*command, status=0, **options):
+    result = subprocess.run([str(word) for word in command], capture_output=True, text=True, timeout=550, **options)
+    assert result.returncode == status, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree as a git repository of its own."""
+    folder, git = tmp_path_factory.mktemp("repository"), need("git")
+    shutil.copytree(ROOT / "switchmon", folder / "switchmon", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    for words in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm test"):
+        run(git, *words.split(), cwd=folder)
+    return folder
+
+
+def assert_the_demo_works(program, folder):
+    output = run(program, "demo", "--seconds", "10", cwd=folder)
+    assert re.search(r"Status page: http://127.0.0.1:\d+/", output)
+    assert "verdict healthy" in output
+    assert "ALERT raised critical: looks like jam" in output
+
+
+def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(repository, tmp_path, model_path):
+    wheels, root = tmp_path / "wheels", tmp_path / "root"
+    run(sys.executable, "-m", "pip", "wheel", "-q", "-w", wheels, repository)
+    install, env = [ROOT / "deploy" / "install.sh", "--root", root, "--wheels"], os.environ | {"PYTHON": sys.executable}
+    assert "Installed switchmon" in run(*install, wheels, "--model", model_path, env=env)
+    assert_the_demo_works(root / "usr/local/bin/switchmon", tmp_path)
+    run(root / "usr/local/bin/switchmon", "inspect", model_path, "--plot", tmp_path / "a.png", status=2)  # no extra
+
+    config, state, current = (
+        root / "etc/switchmon/switchmon.yaml",
+        root / "var/lib/switchmon",
+        root / "opt/switchmon/current",
+    )
+    config.write_text(edited := config.read_text().replace("commands: false", "commands: true"))
+    state.mkdir(parents=True)
+    (state / "kept").write_text("yes")
+    first = current.resolve()
+    run(*install, wheels, env=env)
+    second = current.resolve()
+    assert (config.read_text(), (state / "kept").read_text()) == (edited, "yes")
+    assert second != first == current.with_name("previous").resolve()
+    run(*install, state, env=env, status=1)  # a folder with no wheels
+    assert (current.resolve(), sorted(first.parent.iterdir())) == (second, sorted([first, second]))
+
+
+def test_an_install_from_a_git_url_runs(repository, tmp_path):
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    run(tmp_path / "env/bin/pip", "install", "-q", "--no-compile", f"git+{repository.as_uri()}")
+    assert_the_demo_works(tmp_path / "env/bin/switchmon", tmp_path)
+
+
+def test_every_dependency_has_an_aarch64_wheel(tmp_path):
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    platforms = ["--platform=manylinux_2_28_aarch64", "--platform=manylinux2014_aarch64", "--python-version=3.11"]
+    run(sys.executable, "-m", "pip", "download", "-q", "--only-binary=:all:", *platforms, "-d", tmp_path, *wanted)
+    names = [path.name for path in tmp_path.iterdir()]
+    assert len(names) >= len(wanted)
+    assert [name for name in names if not re.search(r"(aarch64|none-any)\.whl$", name)] == []
+
+
+def test_the_unit_is_valid_and_hardened(tmp_path):
+    analyze, unit = need("systemd-analyze"), ROOT / "systemd" / "switchmon.service"
+    report = run(analyze, "security", "--offline=true", unit)
+    assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.0
+    (copy := tmp_path / unit.name).write_text(
+        unit.read_text().replace("/opt/switchmon/current/bin/switchmon", sys.executable)
+    )
+    verified = subprocess.run([analyze, "verify", copy], capture_output=True, text=True)
+    assert (verified.returncode, unit.name in verified.stderr) == (0, False), verified.stderr

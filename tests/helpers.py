@@ -1,0 +1,61 @@
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from switchmon.curves.reading import read_curves
+from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
+from switchmon.curves.throw import Throw
+from tests.rig import ROOT, which
+
+START = datetime(2026, 3, 1, tzinfo=UTC)
+
+
+def need(program):
+    return which(program) or pytest.skip(f"{program} is not installed")
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    return path if path.exists() else pytest.skip(f"../shared/data/{name} is absent")
+
+
+def shared_throws(name):
+    return read_curves([shared(name)]).throws
+
+
+def cli(*arguments, status=0, cwd=None):
+    command = [sys.executable, "-m", "switchmon", *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=300)
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def cli_json(*arguments):
+    return [json.loads(line) for line in cli(*arguments, "--json").stdout.splitlines()]
+
+
+class Sensor:
+    """One simulated switch that throws on demand, once an hour, in alternating directions."""
+
+    def __init__(self, name="W1", seed=3, rate_hz=100.0):
+        self.name, self.rate_hz, self.count = name, rate_hz, 0
+        self.rng = np.random.default_rng(seed)
+        self.machine = make_machine(self.rng, mixed=False)
+
+    def throw(self, fault=None, severity=0.6, **conditions):
+        seq, self.count = self.count, self.count + 1
+        samples = draw_curve(
+            self.machine, self.rng, self.rate_hz, seq % 2, fault=fault, severity=severity, **conditions
+        )[0]
+        time = START + timedelta(hours=seq)
+        return Throw(
+            samples, self.rate_hz, self.name, time, DIRECTIONS[seq % 2], conditions.get("temperature_c"), seq=seq
+        )
+
+    def throws(self, count, *arguments, **conditions):
+        return [self.throw(*arguments, **conditions) for _ in range(count)]
