@@ -53,7 +53,7 @@ def main(
     with suppress(KeyboardInterrupt), ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="switchmon-demo-")))
         say("Training on simulated throws: healthy ones, jams and aborts ...")
-        fleet = Fleet(switches=12, days=1, fault_share=0.15, faults=("jam", "abort"))
+        fleet = Fleet(switches=12, days=0.6, fault_share=0.25, faults=("jam", "abort"))
         settings = Settings(subclasses={"": "2"}, starts=1)
         save_model(train([item.throw for item in simulate_fleet(fleet, 0)], settings, 0).model, folder / "model.json")
         mqtt, http = cleanup.enter_context(embedded_broker(folder)), free_port()

@@ -24,7 +24,6 @@ from switchmon.curves.grid import Grid
 from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
-_SHARE_POINTS = 180
 _BLOCK_VALUES = 200_000
 
 
@@ -33,6 +32,7 @@ class Probes:
     """The choices, made in training, that fix the features."""
 
     pools: list[int]  # rows of `regime_gates`
+    stride: int  # shares and textures look at every such point
     thresholds: Floats  # (T, signals)
     mixers: Floats  # (textures, signals)
     mixer_thresholds: Floats  # (textures,)
@@ -86,8 +86,7 @@ class PhaseFeatures:
         pools, points = regime_gates(mixtures)[probes.pools], grid.points
         self._signals = Signals(grid)
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
-        # A share needs only a sample of the points. The stride is odd, so that it cannot lock on to a ripple.
-        self._stride = max(points // _SHARE_POINTS - 1, 0) | 1
+        self._stride = probes.stride
         self._sparse_pools = np.add.reduceat(self._pools, np.arange(0, points, self._stride))
         self._whole = np.full(len(self._sparse_pools), 1 / len(self._sparse_pools), dtype=np.float32)
         self._thresholds = probes.thresholds.astype(np.float32)[:, :, None]

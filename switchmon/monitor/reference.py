@@ -16,7 +16,6 @@ from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, ne
 
 Kind = Literal["duration", "level", "shape", "spike", "roughness"]
 
-_SIGMAS = 4.5
 _SCATTER_MEMORY = 200  # throws
 _LEVEL_MEMORY = 40  # throws, on a busy switch
 _LEVEL_MEMORY_DAYS = 4.0  # on a quiet one
@@ -50,6 +49,8 @@ _SHAPES = np.concatenate([rows for rows, _ in _BANK])
 _FLOORS = np.concatenate(
     [[0.08, 0.16], *([floor] * len(rows) for rows, floor in _BANK), [0.25] * ZONES, [0.06] * ZONES], dtype=np.float32
 )
+# Spikes and roughness count only upwards, which halves their measured variance.
+_SIGMAS = np.repeat(np.array([4.5, 6.5], dtype=np.float32), [len(_FLOORS) - 2 * ZONES, 2 * ZONES])
 _SHAPE_TESTS = slice(2, 2 + len(_SHAPES))
 _KINDS: list[Kind] = ["duration", "level"]
 _KINDS += ["shape"] * len(_SHAPES)

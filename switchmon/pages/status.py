@@ -43,7 +43,7 @@ def fleet_page(instance: str, trouble: str | None, glances: Sequence[Glance], fi
 
 def _card(glance: Glance) -> Html:
     last = None if glance.last_throw_wall is None else format_epoch(glance.last_throw_wall)
-    facts = [f"last throw {short_time(last)}", f"{glance.throws} throws", f"drift {glance.drift_percent:+.1f}%"]
+    facts = [f"last throw {short_time(last)}", f"throws: {glance.throws}", f"drift {glance.drift_percent:+.1f}%"]
     facts += ["acknowledged"] * glance.acknowledged + ["muted"] * bool(glance.muted_until)
     return tag(
         "a",

@@ -13,6 +13,7 @@ from switchmon.model.refiner import Ranker, Refiner
 _MOST_CURVES = 1600  # the ridge's cost is cubic in the curves
 _MOST_POOLS = 24
 _QUANTILES = (0.03, 0.2, 0.5, 0.8, 0.97)
+_SHARE_POINTS = 180
 _TEXTURES = 64
 _LANDMARKS = 48
 _KNOTS = 9
@@ -25,8 +26,8 @@ def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refine
     rows = balanced_rows(classes, _MOST_CURVES)
     matrix = model.grid.stack([curves[i] for i in rows])
     mixtures = [each.mixture for each in model.classes]
-    probes = _choose_probes(model, matrix)
     lengths = np.array([len(curves[i]) for i in rows])
+    probes = _choose_probes(model, matrix, lengths)
     features = PhaseFeatures(model.grid, mixtures, probes)(matrix, lengths, model.scorer(matrix))
 
     steps = np.linspace(0, 1, _KNOTS)
@@ -38,21 +39,28 @@ def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refine
     return Refiner(probes, knots, rounded(weights), intercepts, _UNCALIBRATED)
 
 
-def _choose_probes(model: Model, matrix: Floats) -> Probes:
+def _choose_probes(model: Model, matrix: Floats, lengths: Ints) -> Probes:
     rng, make = np.random.default_rng(0), Signals(model.grid)
-    signals = make(matrix[rng.permutation(len(matrix))[:100]]).astype(float)
+    some = rng.permutation(len(matrix))[:100]
+    signals = make(matrix[some])
+    # Thresholds come from where the curves run: on a grid long enough for a jam, most points are padding.
+    rows, points = np.nonzero(np.arange(matrix.shape[1]) < np.maximum(lengths[some], 2)[:, None])
+    chosen = rng.permutation(len(rows))[:10_000]
+    running = signals[rows[chosen], :, points[chosen]].T.astype(float)
     # Each texture weighs the samples at three neighbouring lags, before and after, with -1 or 2.
     ahead, behind = rng.choice([-1.0, -1.0, 2.0], (2, _TEXTURES, make.lags))
     near = np.abs(np.arange(make.lags) - np.arange(_TEXTURES)[:, None] % (make.lags - 1)) <= 1
     mixers = np.concatenate([np.zeros((_TEXTURES, 1)), (ahead - behind) * near, behind * near], axis=1)
     shares = np.arange(1, _TEXTURES + 1) * (3 - 5**0.5) / 2 % 1  # evenly spread, in no order
-    mixed = [np.quantile(mixer @ signals, share) for mixer, share in zip(mixers, shares, strict=True)]
-    landmarks = make.levels(signals[:_LANDMARKS])
+    mixed = [np.quantile(mixer @ running, share) for mixer, share in zip(mixers, shares, strict=True)]
+    landmarks = make.levels(signals[:_LANDMARKS]).astype(float)
     reach = float(np.median(((landmarks[:, None] - landmarks) ** 2).sum(axis=2))) + 1e-6
     # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
-    thresholds = (rounded(each + 1e-5) for each in (np.quantile(signals, _QUANTILES, axis=(0, 2)), np.array(mixed)))
+    thresholds = (rounded(each + 1e-5) for each in (np.quantile(running, _QUANTILES, axis=1), np.array(mixed)))
     pools = _distinct_pools(regime_gates([each.mixture for each in model.classes]))
-    return Probes(pools, next(thresholds), mixers, next(thresholds), rounded(landmarks), reach)
+    # A share needs only a sample of the points. The stride is odd, so that it cannot lock on to a ripple.
+    stride = max(int(np.median(lengths)) // _SHARE_POINTS - 1, 0) | 1
+    return Probes(pools, stride, next(thresholds), mixers, next(thresholds), rounded(landmarks), reach)
 
 
 def _groups(features: Features, probes: Probes) -> Ints:
