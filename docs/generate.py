@@ -1,0 +1,71 @@
+"""Write the pages that come from the code: commands.md and the JSON Schemas. `make docs` runs it."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import typer
+
+from switchmon.cli.app import build_app
+from switchmon.daemon.payloads import ThrowPayload
+from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
+
+MESSAGES = {
+    "throw": ThrowPayload,
+    "command": Command,
+    "verdict": Verdict,
+    "alert": Alert,
+    "state": State,
+    "rejected": Rejection,
+    "status": Presence,
+}
+SHARED_PANELS = ("Reading curves", "The model")
+INTRODUCTION = """# Commands
+
+Generated from the code by `make docs`. Results go to standard output and notices to standard error. With `--json`,
+standard output holds JSON alone; [formats](formats.md#json-output) describes it. The exit status is 0 for success, 2
+for bad input or configuration, and 1 for anything else.
+"""
+
+
+def options_table(parameters: list[Any]) -> str:
+    lines = ["| Argument or option | Meaning | Default |", "|---|---|---|"]
+    for each in parameters:
+        name = ", ".join(each.opts) if each.opts[0].startswith("-") else each.metavar or each.name.upper()
+        choices = ", ".join(f"`{getattr(c, 'value', c)}`" for c in getattr(each.type, "choices", None) or ())
+        meaning = f"{each.help} One of {choices}." if choices else each.help
+        default = "required" if each.required else "" if each.default is None or each.default is False else each.default
+        lines.append(f"| `{name}` | {meaning} | {default} |")
+    return "\n".join(lines) + "\n"
+
+
+def commands_page() -> str:
+    group: Any = typer.main.get_command(build_app())
+    parts, shared = [INTRODUCTION], {}
+    for name, command in group.commands.items():
+        panels = {panel: [each for each in command.params if each.rich_help_panel == panel] for panel in SHARED_PANELS}
+        own = [each for each in command.params if each.rich_help_panel not in SHARED_PANELS]
+        parts += [f"## {name}\n", f"{inspect.cleandoc(command.help)}\n", options_table(own)]
+        shared |= (used := {panel: options for panel, options in panels.items() if options})
+        if links := [f"[{panel.lower()}](#{panel.lower().replace(' ', '-')})" for panel in used]:
+            parts.append(f"It also takes the options for {' and '.join(links)}.\n")
+    for panel, options in shared.items():
+        parts += [f"## {panel}\n", options_table(options)]
+    return "\n".join(parts)
+
+
+def pages() -> dict[str, str]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    schemas = {name: dialect | msgspec.json.schema(kind) for name, kind in MESSAGES.items()}
+    return {"commands.md": commands_page()} | {
+        f"schemas/{n}.json": json.dumps(s, indent=1) + "\n" for n, s in schemas.items()
+    }
+
+
+if __name__ == "__main__":
+    for relative, text in pages().items():
+        path = Path(__file__).parent / relative
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,84 @@
+"""The manual's commands are run, and its generated pages and links are checked."""
+
+import os
+import re
+import runpy
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from switchmon.daemon.embedded import free_port
+from switchmon.daemon.payloads import REASONS
+from tests.helpers import need
+from tests.rig import ROOT
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", (DOCS / page).read_text()))
+
+
+def run_shell(script, folder, port):
+    need("mosquitto_pub")
+    script = script.replace("1883", str(port)).replace("9855", str(free_port()))
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
+    with (folder / "output").open("w") as output:
+        shell = subprocess.Popen(
+            ["bash", "-euc", script], cwd=folder, env=env, stdout=output, stderr=output, start_new_session=True
+        )
+    try:
+        assert shell.wait(300) == 0, (folder / "output").read_text()
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    return (folder / "output").read_text()
+
+
+def test_the_walkthrough(tmp_path, broker, peer):
+    output = run_shell(blocks("walkthrough.md", "sh"), tmp_path, broker.port)
+    assert re.search(r"W01 +raised +warning +travel power has", output)
+    assert "1 corrected" in output
+    assert "reloaded; serving" in output
+    before, after = (float(re.search(rf"(?m)^{name}.json +([\d.]+)%", output)[1]) for name in ("model", "candidate"))
+    assert after < before
+    assert peer.expect("verdicts", 201)[-1]["id"] == "night-1"
+
+
+def test_the_pasteable_messages(tmp_path, broker, peer, daemon):
+    daemon.start()
+    run_shell(blocks("topics.md", "sh"), tmp_path, broker.port)
+    assert len(peer.expect("verdicts", 2)) == 2
+    assert peer.expect("state", 5)[-1]["last_command"] == "job-52"
+    assert peer.heard("rejected") == []
+
+
+def test_the_python_example(tmp_path):
+    result = subprocess.run(
+        [sys.executable, "-c", blocks("method.md", "python")], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert result.stdout.startswith("1.0 "), result.stderr
+
+
+def test_generated_pages_are_current():
+    for name, text in runpy.run_path(str(DOCS / "generate.py"))["pages"]().items():
+        assert (DOCS / name).read_text() == text, "run `make docs`"
+
+
+def test_every_rejection_is_explained():
+    assert [reason for reason in REASONS if f"`{reason}`" not in (DOCS / "topics.md").read_text()] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
+            ]
