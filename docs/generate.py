@@ -2,8 +2,10 @@
 
 import inspect
 import json
+from enum import EnumType
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 import typer
@@ -30,14 +32,23 @@ for bad input or configuration, and 1 for anything else.
 """
 
 
-def options_table(parameters: list[Any]) -> str:
+def choices_of(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    if isinstance(annotation, EnumType):
+        return [member.value for member in annotation]
+    return [choice for inner in get_args(annotation) for choice in choices_of(inner)]
+
+
+def options_table(name: str, parameters: list[Any]) -> str:
+    annotations = import_module(f"switchmon.cli.{name}").main.__annotations__
     lines = ["| Argument or option | Meaning | Default |", "|---|---|---|"]
     for each in parameters:
-        name = ", ".join(each.opts) if each.opts[0].startswith("-") else each.metavar or each.name.upper()
-        choices = ", ".join(f"`{getattr(c, 'value', c)}`" for c in getattr(each.type, "choices", None) or ())
+        written = ", ".join(each.opts) if each.opts[0].startswith("-") else each.metavar or each.name.upper()
+        choices = ", ".join(f"`{choice}`" for choice in choices_of(annotations[each.name]))
         meaning = f"{each.help} One of {choices}." if choices else each.help
         default = "required" if each.required else "" if each.default is None or each.default is False else each.default
-        lines.append(f"| `{name}` | {meaning} | {default} |")
+        lines.append(f"| `{written}` | {meaning} | {default} |")
     return "\n".join(lines) + "\n"
 
 
@@ -47,12 +58,11 @@ def commands_page() -> str:
     for name, command in group.commands.items():
         panels = {panel: [each for each in command.params if each.rich_help_panel == panel] for panel in SHARED_PANELS}
         own = [each for each in command.params if each.rich_help_panel not in SHARED_PANELS]
-        parts += [f"## {name}\n", f"{inspect.cleandoc(command.help)}\n", options_table(own)]
-        shared |= (used := {panel: options for panel, options in panels.items() if options})
+        parts += [f"## {name}\n", f"{inspect.cleandoc(command.help)}\n", options_table(name, own)]
+        shared |= (used := {panel: options_table(name, options) for panel, options in panels.items() if options})
         if links := [f"[{panel.lower()}](#{panel.lower().replace(' ', '-')})" for panel in used]:
             parts.append(f"It also takes the options for {' and '.join(links)}.\n")
-    for panel, options in shared.items():
-        parts += [f"## {panel}\n", options_table(options)]
+    parts += [f"## {panel}\n\n{options}" for panel, options in shared.items()]
     return "\n".join(parts)
 
 

@@ -9,6 +9,8 @@ _STEP = 100
 _MOST_STEPS = 20  # in one call, so that throws are not kept waiting
 _NEWEST_THROWS = 128  # always kept: they are what recognises a redelivery
 _OLD_THROWS = f"n <= (SELECT max(n) FROM throws) - {_NEWEST_THROWS}"
+# Dropping the last few alerts would free next to nothing, if it is the baselines that fill a small limit.
+_OLD_LETTERS = "n < (SELECT n FROM outbox ORDER BY n DESC LIMIT 1 OFFSET 49)"
 
 # (what, table, condition, whether age alone removes it), in the order that they go when space runs out
 _ORDER = (
@@ -18,7 +20,7 @@ _ORDER = (
     ("unsent_verdicts", "outbox", "outlet = 'verdicts'", True),
     ("corrected_throws", "throws", _OLD_THROWS, False),
     ("unsent_states", "outbox", "outlet = 'state'", False),
-    ("unsent_alerts", "outbox", "1", False),
+    ("unsent_alerts", "outbox", _OLD_LETTERS, False),
 )
 KINDS = tuple(entry[0] for entry in _ORDER)
 

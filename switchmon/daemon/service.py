@@ -29,7 +29,6 @@ _GROUP = 32  # messages that share one commit
 _TICK_S = 0.5
 _CHORES_S, _CHORES_MESSAGES = 60.0, 200
 _STORAGE_PAUSE_S = 3.0
-_CATCH_UP_S = 60.0  # after connecting, queued throws get this long to arrive before a sensor is called silent
 _CLOCK_JUMP_S = 5.0
 
 
@@ -116,7 +115,8 @@ class Service:
     def _round(self, signals: Signals) -> None:
         deliveries = self._session.receive(min(_TICK_S, self._notifier.feed_every_s), signals.wake)
         for start in range(0, len(deliveries), _GROUP):
-            self.consume(deliveries[start : start + _GROUP])
+            if self._board.connected:  # else they will come again
+                self.consume(deliveries[start : start + _GROUP])
         self._since_chores += len(deliveries)
         if self._since_chores >= _CHORES_MESSAGES:
             self._chores(by_age=False)
@@ -133,7 +133,7 @@ class Service:
         self._board.storage_ok = True
 
     def _tick(self) -> None:
-        now, settings = self._board.clock(), self._board.monitor.settings
+        now = self._board.clock()
         jump = (now.wall - self._last.wall) - (now.steady - self._last.steady)
         self._last = now
         if abs(jump) > _CLOCK_JUMP_S:
@@ -142,7 +142,7 @@ class Service:
         if self._session.needs_states:
             self._worker.restate()
             self._session.needs_states = False
-        self._worker.tick(listening=self._session.listening_s > min(_CATCH_UP_S, settings.silent_after_s or 10))
+        self._worker.tick(self._session.listening_s)
         if monotonic() - self._chores_done >= min(_CHORES_S, self._setup.config.storage.keep_days * 86_400):
             self._chores_done = monotonic()
             self._chores(by_age=True)

@@ -31,7 +31,8 @@ from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
 STORAGE_ERRORS = (sqlite3.DatabaseError, CorruptState)
-_STREAM_FLUSH_S = 10.0
+_CATCH_UP_S = 60.0  # after connecting, queued throws get this long to arrive before a sensor is called silent
+_STREAM_FLUSH_S = 3.0
 _LOGGED_REJECTIONS = 20  # a minute; all are published and counted
 
 _encode = msgspec.json.Encoder().encode
@@ -56,7 +57,7 @@ class Worker:
         self._waiting: list[_Waiting] = []
         self._afterwards: list[Callable[[], object]] = []
         self._committed: list[Callable[[], object]] = []
-        self._open_streams: set[str] = set()
+        self._open_streams: dict[str, float] = {}  # those in mid-throw, and when each was last fed
         self._logged = (0, 0)
         self._count_throw = {status: metrics.throws.labels(status).inc for status in ("healthy", "defect", "anomaly")}
         self.configure(config)
@@ -83,9 +84,10 @@ class Worker:
                 refusal = Refusal("internal", "switchmon failed on this message; its log has the details")
                 self._reject(self._topics.route(deliveries[0].topic), refusal)
 
-    def tick(self, listening: bool) -> None:
-        """End mutes and finish streams. Unless the daemon is `listening`, silence says nothing about a sensor."""
+    def tick(self, listening_s: float) -> None:
+        """End mutes, finish streams and notice silence. Only time spent listening says anything about a sensor."""
         board, monitor, now = self._board, self._board.monitor, self._board.clock()
+        listening = listening_s > min(_CATCH_UP_S, monitor.settings.silent_after_s)
         due = [
             name
             for name, each in board.switches.items()
@@ -93,23 +95,23 @@ class Worker:
         ]
         unheard = [name for name in monitor.settings.expected_switches if name not in board.switches]
         ended = [
-            name for name in self._open_streams if now.steady - board.switches[name].heard_steady > _STREAM_FLUSH_S
+            name for name, fed in self._open_streams.items() if min(now.steady - fed, listening_s) > _STREAM_FLUSH_S
         ]
-        if not (due or unheard or (ended and listening)):
+        if not (due or unheard or ended):
             return
         with self._transaction():
             for name in unheard:
                 self._announce(self._switch(name), [])
             for switch in map(self._switch, due):
                 self._announce(switch, monitor.tick(switch, self._now, listening))
-            for name in ended if listening else []:
+            for name in ended:
                 self._flush_stream(name)
         self.report()
 
     def resume(self) -> None:
         """Read back what the board shows."""
         self._board.switches = {switch.name: switch.glance() for switch in self._store.switches()}
-        self._open_streams = {name for name in self._board.switches if self._store.stream(name).buffer}
+        self._open_streams = {name: 0.0 for name in self._board.switches if self._store.stream(name).buffer}
 
     def restate(self) -> None:
         """Publish every switch's state again, for a broker that has lost its retained messages."""
@@ -178,22 +180,35 @@ class Worker:
             self._afterwards.append(self._metrics.duplicates.inc)
             return
         self._store.save_stream(stream)
-        switch = self._switch(route.switch)
-        if alerts := self._board.monitor.hear(switch, self._now):
-            self._announce(switch, alerts)
-        streams = self._open_streams
-        self._afterwards.append(partial(streams.add if stream.buffer else streams.discard, route.switch))
+        self._hear(route.switch)
+        self._afterwards.append(partial(self._note_stream, route.switch, self._now.steady if stream.buffer else None))
         self._afterwards += [self._metrics.stream_gaps.inc] * cut.gap
         if cut.broken:
             self._reject(route, Refusal("gap", "chunks are missing from a throw, so it gets no verdict"))
         self._queue_cut(served, cut.throws, delivery.arrived)
+
+    def _hear(self, name: str) -> None:
+        """Chunks come every second, so spare the flash: the switch is written only when silence could be in doubt."""
+        monitor, known = self._board.monitor, self._board.switches.get(name)
+        slack_s = monitor.settings.silent_after_s / 100 or 3600
+        if known and not known.silent and self._now.steady - known.heard_steady < slack_s:
+            return
+        switch = self._switch(name)
+        if alerts := monitor.hear(switch, self._now):
+            self._announce(switch, alerts)
+
+    def _note_stream(self, name: str, fed: float | None) -> None:
+        if fed is None:
+            self._open_streams.pop(name, None)
+        else:
+            self._open_streams[name] = fed
 
     def _flush_stream(self, name: str) -> None:
         if served := self._board.monitor.model_for(name):
             stream = self._store.stream(name)
             self._queue_cut(served, stream.flush(served.model.grid), monotonic())
             self._store.save_stream(stream)
-        self._afterwards.append(partial(self._open_streams.discard, name))
+        self._afterwards.append(partial(self._note_stream, name, None))
 
     def _queue_cut(self, served: Served, throws: list[Throw], arrived: float) -> None:
         for throw in throws:
@@ -269,7 +284,7 @@ class Worker:
             del self._touched[name]
             self._store.forget_switch(name)
             self._post("state", name, b"")  # an empty retained message removes the one before
-            self._afterwards += [partial(known.pop, name, None), partial(self._open_streams.discard, name)]
+            self._afterwards += [partial(known.pop, name, None), partial(self._note_stream, name, None)]
 
     def _switch(self, name: str) -> Switch:
         if name not in self._touched:

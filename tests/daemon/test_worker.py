@@ -163,7 +163,7 @@ def test_a_throw_whose_stream_stops_is_finished_after_a_while(desk):
     assert own.take("switchmon/samples/W1", {"samples": Sensor().throw().samples.tolist()}) == []
     clock = own.board.clock
     own.board.clock = lambda: clock()._replace(steady=clock().steady + 11)
-    own.worker.tick(listening=True)
+    own.worker.tick(listening_s=11)
     assert own.board.switches["W1"].status == "healthy"
 
 

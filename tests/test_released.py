@@ -1,0 +1,39 @@
+"""What each release stored must open, whole, for ever. Never regenerate a folder in released/; add one.
+
+Each holds a model from simulated throws, its configuration, a state with 16 throws and a stream in mid-throw, the
+throws that come next, and the messages which that release sent for them.
+"""
+
+import json
+import shutil
+
+import pytest
+
+from switchmon.curves.reading import read_curves
+from switchmon.daemon.config import Setup
+from switchmon.daemon.history import History
+from tests.daemon.conftest import Desk
+from tests.rig import ROOT
+
+STABLE = ("type", "id", "switch", "time", "status", "label", "model", "reference", "event", "alarm", "reason")
+
+
+@pytest.mark.parametrize("release", sorted((ROOT / "tests" / "released").iterdir()), ids=lambda path: path.name)
+def test_a_released_model_state_and_configuration_still_work(release, tmp_path):
+    folder = shutil.copytree(release, tmp_path / "copy")
+    setup = Setup.read(folder / "switchmon.yaml")
+    desk = Desk(setup.state_dir, setup.monitor().models[0].model)
+    stored = list(History(desk.store.database).throws())
+    assert (len(stored), stored[-1].throw.label, desk.board.switches["W1"].condition) == (16, "gauge", "critical")
+    assert [letter.outlet for letter in desk.store.letters(0, 100)].count("verdicts") == 16
+    assert desk.store.stream("W2").buffer
+
+    letters = desk.send(*read_curves([folder / "next.csv"]).throws)  # the first of these is a redelivery
+    sent = [message for outlet, message in letters if outlet in ("verdicts", "alerts")]
+    for message, line in zip(sent, (folder / "expected.jsonl").read_text().splitlines(), strict=True):
+        expected = json.loads(line)
+        assert set(expected) <= set(message)
+        assert [message.get(key) for key in STABLE] == [expected.get(key) for key in STABLE]
+        for key in {"score", "probabilities", "log_likelihoods"} & set(expected):
+            assert message[key] == pytest.approx(expected[key], rel=1e-4, abs=0.002)
+    desk.store.close()
