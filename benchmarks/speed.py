@@ -15,8 +15,8 @@ from benchmarks.common import best_seconds, outside, table
 from switchmon.arrays import Floats
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
-from switchmon.model.density import Scorer
 from switchmon.model.mixture import Mixture
+from switchmon.model.scorer import Scorer
 from switchmon.training.em import Fit, Stopping, fit_mixture
 from switchmon.training.evaluation import cross_validate
 from switchmon.training.parallel import run_jobs

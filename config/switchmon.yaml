@@ -41,7 +41,7 @@ monitor:
   repeat: 3                       # a lesser one raises when this many ...
   repeat_within: 6                # ... of this many throws in a row are not healthy
   clear_after: 5                  # healthy throws in a row that clear the alarm
-  confidence: 0.9                 # a less certain defect that fits the baseline must repeat
+  confidence: 0.98                # a less certain defect is overruled by a baseline that the throw fits
   drift_percent: 10
   silent_after_s: 172800          # two days; 0 turns it off
   expected_switches: []           # these fall silent even if they are never heard

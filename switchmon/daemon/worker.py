@@ -32,6 +32,7 @@ from switchmon.pages.picture import Picture
 log = logging.getLogger(__name__)
 STORAGE_ERRORS = (sqlite3.DatabaseError, CorruptState)
 _CATCH_UP_S = 60.0  # after connecting, queued throws get this long to arrive before a sensor is called silent
+_SCORED_TOGETHER = 8  # more gains little speed, and costs megabytes with a large model
 _STREAM_FLUSH_S = 3.0
 _LOGGED_REJECTIONS = 20  # a minute; all are published and counted
 
@@ -235,7 +236,7 @@ class Worker:
             return
         self._switch(throw.switch)
         self._waiting.append(_Waiting(served, throw, key, curve, arrived))
-        if len(self._waiting) >= 32:
+        if len(self._waiting) >= _SCORED_TOGETHER:
             self._judge_waiting()
 
     def _judge_waiting(self) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from switchmon.arrays import Floats, Ints, softmax
 from switchmon.curves.grid import Grid
-from switchmon.model.density import Scorer
 from switchmon.model.envelope import Envelope
 from switchmon.model.mixture import Mixture
 from switchmon.model.refiner import RefinedRule, Refiner
+from switchmon.model.scorer import Scorer
 
 _BATCH = 256
 
@@ -68,7 +68,7 @@ class Model:
 
     @cached_property
     def scorer(self) -> Scorer:
-        return Scorer([each.mixture for each in self.classes])
+        return Scorer([each.mixture for each in self.classes], padding=self.grid.idle)
 
     @cached_property
     def _rule(self) -> RefinedRule | None:
@@ -88,12 +88,12 @@ class Model:
             return Prediction(*map(np.concatenate, zip(*parts, strict=True)))
         log_weights, log_priors, starts = self._tables
         matrix = self.grid.stack(curves)
-        log_densities = self.scorer(matrix)
+        lengths = np.array([len(curve) for curve in curves])
+        log_densities = self.scorer(matrix, lengths)
         joint = log_densities + log_weights
         log_likelihoods = np.logaddexp.reduceat(joint, starts, axis=1)
         if self._rule is None:
             return Prediction(log_likelihoods + log_priors, log_likelihoods, joint)
-        lengths = np.array([len(curve) for curve in curves])
         return Prediction(self._rule(matrix, lengths, log_densities), log_likelihoods, joint)
 
     def predict(self, curves: Sequence[Floats]) -> Prediction:

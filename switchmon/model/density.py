@@ -6,19 +6,17 @@ blocks that stay in the processor's cache.
 
 import math
 import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from switchmon.arrays import Floats, median
-from switchmon.model.mixture import ABSENT, Mixture
+from switchmon.arrays import Floats
 
 LOWEST_EXPONENT = -40.0  # e**-40 is below float64's rounding of the leading term, which is 1
 _BLOCK_VALUES = 100_000
-_FURTHEST = 1e10  # in standard deviations of the training data; keeps squares finite in float32
+FURTHEST = 1e10  # in standard deviations of the training data; keeps squares finite in float32
 
 
 class Block(NamedTuple):
@@ -69,7 +67,7 @@ class Kernel:
 
         variances = variances[..., None]
         return cls(
-            table(means.clip(-_FURTHEST, _FURTHEST)),
+            table(means.clip(-FURTHEST, FURTHEST)),
             table(np.sqrt(0.5 / variances)),
             table(log_gates - 0.5 * np.log(2 * np.pi * variances)),
             np.array(LOWEST_EXPONENT, dtype=dtype),
@@ -106,49 +104,3 @@ class Kernel:
         np.add.reduce(shares, out=totals)
         top += np.log(totals)
         return Block(np.add.reduce(top, axis=-1), scores, shares, totals)
-
-
-class Scorer:
-    """Log-densities, in the data's own unit, under every sub-class of some mixtures.
-
-    By default it computes in float32, which is within 1e-5 of the exact value per sample, or in relative terms for
-    outliers. With `exact` it computes in float64.
-    """
-
-    def __init__(self, mixtures: Sequence[Mixture], exact: bool = False) -> None:
-        most = max(mixture.present.shape[1] for mixture in mixtures)
-
-        def joined(parts: list[Floats], fill: float) -> Floats:
-            widths = [[(0, 0), (0, most - part.shape[1]), (0, 0)][: part.ndim] for part in parts]
-            return np.concatenate([np.pad(p, w, constant_values=fill) for p, w in zip(parts, widths, strict=True)])
-
-        mean_curves = np.concatenate([mixture.mean_curves() for mixture in mixtures])
-        widest = max(float(mixture.variances[mixture.present].max()) for mixture in mixtures)
-        self._centre = median(mean_curves, axis=0)
-        self._scale = float(np.sqrt(mean_curves.var() + widest))
-        # Rows, since numpy is slow to broadcast a scalar over a short array.
-        self._centre, self._inverse_scale = self._centre[None], np.full((1, mixtures[0].points), 1 / self._scale)
-        self._lowest, self._highest = (self._centre + side * _FURTHEST * self._scale for side in (-1, 1))
-        self._dtype = np.float64 if exact else np.float32
-        self._jacobian = mixtures[0].points * np.log(self._scale)
-        self._kernel = Kernel.of(
-            joined([mixture.log_gates() for mixture in mixtures], ABSENT),
-            joined([(mixture.regime_means() - self._centre) / self._scale for mixture in mixtures], 0.0),
-            joined([mixture.variances / self._scale**2 for mixture in mixtures], 1.0),
-            self._dtype,
-        )
-        self._single = self._kernel.for_one_curve()
-
-    def __call__(self, curves: Floats) -> Floats:
-        """(n, m) curves to (n, K) log-densities."""
-        if len(curves) == 1:
-            return self._block(self._single, curves)
-        return np.concatenate([self._block(self._kernel, curves[rows]) for rows in self._kernel.blocks(len(curves))])
-
-    def _block(self, kernel: Kernel, curves: Floats) -> Floats:
-        standard = np.maximum(curves, self._lowest)
-        np.minimum(standard, self._highest, out=standard)
-        standard -= self._centre
-        standard *= self._inverse_scale
-        result: Floats = kernel(standard.astype(self._dtype, copy=False)).log_densities.T - self._jacobian
-        return result

@@ -13,7 +13,7 @@ fitted regime, or the whole curve. The features are:
 Stored weights refer to exactly these features in this order: a change needs a new model format.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ _BLOCK_VALUES = 200_000
 class Probes:
     """The choices, made in training, that fix the features."""
 
-    pools: list[int]  # rows of `regime_gates`
+    pools: list[int]  # numbers of `regime_gates`
     stride: int  # shares and textures look at every such point
     thresholds: Floats  # (T, signals)
     mixers: Floats  # (textures, signals)
@@ -51,12 +51,12 @@ class Features(NamedTuple):
     levels: Floats
 
 
-def regime_gates(mixtures: Sequence[Mixture]) -> Floats:
-    """(1 + all regimes, m) weights that each sum to one: first the whole curve, then every regime's gate."""
-    gates = [np.exp(mixture.log_gates().clip(-30.0, 0.0))[mixture.present] for mixture in mixtures]
-    stacked = np.concatenate([np.ones((1, mixtures[0].points)), *gates])
-    weights: Floats = stacked / stacked.sum(axis=1, keepdims=True)
-    return weights
+def regime_gates(mixtures: Sequence[Mixture]) -> Iterator[Floats]:
+    """(m,) weights that sum to one: first over the whole curve, then for every regime's gate."""
+    yield np.full(mixtures[0].points, 1 / mixtures[0].points)
+    for mixture in mixtures:
+        gates = np.exp(mixture.log_gates().clip(-30.0, 0.0))[mixture.present]
+        yield from gates / gates.sum(axis=1, keepdims=True)
 
 
 class Signals:
@@ -83,7 +83,8 @@ class Signals:
 
 class PhaseFeatures:
     def __init__(self, grid: Grid, mixtures: Sequence[Mixture], probes: Probes) -> None:
-        pools, points = regime_gates(mixtures)[probes.pools], grid.points
+        wanted = {n: gate.astype(np.float32) for n, gate in enumerate(regime_gates(mixtures)) if n in probes.pools}
+        pools, points = np.array([wanted[n] for n in probes.pools]), grid.points
         self._signals = Signals(grid)
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
         self._stride = probes.stride

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -73,10 +74,9 @@ def save_model(model: Model, path: Path) -> None:
 
 
 def load_model(path: Path) -> Model:
-    with reading(path):
-        text = path.read_text(encoding=detect_encoding(path))
     try:
-        content = msgspec.json.decode(text)
+        with reading(path):
+            content = msgspec.json.decode(path.read_text(encoding=detect_encoding(path)))
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not a model file, or is cut short ({error}); `switchmon train` writes one"
@@ -90,8 +90,9 @@ def load_model(path: Path) -> Model:
         document = msgspec.convert(content, _Document, dec_hook=_array)
         if _fingerprint(content) != fingerprint:
             raise ValueError("its content does not match its fingerprint, so it was edited or damaged")
+        del content  # so that the scoring tables can have its memory
         return _checked(_from_document(document, fingerprint))
-    except (ValueError, IndexError, FloatingPointError, msgspec.ValidationError) as error:
+    except (ValueError, LookupError, ArithmeticError, RecursionError, msgspec.ValidationError) as error:
         raise InputError(f"{path} is not a valid model: {error}; copy it again or retrain") from None
 
 
@@ -102,14 +103,25 @@ def _array(_: type, value: Any) -> Any:
 def _fingerprint(content: Any) -> str:
     """A hash of the values, whatever the layout, the order of keys or the spelling of numbers."""
 
-    def canonical(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: canonical(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [item + 0.0 if type(item) is float else canonical(item) for item in value]
-        return value + 0.0 if type(value) in (int, float) else value
+    digest = hashlib.sha256()
 
-    return hashlib.sha256(json.dumps(canonical(content), sort_keys=True).encode()).hexdigest()[:16]
+    def feed(value: Any) -> None:
+        if isinstance(value, dict):
+            digest.update(b"{%d" % len(value))
+            for key in sorted(value):
+                feed(key)
+                feed(value[key])
+        elif isinstance(value, list):
+            digest.update(b"[%d" % len(value))
+            for item in value:
+                feed(item)
+        elif type(value) in (int, float):
+            digest.update(struct.pack("<cd", b"#", value + 0.0))  # adding zero turns -0.0 into 0.0
+        else:
+            digest.update(json.dumps(value).encode())
+
+    feed(content)
+    return digest.hexdigest()[:16]
 
 
 def _to_builtins(model: Model) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 from switchmon.arrays import Floats, Ints, Mask, log_sum_exp
 
+ALL = slice(None)
 ABSENT = -1e30  # the log-gate of a regime that only pads a sub-class out to L
 
 
@@ -23,13 +24,13 @@ def time_axis(points: int) -> Floats:
     return axis
 
 
-def polynomial_design(points: int, degree: int, centres: Floats, widths: Floats) -> Floats:
+def polynomial_design(time: Floats, degree: int, centres: Floats, widths: Floats) -> Floats:
     """(K, L, q, m) powers of each regime's local time, (t - centre) / width.
 
     A basis over the whole throw is near singular inside a regime of ten samples; a local one never is.
     """
-    local = (time_axis(points) - centres[..., None]) / widths[..., None]
-    design = np.empty((*centres.shape, degree + 1, points))
+    local = (time - centres[..., None]) / widths[..., None]
+    design = np.empty((*centres.shape, degree + 1, len(time)))
     design[..., 0, :] = 1.0
     for power in range(degree):
         np.multiply(design[..., power, :], local, out=design[..., power + 1, :])
@@ -48,9 +49,9 @@ def spline_design(points: int, degree: int, knots: int) -> Floats:
     return design
 
 
-def log_gates(gates: Floats, present: Mask, points: int) -> Floats:
+def log_gates(gates: Floats, present: Mask, time: Floats) -> Floats:
     """(K, L, m) log-softmax over regimes of intercept + slope * t."""
-    logits = gates[..., 1:] * time_axis(points) + np.where(present, gates[..., 0], ABSENT)[..., None]
+    logits = gates[..., 1:] * time + np.where(present, gates[..., 0], ABSENT)[..., None]
     logits -= logits.max(axis=1, keepdims=True)
     # exp is slow where it underflows, and terms that small cannot change the sum.
     result: Floats = logits - np.log(np.exp(logits.clip(-50.0, 0.0)).sum(axis=1, keepdims=True))
@@ -83,18 +84,18 @@ class Mixture:
         each = (size * count + 2 * (count - 1) + (1 if self.shared_variance else count) for count in self.regimes)
         return len(self.weights) - 1 + sum(each)
 
-    def design(self, centres: Floats, widths: Floats) -> Floats:
+    def design(self, centres: Floats, widths: Floats, columns: slice = ALL) -> Floats:
         """The regression basis; broadcasts to (K, L, q, m)."""
         if self.knots is None:
-            return polynomial_design(self.points, self.degree, centres, widths)
-        return spline_design(self.points, self.degree, self.knots)
+            return polynomial_design(time_axis(self.points)[columns], self.degree, centres, widths)
+        return spline_design(self.points, self.degree, self.knots)[:, columns]
 
-    def log_gates(self) -> Floats:
-        return log_gates(self.gates, self.present, self.points)
+    def log_gates(self, columns: slice = ALL) -> Floats:
+        return log_gates(self.gates, self.present, time_axis(self.points)[columns])
 
-    def regime_means(self) -> Floats:
+    def regime_means(self, columns: slice = ALL) -> Floats:
         """(K, L, m) each regime's regression curve."""
-        return (self.coefficients[:, :, None, :] @ self.design(self.centres, self.widths))[:, :, 0, :]
+        return (self.coefficients[:, :, None, :] @ self.design(self.centres, self.widths, columns))[:, :, 0, :]
 
     def mean_curves(self) -> Floats:
         """(K, m) the regressions weighted by their gates."""

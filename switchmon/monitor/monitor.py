@@ -108,7 +108,7 @@ class Monitor:
             switch.muted_until = None
         elif command.command == "reset_baseline":
             switch.before = switch.baseline.references or switch.before
-            switch.baseline, switch.accept = Baseline(), command.accept
+            switch.baseline, switch.accept, switch.vouched = Baseline(), command.accept, []
             switch.drifts, switch.drift_days, switch.comparison, switch.drift_percent = {}, {}, [], 0.0
             evidence = Evidence(switch.name, format_epoch(now.wall), "drift", "the baseline was reset")
             return switch.alarms.signal("drift", "recovered", evidence)
@@ -125,8 +125,8 @@ class Monitor:
         """The switch's baseline overrules the fleet, unless the throw is far stranger than this switch ever is."""
         expected = Expected(reference.duration_s, deviation.expected, reference.phase_edges)
         score = max(deviation.score, min(seen.match.score / (4 * max(switch.usual_novelty, 1.0)), 1.5))
-        tolerance = self.settings.tolerance
-        return Yardstick("baseline", expected, reference.band(), score / tolerance, deviation.kind, deviation.zone)
+        finding = (score / self.settings.tolerance, deviation.kind, deviation.zone, seen.label in switch.vouched)
+        return Yardstick("baseline", expected, reference.band(), *finding)
 
     def _provisional(
         self, switch: Switch, served: Served, seen: Assessment, fit: tuple[Reference, Deviation] | None
@@ -156,8 +156,10 @@ class Monitor:
         size, and the switch has shown no ordinary throw in that direction.
         """
         verdict, profile, baseline = judgement.verdict, seen.profile, switch.baseline
-        if profile.level == 0 or verdict.status == "defect":
+        if profile.level == 0 or (verdict.status == "defect" and judgement.urgent and not switch.accept):
             return
+        if switch.accept and seen.label not in switch.vouched:
+            switch.vouched.append(seen.label)
         if verdict.status == "anomaly" and not switch.accept:
             assert served.model.normal is not None
             ordinary = sum(each.like_fleet for each in baseline.pool if each.direction == throw.direction)

@@ -22,7 +22,7 @@ class MonitorSettings(Struct, frozen=True):
     repeat: Annotated[int, Meta(ge=1, le=30)] = 3
     repeat_within: Annotated[int, Meta(ge=1, le=30)] = 6
     clear_after: Annotated[int, Meta(ge=1, le=1000)] = 5
-    confidence: Annotated[float, Meta(ge=0, le=1)] = 0.9
+    confidence: Annotated[float, Meta(ge=0, le=1)] = 0.98
     drift_percent: Annotated[float, Meta(ge=1, le=100)] = 10.0
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
     expected_switches: list[Name] = []

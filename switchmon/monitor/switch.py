@@ -60,6 +60,7 @@ class Switch(Struct):
     drift_days: dict[int, float] = field(default_factory=dict)  # when each was measured
     muted_until: tuple[float, float] | None = None  # wall and steady: the mute ends with whichever comes first
     accept: bool = False  # the next baseline may be far from the training data
+    vouched: list[str] = field(default_factory=list)  # the labels of the throws that were accepted so
     before: list[Reference] = field(default_factory=list)  # the baseline before its reset
     comparison: list[Comparison] = field(default_factory=list)
     commands: list[str] = field(default_factory=list)  # ids of the latest ones

@@ -27,6 +27,7 @@ class Yardstick(Struct, frozen=True, eq=False):
     score: float
     kind: Kind
     zone: int
+    vouched: bool = False  # a maintainer has accepted throws with this label as this switch's normal
 
 
 class Judgement(Struct, frozen=True, eq=False):
@@ -67,11 +68,16 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     own = yardstick.expected if yardstick.source == "baseline" else None
     rate = wrong_rate(model, throw, seen.profile, own) if score > 1 and not unit else None
 
+    # A sound machine can sit near a mild fault's class for good. Such a leaning must not page anybody, and once the
+    # switch has a baseline which the throw fits, the baseline settles it.
+    unsure = yardstick.vouched or 1 - seen.healthy_probability < settings.confidence
+    doubtful = not seen.label_is_healthy and score <= 1 and unsure
     status: Status
     severity: Severity | None
-    if seen.status == "defect" and not (unit or rate):
-        status, severity = "defect", subclass.severity or named.severity
-        urgent = 1 - seen.healthy_probability >= settings.confidence or score > 1
+    if doubtful:
+        status, severity, urgent = ("healthy", None, False) if own else ("defect", "warning", False)
+    elif seen.status == "defect" and not (unit or rate):
+        status, severity, urgent = "defect", subclass.severity or named.severity, True
     elif score > 1 or not seen.label_is_healthy:
         status, severity, urgent = "anomaly", "critical" if gross else "warning", gross
     elif subclass.severity:
@@ -79,16 +85,18 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     else:
         status, severity, urgent = "healthy", None, False
 
+    likeness = f"{subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%})"
     against, stretch = _AGAINST[yardstick.source], None
     if status == "healthy":
         summary = f"throw of {seen.profile.duration_s:.1f} s is in line with {against}"
+        summary += f", though the model leans to {likeness}" * doubtful
     elif unit:
         summary = unit
     else:
         kind, zone = (yardstick.kind, yardstick.zone) if score > 0.5 else ("shape", 0)
         summary, stretch = describe(view, seen.profile.duration_s, kind, zone, against)
         if status == "defect":
-            summary = f"looks like {subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%}): {summary}"
+            summary = f"looks like {likeness}: {summary}"
         elif rate:
             summary = f"{summary}; {rate}"
 

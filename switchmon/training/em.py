@@ -41,7 +41,7 @@ def fit_mixture(
     sample: Sample, shape: Shape, stopping: Stopping, rng: np.random.Generator, attempt: int = 0, hard: bool = False
 ) -> Fit:
     """Run EM, or with `hard` classification EM, from one start."""
-    size = sample.values.size
+    size = len(sample.values) * len(sample.centre)
     enough = stopping.tolerance * size
     mixture = start_mixture(sample, shape, rng, attempt)
     expectation = expect(sample, mixture, hard)

@@ -26,7 +26,7 @@ def improve_gates(mixture: Mixture, current: Floats, weight: Floats, tolerance: 
             break
         for _ in range(_MOST_HALVINGS):
             trial = gates + step
-            trial_logs = log_gates(trial, mixture.present, mixture.points)
+            trial_logs = log_gates(trial, mixture.present, time_axis(mixture.points))
             trial_value = np.einsum("klj,klj->k", weight, trial_logs)
             accept = pending & (trial_value >= value)
             gates = np.where(accept[:, None, None], trial, gates)

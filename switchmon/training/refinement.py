@@ -28,7 +28,7 @@ def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refine
     mixtures = [each.mixture for each in model.classes]
     lengths = np.array([len(curves[i]) for i in rows])
     probes = _choose_probes(model, matrix, lengths)
-    features = PhaseFeatures(model.grid, mixtures, probes)(matrix, lengths, model.scorer(matrix))
+    features = PhaseFeatures(model.grid, mixtures, probes)(matrix, lengths, model.scorer(matrix, lengths))
 
     steps = np.linspace(0, 1, _KNOTS)
     low, high = np.quantile(features.levels, [0.01, 0.99], axis=0)
@@ -57,7 +57,7 @@ def _choose_probes(model: Model, matrix: Floats, lengths: Ints) -> Probes:
     reach = float(np.median(((landmarks[:, None] - landmarks) ** 2).sum(axis=2))) + 1e-6
     # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
     thresholds = (rounded(each + 1e-5) for each in (np.quantile(running, _QUANTILES, axis=1), np.array(mixed)))
-    pools = _distinct_pools(regime_gates([each.mixture for each in model.classes]))
+    pools = _distinct_pools(np.array(list(regime_gates([each.mixture for each in model.classes]))))
     # A share needs only a sample of the points. The stride is odd, so that it cannot lock on to a ripple.
     stride = max(int(np.median(lengths)) // _SHARE_POINTS - 1, 0) | 1
     return Probes(pools, stride, next(thresholds), mixers, next(thresholds), rounded(landmarks), reach)

@@ -20,7 +20,9 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    values: Floats  # (n, m) float32: standardised curves minus `centre`, which keeps their precision
+    """Where all curves end alike, as in padding, `values` stops early: from there on each curve equals `centre`."""
+
+    values: Floats  # (n, up to m) float32: standardised curves minus `centre`, which keeps their precision
     centre: Floats  # (m,)
     units: Units
 
@@ -44,7 +46,12 @@ def measure_resolution(curves: list[Floats]) -> float:
 def standardise(curves: Floats, rows: Ints, units: Units) -> Sample:
     """Copies in slices, so that no second float64 matrix ever exists."""
     centre = curves[rows[spaced(len(rows), 200)]].mean(axis=0)
-    values = np.empty((len(rows), curves.shape[1]), dtype=np.float32)
-    for start in range(0, len(rows), 1024):
-        values[start : start + 1024] = (curves[rows[start : start + 1024]] - centre) / units.scale
+    parts = [rows[start : start + 1024] for start in range(0, len(rows), 1024)]
+    width = curves.shape[1]
+    if (curves[rows, -1] == curves[rows[0], -1]).all():
+        varies = np.any([(curves[part] != curves[rows[0]]).any(axis=0) for part in parts], axis=0)
+        width = int(np.flatnonzero(varies).max(initial=0)) + 1
+    values = np.empty((len(rows), width), dtype=np.float32)
+    for number, part in enumerate(parts):
+        values[1024 * number : 1024 * (number + 1)] = (curves[part, :width] - centre[:width]) / units.scale
     return Sample(values, (centre - units.offset) / units.scale, units)

@@ -29,17 +29,18 @@ def start_mixture(sample: Sample, shape: Shape, rng: np.random.Generator, attemp
     values = sample.values
     if len(values) > _MOST_CURVES:
         values = values[rng.choice(len(values), _MOST_CURVES, replace=False)]
-    subclasses, most, points = len(shape.regimes), max(shape.regimes), values.shape[1]
+    subclasses, most, points = len(shape.regimes), max(shape.regimes), len(sample.centre)
     groups = _group(values, subclasses, rng, tries=4 if attempt == 0 else 1)
     floor = sample.units.variance_floor
     opening = _GATE_SAMPLES[attempt % len(_GATE_SAMPLES)]
 
     weight = np.zeros((subclasses, most, points))
-    means, spreads = np.empty((2, subclasses, 1, points))
+    means, spreads = np.zeros((2, subclasses, 1, points))
     gates = np.zeros((subclasses, most, 2))
     for k, regimes in enumerate(shape.regimes):
         members = values[groups == k]
-        means[k], spreads[k] = members.mean(axis=0) + sample.centre, members.var(axis=0)
+        means[k, 0, : values.shape[1]], spreads[k, 0, : values.shape[1]] = members.mean(axis=0), members.var(axis=0)
+        means[k] += sample.centre
         edges = np.array([0, points])
         if regimes > 1:
             cuts = candidate_cuts(means[k, 0], regimes, rng)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from switchmon.arrays import Floats, Ints, log_sum_exp
-from switchmon.model.density import LOWEST_EXPONENT, Kernel
+from switchmon.model.density import LOWEST_EXPONENT, Block, Kernel
 from switchmon.model.mixture import Mixture, time_axis
 from switchmon.training.gates import improve_gates
 from switchmon.training.sample import Sample
@@ -46,29 +46,43 @@ def expect(sample: Sample, mixture: Mixture, hard: bool = False, known: Floats |
     against that sub-class alone. This is sparse EM: the objective is then a lower bound, and it still cannot fall.
     """
     means, log_gates = mixture.regime_means(), mixture.log_gates()
-    kernel = Kernel.of(log_gates, means - sample.centre, mixture.variances, np.float32)
-    log_weights = np.log(np.maximum(mixture.weights, 1e-300))[:, None]
     subclasses, regimes, points = means.shape
-    posteriors = np.zeros((len(sample.values), subclasses))
+    count, width = sample.values.shape
+
+    def kernel_of(columns: slice) -> Kernel:
+        return Kernel.of(log_gates[..., columns], (means - sample.centre)[..., columns], mixture.variances, np.float32)
+
+    log_weights = np.log(np.maximum(mixture.weights, 1e-300))[:, None]
     sums = np.zeros((3, regimes, subclasses, 1, points))
-    objective = 0.0
-    for rows, rivals in _contests(len(posteriors), known):
+    if width < points:  # the tail that all curves share is scored once, and weighted at the end
+        tail = kernel_of(slice(width, None))(np.zeros((1, points - width), dtype=np.float32))
+        log_weights = log_weights + tail.log_densities
+        _accumulate(sums[..., width:], tail, np.ones((subclasses, 1)))
+    kernel, posteriors, objective = kernel_of(slice(width)), np.zeros((count, subclasses)), 0.0
+    for rows, rivals in _contests(count, known):
         part = kernel.only(rivals)
-        for block in part.blocks(len(rows)):
-            log_densities, scores, shares, totals = part(sample.values[rows[block]])
-            total, member = _memberships(log_densities + log_weights[rivals], hard)
+        for some in part.blocks(len(rows)):
+            block = part(sample.values[rows[some]])
+            total, member = _memberships(block.log_densities + log_weights[rivals], hard)
             objective += total
-            posteriors[rows[block], rivals] = member.T
-            shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
-            shares /= totals
-            over_curves = member.astype(np.float32)[:, None, :]
-            sums[0, :, rivals] += over_curves @ shares
-            for power in (1, 2):
-                shares *= scores
-                sums[power, :, rivals] += over_curves @ shares
+            posteriors[rows[some], rivals] = member.T
+            _accumulate(sums[:, :, rivals, :, :width], block, member)
+    sums[..., width:] *= posteriors.sum(axis=0)[:, None, None]
     weight, first, second = sums[:, :, :, 0].transpose(0, 2, 1, 3)
     unit = np.sqrt(2 * mixture.variances)[..., None]
     return Expectation(objective, posteriors, Moments(weight, first * unit, second * unit**2, means), log_gates)
+
+
+def _accumulate(sums: Floats, block: Block, member: Floats) -> None:
+    """Add a block's weights, weighted scores and their squares to `sums`, (3, L, K, 1, m). Uses the block up."""
+    _, scores, shares, totals = block
+    shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
+    shares /= totals
+    over_curves = member.astype(np.float32)[:, None, :]
+    sums[0] += over_curves @ shares
+    for power in (1, 2):
+        shares *= scores
+        sums[power] += over_curves @ shares
 
 
 def _contests(count: int, known: Floats | None) -> list[tuple[Ints, slice]]:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from switchmon.model.density import Scorer
 from switchmon.model.mixture import Mixture, spline_design
+from switchmon.model.scorer import Scorer
 from tests.helpers import shared, shared_throws
 from tests.oracle import random_mixture, slow_terms
 
@@ -49,6 +49,14 @@ def test_the_fast_density_is_within_its_stated_error(model, unit, outlier):
     curves[:, ::97] += outlier * unit * model.grid.level
     exact = Scorer(mixtures, exact=True)(curves)
     assert (np.abs(Scorer(mixtures)(curves) - exact) <= 1e-5 * (curves.shape[1] + np.abs(exact))).all()
+
+
+def test_a_large_model_is_scored_in_stretches_with_the_same_result(model):
+    mixtures = [each.mixture for each in model.classes]
+    curves = [np.full(length, 300.0) for length in (0, 1, 560, 1500, 2900, 4000)]
+    matrix, lengths = model.grid.stack(curves), np.array([len(curve) for curve in curves])
+    expected = np.tile(np.concatenate([Scorer([each], exact=True)(matrix) for each in mixtures], axis=1), 8)
+    np.testing.assert_allclose(Scorer(mixtures * 8, exact=True)(matrix, lengths), expected, rtol=1e-10)
 
 
 def test_a_far_off_curve_stays_in_log_space():

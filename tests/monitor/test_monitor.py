@@ -138,6 +138,25 @@ def test_severities_and_names_come_from_the_configuration(model):
         Served(model, classes={"abrot": ClassSettings()})
 
 
+@pytest.mark.parametrize(
+    ("warm", "healthy_probability", "status", "events"),
+    [
+        (30, 0.2, "healthy", []),
+        (0, 0.2, "defect", [("raised", "defect", "warning")]),
+        (30, 0.001, "defect", [("raised", "defect", "critical")]),
+    ],
+)
+def test_a_doubtful_defect_on_an_ordinary_throw_pages_nobody(model, warm, healthy_probability, status, events):
+    watch = Watch(model, warm)
+    for throw in watch.sensor.throws(3):
+        leaning = {"status": "defect", "label": "jam", "label_is_healthy": False}
+        seen = msgspec.structs.replace(assess(model, [throw])[0], **leaning, healthy_probability=healthy_probability)
+        observation = watch.monitor.observe(watch.switch, watch.served, throw, seen, watch.now)
+        watch.alerts += observation.alerts
+        assert observation.judgement.verdict.status == status
+    assert watch.events() == events
+
+
 def test_a_second_critical_defect_is_news_once(model):
     watch = Watch(model)
     for fault in ("abort", "jam", "abort", "jam"):
@@ -242,13 +261,15 @@ def test_a_reset_compares_before_and_after(healthy_model):
         assert each.level_percent["travel"] - each.level_percent["friction"] == pytest.approx(-12, abs=3)
 
 
-def test_only_an_explicit_accept_learns_a_machine_far_from_the_fleet(healthy_model):
-    watch = Watch(healthy_model, 0)
+@pytest.mark.parametrize("which", ["model", "healthy_model"])  # the first takes this machine's throws for jams
+def test_only_an_explicit_accept_learns_a_machine_far_from_the_fleet(request, which):
+    watch = Watch(request.getfixturevalue(which), 0)
     watch.sensor.machine = replace(watch.sensor.machine, duration_s=11.0)
     watch.run(1)
-    for accept, status in ((False, "anomaly"), (True, "healthy")):
+    for accept in (False, True):
         watch.obey("reset_baseline", accept=accept)
-        assert statuses(watch.run(30)[15:]) == {status}
+        assert {verdict.status == "healthy" for verdict in watch.run(30)[15:]} == {accept}
+    assert "healthy" not in statuses(watch.run(5, "jam"))
 
 
 def test_a_silent_sensor_raises_its_own_alarm(healthy_model):

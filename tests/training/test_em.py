@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 from switchmon.curves.simulate.paper import simulate_piecewise
-from switchmon.model.density import Scorer
 from switchmon.model.mixture import Mixture, log_gates
+from switchmon.model.scorer import Scorer
 from switchmon.training import em
 from switchmon.training.em import Stopping, fit_mixture
 from switchmon.training.gates import improve_gates
@@ -63,7 +63,7 @@ def test_irls_reaches_a_general_optimisers_maximum():
     weight = rng.random((2, 3, 30)) * mixture.present[..., None]
 
     def loss(flat):
-        return -(weight * log_gates(flat.reshape(2, 3, 2), mixture.present, 30)).sum()
+        return -(weight * log_gates(flat.reshape(2, 3, 2), mixture.present, np.linspace(-1, 1, 30))).sum()
 
     for _ in range(10):
         mixture = replace(mixture, gates=improve_gates(mixture, mixture.log_gates(), weight, 1e-12))
@@ -111,6 +111,17 @@ def test_simulated_parameters_are_recovered():
     np.testing.assert_allclose(found.mixture.variances, variances, rtol=0.06)
     np.testing.assert_allclose(found.mixture.mean_curves(), truth.mean_curves(), atol=0.1)
     np.testing.assert_allclose(np.exp(found.mixture.log_gates()), np.exp(truth.log_gates()), atol=0.03)
+
+
+def test_a_shared_tail_is_scored_once_with_the_same_result():
+    curves = np.pad(switch_curves(), ((0, 0), (0, 200)))
+    short = sample_of(curves)
+    full = replace(short, values=np.pad(short.values, ((0, 0), (0, 350 - short.values.shape[1]))))
+    mixture = em.start_mixture(short, Shape((5, 4), 3), np.random.default_rng(0))
+    quick, plain = expect(short, mixture), expect(full, mixture)
+    assert (short.values.shape[1], quick.objective) == (150, pytest.approx(plain.objective, rel=1e-6))
+    for name in ("weight", "first", "second"):
+        np.testing.assert_allclose(getattr(quick.moments, name), getattr(plain.moments, name), rtol=1e-3, atol=1e-5)
 
 
 def test_a_fit_says_why_it_stopped(monkeypatch):

@@ -22,7 +22,7 @@ monitor:
   repeat: 3
   repeat_within: 6
   clear_after: 5
-  confidence: 0.9
+  confidence: 0.98
   drift_percent: 10
   silent_after_s: 172800
   expected_switches: []
