@@ -105,7 +105,7 @@ def verdict_time() -> list[str]:
 
     rounds = [(best_seconds(verdict, 40, 3), best_seconds(lambda: rival.predict(matrix[:1]), 10, 3)) for _ in range(15)]
     ours, theirs = np.median(rounds, axis=0)
-    return [f"{ours * 1e3:.2f}", f"{theirs * 1e3:.2f}", f"{np.median([a / b for a, b in rounds]):.2f}"]
+    return [f"{ours * 1e3:.2f}", f"{theirs * 1e3:.2f}", f"{np.median([a / b for a, b in rounds]):.3f}"]
 
 
 def main() -> None:

@@ -46,9 +46,9 @@ def profile_of(curve: Floats, rate_hz: float) -> Profile:
         reach, stop = _SPIKE_JUMPS * lag, count - _SPIKE_JUMPS * lag
         middle, before, after = curve[reach:stop], curve[: stop - reach], curve[2 * reach :]
         spikes = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
-        texture[:ZONES] = np.maximum(np.maximum.reduceat(spikes, zones), 0.0)
-        texture[ZONES:] = np.add.reduceat(np.abs(middle - curve[reach - lag : stop - lag]), zones) / zone_sizes
-        np.minimum(texture / level, 1e6, out=texture)
+        highest = np.maximum.reduceat(spikes, zones).tolist()
+        jumps = (np.add.reduceat(np.abs(middle - curve[reach - lag : stop - lag]), zones) / zone_sizes).tolist()
+        texture[:] = [0.0 if each < 0 else each / level if each < 1e6 * level else 1e6 for each in highest + jumps]
     return Profile(count / rate_hz, level, windows, texture)
 
 
@@ -65,6 +65,6 @@ def _layout(count: int, lag: int) -> tuple[Ints, Floats, Ints, Floats]:
 
 def neighbourhood(values: Floats) -> Floats:
     """(3, ...) each value with its two neighbours along the last axis: what a small shift in time could bring."""
-    return np.stack(
-        [values, values[..., [0, *range(values.shape[-1] - 1)]], values[..., [*range(1, values.shape[-1]), -1]]]
-    )
+    around = np.array([values, values, values])
+    around[1, ..., 1:], around[2, ..., :-1] = values[..., :-1], values[..., 1:]
+    return around

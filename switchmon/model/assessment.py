@@ -66,12 +66,12 @@ def _assess_one(
     else:
         status = "anomaly" if unusual and best.envelope and best.envelope.match(traits).score > 1 else "defect"
 
-    healthy = [i for i, each in enumerate(model.classes) if each.healthy]
+    healthy = model.healthy
     edges = [0.0, 1.0]
     if healthy:
         nearest = max(healthy, key=log_likelihoods.__getitem__)
         edges = model.classes[nearest].phase_edges[subclass(nearest)]
-    healthy_probability = sum(probabilities[i] for i in healthy)
+    healthy_probability = sum(map(probabilities.__getitem__, healthy))
     return Assessment(
         curve,
         profile,

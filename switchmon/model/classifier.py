@@ -61,6 +61,11 @@ class Model:
         return [each.label for each in self.classes]
 
     @cached_property
+    def healthy(self) -> list[int]:
+        """Which classes are healthy."""
+        return [index for index, each in enumerate(self.classes) if each.healthy]
+
+    @cached_property
     def columns(self) -> list[slice]:
         """Where each class's sub-classes stand among all."""
         ends = np.cumsum([len(each.mixture.weights) for each in self.classes]).tolist()

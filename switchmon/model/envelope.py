@@ -69,9 +69,13 @@ class Envelope:
         scaled = np.array(boxes_of(self.exemplars)) / self.tolerances
         return np.ascontiguousarray(scaled.transpose(0, 2, 1), dtype=np.float32)
 
+    @cached_property
+    def _units(self) -> Floats:
+        return (1 / self.tolerances).astype(np.float32)
+
     def match(self, traits: Floats) -> Match:
         boxes = self._boxes
-        excess = boxes[0] - (traits / self.tolerances).astype(np.float32)[:, None]
+        excess = boxes[0] - (traits * self._units)[:, None]
         np.abs(excess, out=excess)
         excess -= boxes[1]
         worst = np.maximum.reduce(excess)

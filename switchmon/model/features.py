@@ -31,7 +31,7 @@ _BLOCK_VALUES = 200_000
 class Probes:
     """The choices, made in training, that fix the features."""
 
-    pools: list[int]  # numbers of `regime_gates`
+    pools: list[int]  # numbers of `regime_gates`, starting with 0: the whole curve
     stride: int  # shares and textures look at every such point
     thresholds: Floats  # (T, signals)
     mixers: Floats  # (textures, signals)
@@ -89,10 +89,11 @@ class PhaseFeatures:
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
         self._stride = probes.stride
         self._sparse_pools = np.add.reduceat(self._pools, np.arange(0, points, self._stride))
-        self._whole = np.full(len(self._sparse_pools), 1 / len(self._sparse_pools), dtype=np.float32)
-        self._thresholds = probes.thresholds.astype(np.float32)[:, :, None]
-        self._mixers = probes.mixers.astype(np.float32)
-        self._mixer_thresholds = probes.mixer_thresholds.astype(np.float32)[:, None]
+        # Shares and textures in one product: a row for each test, whose last entry takes its threshold off.
+        steps, count = probes.thresholds.shape
+        rows = np.concatenate([np.tile(np.eye(count), (steps, 1)), probes.mixers])
+        thresholds = np.concatenate([probes.thresholds.ravel(), probes.mixer_thresholds])
+        self._tests, self._share_tests = np.column_stack([rows, -thresholds]).astype(np.float32), steps * count
         self._landmarks, self._decay = probes.landmarks.astype(np.float32), np.float32(-1 / probes.reach)
         inside = pools >= pools.max(axis=1, keepdims=True) / 2
         first, last = inside.argmax(axis=1), points - inside[:, ::-1].argmax(axis=1)
@@ -116,14 +117,13 @@ class PhaseFeatures:
     def _pooled(self, curves: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         # Products are taken curve by curve, so that a curve's result does not depend on its batch.
         count, signals = len(curves), self._signals(curves)
-        sparse = np.ascontiguousarray(signals[:, :, :: self._stride])
-        above = (sparse[:, None] > self._thresholds).astype(np.float32)
-        shares = above.reshape(count, -1, sparse.shape[2]) @ self._sparse_pools
-        textures = (self._mixers @ sparse > self._mixer_thresholds).astype(np.float32) @ self._whole
-        pieces = np.empty((len(self._edges), 2, *signals.shape[:2]), dtype=np.float32)
-        np.maximum.reduceat(signals, self._edges, axis=2, out=pieces[:, 0].transpose(1, 2, 0))
-        np.maximum.reduceat(-signals, self._edges, axis=2, out=pieces[:, 1].transpose(1, 2, 0))
-        peaks = np.maximum.reduce(pieces.take(self._pieces, axis=0)).transpose(2, 0, 1, 3)
+        sparse = np.empty((count, signals.shape[1] + 1, len(self._sparse_pools)), dtype=np.float32)
+        sparse[:, :-1], sparse[:, -1] = signals[:, :, :: self._stride], 1.0
+        passed = (self._tests @ sparse > 0).astype(np.float32) @ self._sparse_pools
+        shares, textures = passed[:, : self._share_tests], passed[:, self._share_tests :, 0]
+        both = np.concatenate([signals, -signals], axis=1)  # the negatives give the minima
+        pieces = np.maximum.reduceat(both, self._edges, axis=2).transpose(2, 0, 1)
+        peaks = np.maximum.reduce(pieces.take(self._pieces, axis=0)).transpose(1, 0, 2)
         sizes = np.abs(signals) @ self._pools
         extremes = np.concatenate([peaks.reshape(count, -1), sizes.reshape(count, -1)], axis=1)
         return shares.reshape(count, -1), textures, extremes, self._signals.levels(signals)

@@ -49,21 +49,18 @@ def overlay(seen: Assessment, rate_hz: float, expected: Expected, names: list[st
         cut[: len(curve)] = curve[: len(cut)]
         windows = profile_of(cut, rate_hz).windows
     weights = phase_weights(tuple(expected.phase_edges))
-    found, usual = (weights @ windows).tolist(), (weights @ expected.windows).tolist()
+    found, usual = weights.dot(windows).tolist(), weights.dot(expected.windows).tolist()
     count = len(curve)
     marks = [min(round(edge * span_s * rate_hz), count) for edge in expected.phase_edges[:-1]]
     sums = np.add.reduceat(curve, [mark for mark in marks if mark < count]).tolist() if count else []
     marks.append(count)
     least = 0.1 * max(sorted(map(abs, usual))[len(usual) // 2], 1e-30)
     fine = 10.0 ** (3 - math.floor(math.log10(least)))  # five digits or so
-    phases = [
-        Phase(
-            name,
-            start / rate_hz,
-            end / rate_hz,
-            round(sums[i] / (end - start) * fine) / fine if end > start else 0.0,
-            round((found[i] - usual[i]) / max(abs(usual[i]), least) * 1000) / 1000,
-        )
-        for i, (name, start, end) in enumerate(zip(names, marks, marks[1:], strict=False))
-    ]
+    phases = []
+    for name, start, end, total, now, before in zip(
+        names, marks, marks[1:], sums + [0.0] * len(names), found, usual, strict=False
+    ):
+        level = (total / (end - start) * fine + 0.5) // 1 / fine if end > start else 0.0
+        deviation = ((now - before) / max(abs(before), least) * 1000 + 0.5) // 1 / 1000
+        phases.append(Phase(name, start / rate_hz, end / rate_hz, level, deviation))
     return Overlay(span_s, windows, expected, phases)

@@ -19,11 +19,11 @@ Kind = Literal["duration", "level", "shape", "spike", "roughness"]
 _SCATTER_MEMORY = 200  # throws
 _LEVEL_MEMORY = 40  # throws, on a busy switch
 _LEVEL_MEMORY_DAYS = 4.0  # on a quiet one
-_TEMPERATURE_MEMORY = 2000
+_TEMPERATURE_HALF_LIFE = 1400  # throws
 _TEMPERATURE_PRIOR = 150.0  # squared degrees of evidence needed before half of the fitted slope is believed
 _TREND_DAYS = (10.0, 40.0)
 _ANCHOR_THROWS, _ANCHOR_DAYS = 40, 10.0
-_REFRESH_EVERY = 16
+_REFRESH_EVERY = 32
 
 
 def boxes(width: int, stride: int) -> Floats:
@@ -175,9 +175,8 @@ class Reference(Struct, array_like=True):
             if seen.warmer:
                 # Learnt from day and night and the weather, against the recent level: wear is too slow to leak in.
                 assert self.derived is not None
-                keep = 1 - 1 / _TEMPERATURE_MEMORY
-                self.warming = keep * self.warming + seen.warmer * change * self.derived[0]
-                self.warming_weight = keep * self.warming_weight + seen.warmer**2
+                self.warming += change * self.derived[0] * seen.warmer
+                self.warming_weight += seen.warmer**2
             if temperature_c is not None and self.temperature_c is not None:
                 self.temperature_c += step * seen.warmer
             elif temperature_c is not None:
@@ -187,6 +186,8 @@ class Reference(Struct, array_like=True):
             self.duration_s += step * (profile.duration_s - self.duration_s)
         if self.count <= _ANCHOR_THROWS and (day - self.founded_day <= _ANCHOR_DAYS or self.count <= 10):
             self.anchor, self.anchor_temperature_c, self.trend_day = self.windows, self.temperature_c, day
+        if self.count % _TEMPERATURE_HALF_LIFE == 0:
+            self.warming, self.warming_weight = self.warming / 2, self.warming_weight / 2
         if self.count % (_REFRESH_EVERY if self.count > _ANCHOR_THROWS else 4) == 0:
             self.refresh()
 

@@ -85,7 +85,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     else:
         status, severity, urgent = "healthy", None, False
 
-    likeness = f"{subclass.name or seen.label} ({min(max(seen.probabilities), 0.99):.0%})"
+    likeness = "" if status == "healthy" and not doubtful else _likeness(subclass.name or seen.label, seen)
     against, stretch = _AGAINST[yardstick.source], None
     if status == "healthy":
         summary = f"throw of {seen.profile.duration_s:.1f} s is in line with {against}"
@@ -121,3 +121,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         likely_cause="unit" if unit else "rate" if rate else None,
     )
     return Judgement(verdict, urgent, seen.curve, yardstick, stretch)
+
+
+def _likeness(name: str, seen: Assessment) -> str:
+    return f"{name} ({min(max(seen.probabilities), 0.99):.0%})"

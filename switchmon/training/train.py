@@ -172,7 +172,7 @@ def _with_envelopes(
     model: Model, throws: Sequence[Throw], curves: Sequence[Floats], classes: Ints, selections: Mapping[str, Selection]
 ) -> Model:
     """Add what verdicts need beyond the label: what is usual, and where the phases lie."""
-    healthy = [c for c, each in enumerate(model.classes) if each.healthy]
+    healthy = model.healthy
     if not healthy:
         return model
 
