@@ -81,4 +81,4 @@ def show_classes(model: Model) -> None:
         )
         for each in model.classes
     ]
-    show_table("Classes", ("Class", "Kind", "Curves by sub-class", "Parameters", "Log-likelihood", "EM"), rows)
+    show_table("Classes", ("Class", "Kind", "Curves by sub-class", "Params", "Log-lik.", "EM"), rows)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 ConfigFile = Annotated[Path, typer.Option("--config", "-c", metavar="CONFIG", help="The configuration file.")]
-Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Curve files, or folders of them.")]
+Data = Annotated[list[Path], typer.Argument(metavar="DATA", help="Curve files, or folders of them.")]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `train`.")]
 CurveFile = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The curve file to write.")]
 Json = Annotated[bool, typer.Option("--json", help="Write JSON alone to standard output.")]

@@ -64,7 +64,7 @@ def main(
         emit({**facts, "classes": class_facts(model), "selection": candidates, "set_aside": set_aside})
         return
     if len(candidates) > len(model.classes):
-        header = ("Class", "K", "L", "p", "Parameters", "Log-likelihood", "BIC", "AIC", "ICL", "")
+        header = ("Class", "K", "L", "p", "Params", "Log-lik.", "BIC", "AIC", "ICL", "")
         rows = ([_cell(value) for value in row.values()] for row in candidates)
         show_table(f"Selection by {settings.criterion.upper()} (higher is better)", header, rows)
     show_classes(model)
