@@ -23,10 +23,11 @@ from switchmon.daemon.payloads import Refusal, decode_command, decode_throw
 from switchmon.daemon.store import Store
 from switchmon.daemon.topics import NOBODY, Outlet, Route, is_level
 from switchmon.errors import InputError
-from switchmon.model.assessment import Assessment, assess_curves
+from switchmon.model.assessment import Assessment
 from switchmon.monitor.messages import Alert, Rejection
 from switchmon.monitor.settings import Served
 from switchmon.monitor.switch import Switch
+from switchmon.monitor.verdicts import assess_each
 from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
@@ -242,12 +243,8 @@ class Worker:
     def _judge_waiting(self) -> None:
         """Score the waiting throws together, and judge them in the order they came."""
         waiting, self._waiting = self._waiting, []
-        seen = {
-            served: iter(assess_curves(served.model, [each.curve for each in waiting if each.served is served]))
-            for served in {each.served for each in waiting}
-        }
-        for each in waiting:
-            self._judge(each, next(seen[each.served]))
+        for each, seen in zip(waiting, assess_each([(each.served, each.curve) for each in waiting]), strict=True):
+            self._judge(each, seen)
 
     def _judge(self, waiting: _Waiting, seen: Assessment) -> None:
         throw, switch, metrics = waiting.throw, self._switch(waiting.throw.switch), self._metrics

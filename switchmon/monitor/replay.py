@@ -5,10 +5,11 @@ from itertools import islice
 
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
-from switchmon.model.assessment import assess
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor, Observation
+from switchmon.monitor.settings import Served
 from switchmon.monitor.switch import Moment, Switch
+from switchmon.monitor.verdicts import assess_each
 
 _BATCH = 128
 _TICK_S = 600.0
@@ -27,25 +28,18 @@ class Replay:
         """Takes throws in order of time. Alerts that no throw caused come by themselves."""
         source = iter(throws)
         while batch := list(islice(source, _BATCH)):
-            owners = [self.monitor.model_for(throw.switch) for throw in batch]
-            if None in owners:
-                name = batch[owners.index(None)].switch
-                raise InputError(f"no model serves the switch {name!r}; add a pattern to `switches` in `models`")
-            seen = {
-                served: iter(
-                    assess(served.model, [t for t, owner in zip(batch, owners, strict=True) if owner is served])
-                )
-                for served in self.monitor.models
-            }
-            for throw, served in zip(batch, owners, strict=True):
-                assert served is not None
+            owners = [self._model_for(throw.switch) for throw in batch]
+            curves = [(served, served.model.grid.trim(throw)) for served, throw in zip(owners, batch, strict=True)]
+            for throw, served, seen in zip(batch, owners, assess_each(curves), strict=True):
                 yield from self._advance(throw)
                 if throw.switch not in self.switches:
                     self.switches[throw.switch] = Switch(throw.switch, self._now.steady)
-                yield (
-                    throw,
-                    self.monitor.observe(self.switches[throw.switch], served, throw, next(seen[served]), self._now),
-                )
+                yield throw, self.monitor.observe(self.switches[throw.switch], served, throw, seen, self._now)
+
+    def _model_for(self, switch: str) -> Served:
+        if served := self.monitor.model_for(switch):
+            return served
+        raise InputError(f"no model serves the switch {switch!r}; add a pattern to `switches` in `models`")
 
     def _advance(self, throw: Throw) -> Iterator[Alert]:
         if throw.time is None:

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw, format_time
-from switchmon.model.assessment import Assessment, Status, assess
+from switchmon.model.assessment import Assessment, Status, assess, assess_curves
+from switchmon.model.envelope import LEVEL
 from switchmon.monitor.explain import Stretch, describe, kind_of_trait, wrong_rate, wrong_unit
 from switchmon.monitor.messages import Verdict
 from switchmon.monitor.phases import Expected, overlay
@@ -33,9 +34,17 @@ class Yardstick(Struct, frozen=True, eq=False):
 class Judgement(Struct, frozen=True, eq=False):
     verdict: Verdict
     urgent: bool  # raises an alarm without waiting for a repeat
-    curve: Floats
     yardstick: Yardstick
     stretch: Stretch | None
+
+
+def assess_each(pairs: Sequence[tuple[Served, Floats]]) -> list[Assessment]:
+    """Each trimmed curve by its own model, in order. A model's curves are scored together."""
+    seen = {
+        served: iter(assess_curves(served.model, [curve for owner, curve in pairs if owner is served]))
+        for served in {owner for owner, _ in pairs}
+    }
+    return [next(seen[served]) for served, _ in pairs]
 
 
 def against_fleet(served: Served, seen: Assessment, allowance: float = 1.0) -> Yardstick:
@@ -43,7 +52,7 @@ def against_fleet(served: Served, seen: Assessment, allowance: float = 1.0) -> Y
     assert normal is not None
     usual = normal.profile(seen.match.exemplar)
     expected = Expected(max(usual.duration_s, 1e-3), usual.windows, seen.phase_edges)
-    band = normal.tolerances[1] * abs(usual.windows).clip(0.5 * usual.level, None)
+    band = normal.tolerances[LEVEL] * abs(usual.windows).clip(0.5 * usual.level, None)
     return Yardstick("fleet", expected, band, seen.match.score / allowance, *kind_of_trait(seen.match.trait))
 
 
@@ -120,7 +129,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         direction=throw.direction,
         likely_cause="unit" if unit else "rate" if rate else None,
     )
-    return Judgement(verdict, urgent, seen.curve, yardstick, stretch)
+    return Judgement(verdict, urgent, yardstick, stretch)
 
 
 def _likeness(name: str, seen: Assessment) -> str:
