@@ -12,7 +12,8 @@ from switchmon.curves.throw import Throw
 from switchmon.model.assessment import assess
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.switch import Moment, Switch
+from switchmon.monitor.switch import Switch
+from switchmon.monitor.timeline import Moment
 from switchmon.training.evaluation import Outcome, judge, summarise
 from switchmon.training.folds import assign_folds
 from switchmon.training.parallel import run_jobs

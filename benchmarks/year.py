@@ -1,18 +1,17 @@
-"""A simulated year of 50 switches through the monitor, trained without labels, beside a plain envelope."""
+"""A simulated year of 50 switches through the monitor, trained without labels, beside a rival."""
 
 import argparse
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from benchmarks.common import table
-from switchmon.arrays import Floats
-from switchmon.curves.grid import Grid
+from benchmarks.rival import WindowEnvelope
 from switchmon.curves.simulate.fleet import Fleet, Simulated, simulate_fleet
-from switchmon.curves.simulate.machine import bump
+from switchmon.curves.simulate.machine import FAULTS, WEAR_PLACES, bump
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
@@ -22,46 +21,40 @@ from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
-GROSS = ("jam", "abort", "no_supply")
-WORN_OUT = 0.15
+TRAINING_THROWS = 100  # of each switch
+IN_TIME = 0.15  # wear should be reported before it reaches this
 HUMP_SHARE = 0.004
-ENVELOPE_THROWS = 50
+_REPLAYED_TOGETHER = 1024
 
 
-@dataclass
+@dataclass(frozen=True)
+class Case:
+    name: str
+    rate_hz: float
+    rough: bool
+    bare: bool = False  # throws state neither direction nor temperature
+
+
+CASES = (
+    Case("Smooth, 100 Hz", 100.0, rough=False),
+    Case("Rough, 100 Hz", 100.0, rough=True),
+    Case("Rough, 25 Hz", 25.0, rough=True),
+    Case("Rough, 25 Hz, bare", 25.0, rough=True, bare=True),
+)
+
+
+@dataclass(frozen=True)
 class Record:
     switch: str
     label: str
     wear: float
     flagged: bool
-    envelope: float  # the largest distance from the plain envelope's mean, in standard deviations; NaN while it learns
+    rival: float  # its distance; NaN while it learns
     raised: list[str]  # reasons of the alarms that this throw raised
 
-
-class PlainEnvelope:
-    """Mean and standard deviation at each sample, from the first healthy throws of each switch and true direction."""
-
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._history: dict[tuple[str, str], list[Floats]] = defaultdict(list)
-        self._fitted: dict[tuple[str, str], tuple[Floats, Floats]] = {}
-
-    def distance(self, item: Simulated) -> float:
-        key, curve = (item.throw.switch, item.direction), np.zeros(round(32 * self._grid.rate_hz))
-        trimmed = self._grid.trim(item.throw)
-        curve[: len(trimmed)] = trimmed
-        if key in self._fitted:
-            mean, spread = self._fitted[key]
-            return float((np.abs(curve - mean) / spread).max())
-        if item.throw.label == "healthy":
-            self._history[key].append(curve)
-        if len(self._history[key]) == ENVELOPE_THROWS:
-            history = np.array(self._history.pop(key))
-            # Without this allowance of 3% in time, the few samples where a throw ends would set the threshold.
-            reach = round(0.03 * len(trimmed))
-            spread = np.max([np.roll(history.std(axis=0), shift) for shift in range(-reach, reach + 1)], axis=0)
-            self._fitted[key] = history.mean(axis=0), np.maximum(spread, 0.03 * self._grid.level)
-        return np.nan
+    @property
+    def is_sound(self) -> bool:
+        return self.label == "healthy" and self.wear == 0
 
 
 def with_humps(items: Iterator[Simulated], seed: int) -> Iterator[Simulated]:
@@ -76,85 +69,103 @@ def with_humps(items: Iterator[Simulated], seed: int) -> Iterator[Simulated]:
         yield item
 
 
-def run_year(fleet: Fleet, seed: int, bare: bool = False) -> list[Record]:
-    """With `bare`, throws state neither direction nor temperature."""
-    first = [replace(item.throw, label=None) for item in islice(simulate_fleet(fleet, seed), 10 * fleet.switches)]
-    model = train(first, Settings()).model
-    replay, envelope, records = Replay(Monitor([Served(model)], MonitorSettings())), PlainEnvelope(model.grid), []
+def run_year(fleet: Fleet, seed: int, bare: bool) -> list[Record]:
+    """The throws after the training data."""
+
+    def as_sent(item: Simulated) -> Throw:
+        throw = replace(item.throw, label=None)
+        return replace(throw, direction=None, temperature_c=None) if bare else throw
+
     items = with_humps(simulate_fleet(fleet, seed), seed)
-    while batch := list(islice(items, 1024)):
-        throws: list[Throw] = [replace(i.throw, direction=None, temperature_c=None) if bare else i.throw for i in batch]
-        observations = [result[1] for result in replay.run(throws) if not isinstance(result, Alert)]
+    first = list(islice(items, TRAINING_THROWS * fleet.switches))
+    model = train([as_sent(item) for item in first], Settings()).model
+    replay, rival, records = Replay(Monitor([Served(model)], MonitorSettings())), WindowEnvelope(model.grid), []
+    for item in first:
+        rival.distance(item)
+    while batch := list(islice(items, _REPLAYED_TOGETHER)):
+        observations = [result[1] for result in replay.run(map(as_sent, batch)) if not isinstance(result, Alert)]
         for item, seen in zip(batch, observations, strict=True):
-            flagged = seen.judgement.verdict.status != "healthy"
-            raised = [str(alert.reason) for alert in seen.alerts if alert.event == "raised"]
-            records.append(
-                Record(item.throw.switch, str(item.throw.label), item.wear, flagged, envelope.distance(item), raised)
+            record = Record(
+                switch=item.throw.switch,
+                label=str(item.throw.label),
+                wear=item.wear,
+                flagged=seen.judgement.verdict.status != "healthy",
+                rival=rival.distance(item),
+                raised=[alert.reason for alert in seen.alerts if alert.event == "raised"],
             )
+            records.append(record)
     return records
 
 
-def figures(records: list[Record]) -> list[str]:
-    """Each figure as "switchmon (envelope)". The envelope is judged once it has learnt; switchmon from the start."""
-    healthy = [r for r in records if r.label == "healthy" and r.wear == 0]
-    rate = np.mean([r.flagged for r in healthy])
-    k = np.nanquantile([r.envelope for r in healthy], 1 - rate)
-
-    def both(chosen: list[Record], digits: int) -> str:
-        theirs = np.mean([r.envelope > k for r in chosen if not np.isnan(r.envelope)])
-        return f"{np.mean([r.flagged for r in chosen]):.{digits}%} ({theirs:.{digits}%}) of {len(chosen):,}"
-
-    # The envelope gets the same alarm rule: three flags within six throws raise, five clean throws clear.
+def rival_alarms(records: Sequence[Record], threshold: float) -> Iterator[Record]:
+    """The throws on which the rival raises an alarm, by the monitor's rule for lesser anomalies."""
+    settings = MonitorSettings()
     flags: dict[str, list[bool]] = defaultdict(list)
     alarmed: set[str] = set()
-    their_false, ours, theirs = 0, {}, {}
-    for r in records:
-        flags[r.switch] = recent = [*flags[r.switch][-5:], r.envelope > k]
-        if sum(recent) >= 3 and recent[-1] and r.switch not in alarmed:
-            alarmed.add(r.switch)
-            their_false += r.label == "healthy" and r.wear == 0
-            if r.wear and r.label == "healthy":
-                theirs.setdefault(r.switch, r.wear)
-        elif not any(recent[-5:]):
-            alarmed.discard(r.switch)
-        if r.wear and "drift" in r.raised:
-            ours.setdefault(r.switch, r.wear)
-    worn = {r.switch for r in records if r.wear >= WORN_OUT}
+    for record in records:
+        recent = flags[record.switch] = [*flags[record.switch], record.rival > threshold][-settings.clear_after :]
+        if recent[-1] and sum(recent[-settings.repeat_within :]) >= settings.repeat and record.switch not in alarmed:
+            alarmed.add(record.switch)
+            yield record
+        elif not any(recent):
+            alarmed.discard(record.switch)
 
-    def in_time(found: dict[str, float]) -> int:
-        return sum(found.get(switch, 1) < WORN_OUT for switch in worn)
 
-    return [
-        both(healthy, 3),
-        f"{1000 * sum(len(r.raised) for r in healthy) / len(healthy):.3f} ({1000 * their_false / len(healthy):.3f})",
-        both([r for r in records if r.label in GROSS], 1),
-        both([r for r in records if r.label == "hump" and r.wear == 0], 1),
-        f"{in_time(ours)} ({in_time(theirs)}) of {len(worn)}, at worst at {max(ours.get(s, np.inf) for s in worn):.1%}",
-    ]
+def figures(records: list[Record]) -> dict[str, str]:
+    """Each as "switchmon (rival)", with the rival's threshold set to flag the same share of sound throws."""
+    sound = [record for record in records if record.is_sound]
+    threshold = float(np.nanquantile([each.rival for each in sound], 1 - np.mean([each.flagged for each in sound])))
+    theirs = list(rival_alarms(records, threshold))
+
+    def flagged(chosen: list[Record], digits: int = 0) -> str:
+        rival = np.mean([each.rival > threshold for each in chosen if not np.isnan(each.rival)])
+        return f"{np.mean([each.flagged for each in chosen]):.{digits}%} ({rival:.{digits}%})"
+
+    def first_wear(alarms: list[Record]) -> list[float]:
+        worn = {record.switch for record in records if record.wear >= IN_TIME}
+        return [next((each.wear for each in alarms if each.switch == name and each.wear), np.inf) for name in worn]
+
+    our_false, their_false = sum(len(each.raised) for each in sound), sum(each.is_sound for each in theirs)
+    our_wear = np.array(first_wear([each for each in records if "drift" in each.raised]))
+    their_wear = np.array(first_wear([each for each in theirs if each.label == "healthy"]))
+    in_time = f"{(our_wear < IN_TIME).sum()} ({(their_wear < IN_TIME).sum()}) of {len(our_wear)}"
+    return {
+        "Sound throws": f"{len(sound):,}",
+        "Sound throws flagged": flagged(sound, digits=3),
+        "False alarms in 1,000": f"{1000 * our_false / len(sound):.3f} ({1000 * their_false / len(sound):.3f})",
+        **{
+            f"`{fault}` flagged": flagged([each for each in records if each.label == fault and not each.wear])
+            for fault in (*FAULTS, "hump")
+        },
+        f"Wear reported before {IN_TIME:.0%}": in_time,
+        "The latest, at a wear of": f"{our_wear.max():.1%}",
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--per-day", type=float, default=20)
+    parser.add_argument("--per-day", type=float, default=14)
     options = parser.parse_args()
     fleet = Fleet(
         switches=50,
         days=365,
         throws_per_day=options.per_day,
         mixed=True,
-        fault_share=0.003,
-        faults=GROSS,
+        fault_share=0.006,
+        severity=(0.5, 1.0),
         wearing=10,
+        wear_in=WEAR_PLACES,
         wear_from_day=(30, 300),
         wrong_direction_share=0.01,
     )
-    cases = [(100.0, False), (25.0, False), (100.0, True), (25.0, True)]
-    results = run_jobs(lambda c: figures(run_year(replace(fleet, rate_hz=c[0]), options.seed, c[1])), cases, 0)
-    names = [f"{rate:g} Hz{', no direction or temperature' * bare}" for rate, bare in cases]
-    header = ["Case", "Healthy throws flagged", "False alarms in 1,000 throws", "Jams, aborts and dead throws caught"]
-    header += ["Humps flagged", "Wear reported before 15%"]
-    table("switchmon (plain envelope)", header, ([name, *row] for name, row in zip(names, results, strict=True)))
+
+    def run(case: Case) -> dict[str, str]:
+        return figures(run_year(replace(fleet, rate_hz=case.rate_hz, rough=case.rough), options.seed, case.bare))
+
+    results = run_jobs(run, CASES, 0)
+    rows = ([figure, *(result[figure] for result in results)] for figure in results[0])
+    table("switchmon (rival)", ["", *(case.name for case in CASES)], rows)
 
 
 if __name__ == "__main__":

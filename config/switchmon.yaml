@@ -1,6 +1,6 @@
 # switchmon's configuration. Only `models` is required; every other value shown is the default.
 # Relative paths start at this file's folder. Validate with `switchmon check -c FILE`; reload with SIGHUP.
-version: 1
+version: 2
 # instance: box-17                # names this daemon in its status topic; by default the host's name
 
 mqtt:
@@ -40,11 +40,14 @@ monitor:
   gross: 2.0                      # an anomaly this many times its limit is critical, and raises at once
   repeat: 3                       # a lesser one raises when this many ...
   repeat_within: 6                # ... of this many throws in a row are not healthy
-  clear_after: 5                  # healthy throws in a row that clear the alarm
+  clear_after: 20                 # healthy throws in a row that clear the alarm; a recurring fault needs more
   confidence: 0.98                # a less certain defect is overruled by a baseline that the throw fits
   drift_percent: 10
   silent_after_s: 172800          # two days; 0 turns it off
   expected_switches: []           # these fall silent even if they are never heard
+  maintenance: []                 # recurring windows in which faulty throws raise no alarm, such as:
+  # maintenance:
+  #   - {start: "00:30", end: "04:30", timezone: Europe/Paris, days: [mon, thu], switches: ["W1*"]}
   stream_quiet_s: 1.0             # idle time that ends a throw in a continuous signal
   stream_longest_s: 60
 

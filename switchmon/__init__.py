@@ -12,7 +12,7 @@ from switchmon.errors import InputError
 if TYPE_CHECKING:
     from switchmon.training.estimator import CurveClassifier
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["CurveClassifier", "InputError", "__version__"]
 
 

@@ -27,7 +27,8 @@ def median(values: ArrayLike, axis: int = 0) -> Any:
     """As np.median, which would load numpy.ma into the daemon."""
     ordered = np.sort(values, axis=axis)
     count = ordered.shape[axis]
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+    upper = ordered.take(count // 2, axis)
+    return upper if count % 2 else (ordered.take(count // 2 - 1, axis) + upper) / 2
 
 
 def distinct(values: ArrayLike) -> Ints:

@@ -1,13 +1,14 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from switchmon.curves.reading import read_curves
-from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
+from switchmon.curves.simulate.machine import DIRECTIONS, bump, draw_curve, make_machine
 from switchmon.curves.throw import Throw
 from tests.rig import ROOT, which
 
@@ -40,10 +41,11 @@ def cli_json(*arguments):
 
 
 class Sensor:
-    """One simulated switch that throws on demand, once an hour, in alternating directions."""
+    """One simulated switch that throws on demand, by default once an hour, in alternating directions."""
 
-    def __init__(self, name="W1", seed=3, rate_hz=100.0):
+    def __init__(self, name="W1", seed=3, rate_hz=100.0, hours=1.0):
         self.name, self.rate_hz, self.count = name, rate_hz, 0
+        self.time, self.hours = START, hours
         self.rng = np.random.default_rng(seed)
         self.machine = make_machine(self.rng, mixed=False)
 
@@ -52,10 +54,30 @@ class Sensor:
         samples = draw_curve(
             self.machine, self.rng, self.rate_hz, seq % 2, fault=fault, severity=severity, **conditions
         )[0]
-        time = START + timedelta(hours=seq)
+        time, self.time = self.time, self.time + timedelta(hours=self.hours)
         return Throw(
             samples, self.rate_hz, self.name, time, DIRECTIONS[seq % 2], conditions.get("temperature_c"), seq=seq
         )
 
     def throws(self, count, *arguments, **conditions):
         return [self.throw(*arguments, **conditions) for _ in range(count)]
+
+
+def reshaped(throw, departure):
+    """`departure` gives the share to add at each place, from 0 at the inrush to 1 at the end."""
+    first, last = np.flatnonzero(throw.samples)[[0, -1]]
+    places = (np.arange(len(throw.samples)) - first) / (last - first)
+    return replace(throw, samples=throw.samples * (1 + departure(places)))
+
+
+def humped(throw, height=0.3, centre=0.45, width=0.25):
+    return reshaped(throw, lambda places: height * bump(places, centre, width))
+
+
+def stepped(throw, height=0.28, start=0.38, width=0.14):
+    """With a stretch that is higher or lower, as a habit makes it."""
+    return reshaped(throw, lambda places: height * ((places >= start) & (places < start + width)))
+
+
+def scaled(throw, level=1.0, duration=1.0):
+    return replace(throw, samples=throw.samples * level, rate_hz=throw.rate_hz / duration)

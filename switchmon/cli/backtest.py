@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import chain
 from time import time
 
 from switchmon.cli.options import ConfigFile, Data, Json, Report, grouped
@@ -7,8 +8,10 @@ from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.throw import Throw
 from switchmon.daemon.config import Setup
+from switchmon.model.provenance import was_trained_on
 from switchmon.monitor.messages import Alert
-from switchmon.monitor.replay import Replay
+from switchmon.monitor.monitor import Monitor
+from switchmon.monitor.replay import Replay, date_of
 from switchmon.pages.markup import short_time
 from switchmon.pages.reports import write_report
 from switchmon.pages.tally import Tally
@@ -22,10 +25,11 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
     """
     monitor = Setup.read(config).monitor()
     throws = _as_delivered(load(data, replace(reading, switch=reading.switch or UNNAMED)))
-    replay = Replay(monitor, next((throw.time.timestamp() for throw in throws if throw.time), time()))
+    _warn_of_training_data(monitor, throws)
+    replay = Replay(monitor, start_wall=next(filter(None, map(date_of, throws)), time()))
     tally = Tally()
     with progress() as update:
-        for result in replay.run(throws):
+        for result in chain(replay.run(throws), replay.finish()):
             if isinstance(result, Alert):
                 messages = tally.add_alerts([result])
             else:
@@ -46,10 +50,28 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
         (tell if as_json else say)(line)
 
 
+def _warn_of_training_data(monitor: Monitor, throws: list[Throw]) -> None:
+    owners = {switch: monitor.model_for(switch) for switch in {throw.switch for throw in throws}}
+    for served in monitor.models:
+        if was_trained_on(served.model, [throw for throw in throws if owners[throw.switch] is served]):
+            tell(
+                f"warning: the model {served.model.fingerprint} was trained on some of these throws, so the figures "
+                "flatter it; replay only throws that came after the training data"
+            )
+
+
+def _by_date(throws: list[Throw]) -> list[Throw]:
+    """A throw whose clock was plainly wrong stays behind the one that it follows in the file."""
+    dates: list[float] = []
+    for throw in throws:
+        dates.append(date_of(throw) or (dates[-1] if dates else 0.0))
+    return [throws[row] for row in sorted(range(len(throws)), key=dates.__getitem__)]
+
+
 def _as_delivered(throws: list[Throw]) -> list[Throw]:
     """In order of time, and each once, as the daemon would take them."""
     if all(throw.time for throw in throws):
-        throws = sorted(throws, key=lambda throw: throw.time.timestamp() if throw.time else 0)
+        throws = _by_date(throws)
     unique = {
         (throw.digest(), throw.id) if throw.time or throw.id else number: throw for number, throw in enumerate(throws)
     }

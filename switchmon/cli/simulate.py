@@ -8,7 +8,7 @@ import typer
 from switchmon.cli.options import CurveFile
 from switchmon.cli.output import tell
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
-from switchmon.curves.simulate.machine import FAULTS
+from switchmon.curves.simulate.machine import FAULTS, WEAR_PLACES
 from switchmon.curves.simulate.paper import simulate_piecewise, simulate_waveforms
 from switchmon.curves.throw import Throw
 from switchmon.curves.writing import write_curves
@@ -37,16 +37,32 @@ def main(
     fault_share: Annotated[float, _fleet("The share of throws that are faulty.", min=0, max=1)] = 0.3,
     fault: Annotated[list[str] | None, _fleet(f"Only this fault; repeatable. One of {', '.join(FAULTS)}.")] = None,
     wearing: Annotated[int, _fleet("How many switches wear by 0.3% a day.", min=0)] = 0,
+    wear_in: Annotated[
+        list[str] | None, _fleet(f"What wears, by default travel; repeatable. One of {', '.join(WEAR_PLACES)}.")
+    ] = None,
+    rough: Annotated[bool, _fleet("Sound throws have habits and wander, as real ones do.", "--rough")] = False,
     mixed: Annotated[bool, _fleet("Three types of machine, some with coarse sensors.", "--mixed")] = False,
     unlabelled: Annotated[bool, _fleet("Leave the labels out.", "--unlabelled")] = False,
 ) -> None:
     """Write simulated, labelled curves, with their ground truth in further columns."""
     if kind == "switch":
-        for name in set(fault or ()) - set(FAULTS):
-            raise InputError(f"--fault: {name!r} is unknown; {suggestion(name, FAULTS)}")
+        for option, given, known in (("--fault", fault, FAULTS), ("--wear-in", wear_in, WEAR_PLACES)):
+            for name in set(given or ()) - set(known):
+                raise InputError(f"{option}: {name!r} is unknown; {suggestion(name, known)}")
         if not (days * per_day >= 1 and rate > 0):
             raise InputError("--days times --per-day must give at least one throw, at a --rate that is a number")
-        fleet = Fleet(switches, days, per_day, rate, mixed, fault_share, tuple(fault or FAULTS), wearing=wearing)
+        fleet = Fleet(
+            switches=switches,
+            days=days,
+            throws_per_day=per_day,
+            rate_hz=rate,
+            mixed=mixed,
+            rough=rough,
+            fault_share=fault_share,
+            faults=tuple(fault or FAULTS),
+            wearing=wearing,
+            wear_in=tuple(wear_in or Fleet.wear_in),
+        )
         truth = ("true_fault", "true_severity", "true_wear")
         count = write_curves(output, _fleet_rows(fleet, seed, unlabelled), truth)
     else:

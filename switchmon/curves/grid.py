@@ -50,6 +50,14 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         start, stop = self.span(throw.samples, throw.rate_hz)
         return resample(throw.samples[start:stop], throw.rate_hz, self.rate_hz)
 
+    def takes(self, throw: Throw) -> bool:
+        """Whether `trim` would accept the throw."""
+        try:
+            self.trim(throw)
+        except InputError:
+            return False
+        return True
+
     def stack(self, curves: Sequence[Floats]) -> Floats:
         """Trimmed curves as rows of (curves, points)."""
         matrix = np.empty((len(curves), self.points))

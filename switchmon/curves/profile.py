@@ -37,9 +37,7 @@ def profile_of(curve: Floats, rate_hz: float) -> Profile:
     area = np.add.accumulate(curve)[whole]
     area -= curve[whole] * part
     windows = ((area[1:] - area[:-1]) * (WINDOWS / count)).astype(np.float32)
-    sizes = np.abs(windows)
-    sizes.sort()
-    level = max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8, sizes.item(-1) / 1000)
+    level = level_of(windows)
     if level < _NOTHING:
         return Profile(count / rate_hz, 0.0, np.zeros_like(windows), texture)
     if len(zones):
@@ -50,6 +48,12 @@ def profile_of(curve: Floats, rate_hz: float) -> Profile:
         jumps = (np.add.reduceat(np.abs(middle - curve[reach - lag : stop - lag]), zones) / zone_sizes).tolist()
         texture[:] = [0.0 if each < 0 else each / level if each < 1e6 * level else 1e6 for each in highest + jumps]
     return Profile(count / rate_hz, level, windows, texture)
+
+
+def level_of(windows: Floats) -> float:
+    """The median size of the windows. A curve that is mostly at rest gets a share of its larger ones instead."""
+    sizes = np.sort(np.abs(windows))
+    return float(max(sizes.item(WINDOWS // 2), sizes.item(WINDOWS * 7 // 8) / 8, sizes.item(-1) / 1000))
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,8 @@ from pathlib import Path
 from time import monotonic, time
 
 from switchmon.monitor.monitor import Monitor
-from switchmon.monitor.switch import Glance, Moment
+from switchmon.monitor.switch import Glance
+from switchmon.monitor.timeline import Moment
 
 
 class Clock:

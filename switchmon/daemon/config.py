@@ -20,7 +20,7 @@ from switchmon.model.file import load_model
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive, Served
 
-VERSION = 1
+VERSION = 2  # version 1 lacks `monitor.maintenance`
 Text = Annotated[str, Meta(min_length=1)]
 
 
@@ -129,8 +129,8 @@ class Config(Struct, frozen=True, kw_only=True):
     limits: Limits = Limits()
 
     def __post_init__(self) -> None:
-        if self.version != VERSION:
-            raise ValueError(f"this release reads configuration version {VERSION}, not {self.version}")
+        if not 1 <= self.version <= VERSION:
+            raise ValueError(f"this release reads configuration versions 1 to {VERSION}, not {self.version}")
         if self.instance:
             check_level(self.instance, "instance")
         for name in self.monitor.expected_switches:

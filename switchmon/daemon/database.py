@@ -35,6 +35,9 @@ MIGRATIONS = [
         n INTEGER PRIMARY KEY, outlet TEXT NOT NULL, steady REAL NOT NULL, topic TEXT NOT NULL, payload BLOB NOT NULL
     );
     """,
+    # Switches are stored in a new form, which release 1.0.0 would take for damage. The number keeps it out. Each old
+    # one is upgraded when it is read, so that those salvaged from a damaged file are too.
+    "",
 ]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Alert, Verdict
-from switchmon.monitor.switch import Switch, unpack_switch
+from switchmon.monitor.stored import unpack_switch
+from switchmon.monitor.switch import Switch
 from switchmon.pages.picture import Picture, TrendPoint
 
 _COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
@@ -36,6 +37,12 @@ class History:
         """The switch's newest throw whose number is at most `up_to`."""
         query = f"SELECT {_COLUMNS} {_NEWEST} LIMIT 1"
         rows = self.database.execute(query, (switch, up_to)).fetchall()
+        return _stored(rows[0]) if rows else None
+
+    def named(self, switch: str, curve_id: str) -> Stored | None:
+        """The switch's newest throw with this id."""
+        query = f"SELECT {_COLUMNS} FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
+        rows = self.database.execute(query, (switch, curve_id)).fetchall()
         return _stored(rows[0]) if rows else None
 
     def trend(self, switch: str, up_to: int, most: int) -> list[TrendPoint]:

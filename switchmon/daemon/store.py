@@ -12,15 +12,17 @@ import msgspec
 
 from switchmon.curves.throw import Throw
 from switchmon.daemon.database import CorruptState, is_corruption, open_for_writing, quarantine, salvage
+from switchmon.daemon.history import History
 from switchmon.daemon.topics import Outlet
 from switchmon.monitor.messages import Verdict
+from switchmon.monitor.stored import pack_switch, unpack_switch
 from switchmon.monitor.stream import Stream
-from switchmon.monitor.switch import Switch, pack_switch, unpack_switch
+from switchmon.monitor.switch import Switch
 from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-_CACHED_SWITCHES = 128
+_CACHED_SWITCHES = 32  # some 30 kB each; reading one again takes less time than judging a throw
 
 
 class Letter(NamedTuple):
@@ -138,10 +140,13 @@ class Store:
             "INSERT INTO throws VALUES (NULL,?,?,?,?,?,?,?,?,?,NULL,?,?,?,?,?,?,?)", facts + stated + blobs
         )
 
-    def correct_label(self, switch: str, curve_id: str, label: str) -> bool:
-        newest = "SELECT n FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
-        update = f"UPDATE throws SET corrected_label = ? WHERE n = ({newest})"
-        return self.database.execute(update, (label, switch, curve_id)).rowcount > 0
+    def correct_label(self, switch: str, curve_id: str, label: str) -> Throw | None:
+        """Returns the throw, or None if none with this id is stored."""
+        stored = History(self.database).named(switch, curve_id)
+        if stored is None:
+            return None
+        self.database.execute("UPDATE throws SET corrected_label = ? WHERE n = ?", (label, stored.n))
+        return stored.throw
 
     def add_alert(self, switch: str, encoded: bytes, steady: float) -> None:
         self.database.execute("INSERT INTO alerts VALUES (NULL, ?, ?, ?)", (switch, steady, encoded))

@@ -93,7 +93,7 @@ class Worker:
         due = [
             name
             for name, each in board.switches.items()
-            if (listening or each.muted_until) and monitor.is_due(each.heard_steady, each.silent, each.muted_until, now)
+            if (listening or each.muted_until) and monitor.is_due(each, now)
         ]
         unheard = [name for name in monitor.settings.expected_switches if name not in board.switches]
         ended = [
@@ -196,7 +196,7 @@ class Worker:
         if known and not known.silent and self._now.steady - known.heard_steady < slack_s:
             return
         switch = self._switch(name)
-        if alerts := monitor.hear(switch, self._now):
+        if alerts := switch.hear(self._now):
             self._announce(switch, alerts)
 
     def _note_stream(self, name: str, fed: float | None) -> None:
@@ -272,11 +272,12 @@ class Worker:
         if command.id in switch.commands:
             self._afterwards.append(self._metrics.duplicates.inc)
             return
-        if command.command == "label" and not self._store.correct_label(
-            name, str(command.curve_id), str(command.label)
-        ):
-            raise Refusal("unknown_throw", f"no stored throw of {name!r} has the id {command.curve_id!r}")
-        self._announce(switch, self._board.monitor.obey(switch, command, self._now))
+        labelled = None
+        if command.command == "label":
+            labelled = self._store.correct_label(name, str(command.curve_id), str(command.label))
+            if labelled is None:
+                raise Refusal("unknown_throw", f"no stored throw of {name!r} has the id {command.curve_id!r}")
+        self._announce(switch, self._board.monitor.obey(switch, command, self._now, labelled))
         self._afterwards.append(partial(log.info, "command for %r: %r", name, command))
         if command.command == "forget":
             del self._touched[name]

@@ -10,7 +10,8 @@ from switchmon.arrays import Floats
 from switchmon.curves.profile import Profile, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
-from switchmon.model.envelope import Match, traits_of
+from switchmon.model.limits import Match
+from switchmon.model.traits import traits_of
 
 Status = Literal["healthy", "defect", "anomaly"]
 
@@ -58,7 +59,8 @@ def _assess_one(
 
     profile = profile_of(curve, model.grid.rate_hz)
     traits = traits_of(profile)
-    match = model.normal.match(traits) if model.normal else Match(0.0, 0, 0)
+    # With no healthy class there is nothing to be unlike.
+    match = model.normal.match(traits) if model.normal else Match.perfect(traits)
     unusual = match.score > 1 or (profile.level == 0 and model.normal is not None)
     status: Status
     if best.healthy:

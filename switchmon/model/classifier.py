@@ -10,6 +10,7 @@ import numpy as np
 from switchmon.arrays import Floats, Ints, softmax
 from switchmon.curves.grid import Grid
 from switchmon.model.envelope import Envelope
+from switchmon.model.histories import Histories
 from switchmon.model.mixture import Mixture
 from switchmon.model.refiner import RefinedRule, Refiner
 from switchmon.model.scorer import Scorer
@@ -55,6 +56,8 @@ class Model:
     settings: dict[str, Any] = field(default_factory=dict)
     trained_on: dict[str, Any] = field(default_factory=dict)
     fingerprint: str = ""
+    histories: Histories = field(default_factory=Histories)
+    marks: list[str] = field(default_factory=list)  # of some training curves, to recognise them by
 
     @cached_property
     def labels(self) -> list[str]:

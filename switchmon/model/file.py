@@ -16,11 +16,12 @@ from switchmon.files import detect_encoding, reading, replacing
 from switchmon.model.assessment import assess_curves
 from switchmon.model.classifier import ClassModel, FitRecord, Model
 from switchmon.model.envelope import Envelope
+from switchmon.model.histories import Histories, PackedReference
 from switchmon.model.mixture import Mixture
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 1
+VERSION = 2  # version 1 lacks `switches` and `marks`
 
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 _NOT_EMPTY = msgspec.Meta(min_length=1)
@@ -60,6 +61,8 @@ class _Document(msgspec.Struct):
     classes: Annotated[list[_Class], _NOT_EMPTY]
     normal: Envelope | None
     refiner: Refiner | None
+    switches: dict[str, list[PackedReference]] = {}
+    marks: list[str] = []
 
 
 def fingerprinted(model: Model) -> Model:
@@ -84,8 +87,10 @@ def load_model(path: Path) -> Model:
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is JSON but not a switchmon model; `switchmon train` writes one")
     version, fingerprint = content.pop("version", None), content.pop("fingerprint", None)
-    if version != VERSION:
-        raise InputError(f"{path} has model format {version!r}, and this release reads {VERSION}; upgrade switchmon")
+    if version not in range(1, VERSION + 1):
+        raise InputError(
+            f"{path} has model format {version!r}, and this release reads 1 to {VERSION}; upgrade switchmon"
+        )
     try:
         document = msgspec.convert(content, _Document, dec_hook=_array)
         if _fingerprint(content) != fingerprint:
@@ -141,7 +146,15 @@ def _to_builtins(model: Model) -> Any:
         for each in model.classes
     ]
     document = _Document(
-        model.method, model.grid, model.settings, model.trained_on, classes, model.normal, model.refiner
+        method=model.method,
+        grid=model.grid,
+        settings=model.settings,
+        trained_on=model.trained_on,
+        classes=classes,
+        normal=model.normal,
+        refiner=model.refiner,
+        switches=model.histories.switches,
+        marks=model.marks,
     )
     return msgspec.json.decode(msgspec.json.encode(document, enc_hook=lambda array: array.tolist()))
 
@@ -162,8 +175,18 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
         ClassModel(c.label, c.healthy, c.prior, _mixture(c, grid.points), c.fit, c.envelope, c.phase_edges)
         for c in document.classes
     )
-    parts = (document.refiner, document.normal, document.settings, document.trained_on)
-    return Model(document.method, grid, classes, *parts, fingerprint)
+    return Model(
+        method=document.method,
+        grid=grid,
+        classes=classes,
+        refiner=document.refiner,
+        normal=document.normal,
+        settings=document.settings,
+        trained_on=document.trained_on,
+        fingerprint=fingerprint,
+        histories=Histories(document.switches),
+        marks=document.marks,
+    )
 
 
 def _mixture(record: _Class, points: int) -> Mixture:
@@ -191,4 +214,6 @@ def _checked(model: Model) -> Model:
         [trial] = assess_curves(model, [np.full(model.grid.points, model.grid.level)])
     if len(set(model.labels)) != len(trial.probabilities) or not np.isfinite(trial.probabilities).all():
         raise ValueError("it does not give one finite probability to each class")
+    for switch in model.histories.switches:
+        model.histories.of(switch)
     return model

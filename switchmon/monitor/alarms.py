@@ -5,7 +5,6 @@ wavers stays one alarm), `drift` and `silent`.
 """
 
 import hashlib
-from dataclasses import dataclass
 from typing import Literal
 
 from msgspec import Struct, field
@@ -29,14 +28,14 @@ TRANSITIONS: dict[tuple[Severity | None, Signal], tuple[Event, Severity | None]]
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Evidence:
+class Evidence(Struct, frozen=True):
     switch: str
     time: str
     reason: Reason
     summary: str
     curve_id: str | None = None
     label: str | None = None  # of a defect
+    is_recurring: bool = False
 
 
 class Alarms(Struct):
@@ -46,24 +45,55 @@ class Alarms(Struct):
     def signal(self, channel: Channel, signal: Signal, evidence: Evidence) -> list[Alert]:
         """Apply the table. Returns the alert, if there is one."""
         alarm = self.active.get(channel)
-        known = alarm.labels if alarm else []
-        if signal == "critical" and evidence.label and evidence.label not in known:
+        if alarm and evidence.is_recurring:
+            alarm.recurring = True
+        known_labels = alarm.labels if alarm else []
+        if signal == "critical" and evidence.label and evidence.label not in known_labels:
             signal = "new critical defect"
+            known_labels = [*known_labels, evidence.label]
         transition = TRANSITIONS.get((alarm.severity if alarm else None, signal))
         if transition is None:
             return []
         event, severity = transition
-        self.alerts += 1
-        name = f"{evidence.switch}\0{self.alerts}\0{evidence.curve_id or evidence.time}"
-        alert_id = hashlib.sha256(name.encode()).hexdigest()[:24]
+        alert_id = self._next_id(evidence)
         if severity is None:
             alarm = self.active.pop(channel)
         else:
-            labels = [*known, evidence.label] if evidence.label and severity == "critical" else known
-            first_id, since = (alarm.id, alarm.since) if alarm else (alert_id, evidence.time)
-            alarm = self.active[channel] = Alarm(first_id, evidence.reason, severity, since, evidence.summary, labels)
-        parts = (alarm.reason, alarm.severity, evidence.curve_id, evidence.summary)
-        return [Alert(alert_id, alarm.id, evidence.switch, evidence.time, event, *parts)]
+            alarm = self.active[channel] = Alarm(
+                id=alarm.id if alarm else alert_id,
+                reason=evidence.reason,
+                severity=severity,
+                since=alarm.since if alarm else evidence.time,
+                summary=evidence.summary,
+                labels=known_labels,
+                recurring=alarm.recurring if alarm else evidence.is_recurring,
+            )
+        alert = Alert(
+            id=alert_id,
+            alarm=alarm.id,
+            switch=evidence.switch,
+            time=evidence.time,
+            event=event,
+            reason=alarm.reason,
+            severity=alarm.severity,
+            curve_id=evidence.curve_id,
+            summary=evidence.summary,
+            recurring=alarm.recurring,
+        )
+        return [alert]
+
+    def clear_all(self, evidence: Evidence) -> list[Alert]:
+        return [alert for channel in list(self.active) for alert in self.signal(channel, "recovered", evidence)]
+
+    def acknowledge(self) -> None:
+        for alarm in self.active.values():
+            alarm.acknowledged = True
 
     def worst_first(self) -> list[Alarm]:
         return sorted(self.active.values(), key=lambda alarm: alarm.severity != "critical")
+
+    def _next_id(self, evidence: Evidence) -> str:
+        """The same throws give the same ids, in the daemon and in `backtest`."""
+        self.alerts += 1
+        name = f"{evidence.switch}\0{self.alerts}\0{evidence.curve_id or evidence.time}"
+        return hashlib.sha256(name.encode()).hexdigest()[:24]

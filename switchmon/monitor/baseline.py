@@ -1,120 +1,225 @@
-"""A switch's references, one for each direction: how they are founded, and which one a throw belongs to."""
+"""What is normal for one switch, and the one place where it is learnt. `lifecycle` says when."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from switchmon.arrays import Floats, Mask, median
-from switchmon.curves.profile import INRUSH_WINDOWS, Profile
-from switchmon.monitor.reference import Deviation, Reference
+from switchmon.arrays import Ints, median
+from switchmon.model.founding import Example, found_references
+from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
+from switchmon.monitor.comparison import compare_baselines
+from switchmon.monitor.drift import REPAIRED, WORN_OUT, Drift, measure_drift
+from switchmon.monitor.fitting import Fit, fit_throw, is_same_machine, likely_sides
+from switchmon.monitor.habits import Sightings, may_be_habit
+from switchmon.monitor.lifecycle import ANCHORED, RULES, TRANSITIONS, Grade, Signal, Stage
+from switchmon.monitor.messages import Comparison
+from switchmon.monitor.pool import Pool
+from switchmon.monitor.settings import MonitorSettings, Served
+from switchmon.monitor.side import CLEAR_RISE, Side
 
-_MOST_REFERENCES = 4
+# A fault lasts if it shows on three of the latest six throws, which is every throw in one direction.
+_LASTING_FAULTS, _LASTING_WITHIN = 3, 6
+# It has gone after this many throws without it. Habits can hide it on a few in a row.
+_RECOVERY_THROWS = 12
+# A lasting fault's shape is the median of this many faulty throws, which takes their habits out.
+_FAULT_THROWS = 9
+# Drift is slow, so it is worked out daily, or after this many throws if that is sooner.
+_DRIFT_EVERY_THROWS = 32
 
 
-class Candidate(Struct, array_like=True):
-    """A throw that waits to found a reference."""
+class Experience(Struct, frozen=True, eq=False):
+    """One judged throw, as learning sees it."""
 
-    duration_s: float
-    level: float
-    windows: Floats
-    texture: Floats
-    direction: str | None
-    temperature_c: float | None
-    like_fleet: bool
-
-    def profile(self) -> Profile:
-        return Profile(self.duration_s, self.level, self.windows, self.texture)
+    example: Example
+    grade: Grade
+    fit: Fit | None  # None if the fleet judged it
+    label: str  # the model's
+    phase_edges: list[float]
+    day: float
 
 
 class Baseline(Struct):
-    references: list[Reference] = field(default_factory=list)
-    pool: list[Candidate] = field(default_factory=list)
+    """Stored by field name: add fields with defaults."""
 
-    def nearest(
-        self, profile: Profile, direction: str | None, temperature_c: float | None
-    ) -> tuple[Reference, Deviation] | None:
-        """The reference that this throw belongs to. The stated direction is believed unless the curve belies it."""
-        stated = [each for each in self.references if each.direction == direction]
-        fits = [(each, each.compare(profile, temperature_c)) for each in stated]
-        if len(fits) == 1 and direction is not None and fits[0][1].score < 0.5:
-            return fits[0]
-        others = [(e, e.compare(profile, temperature_c)) for e in self.references if e.direction != direction]
-        if not fits or direction is None:
-            return min(fits + others, key=_misfit, default=None)
-        best = min(fits, key=_misfit)
-        if others:
-            rival = min(others, key=_misfit)
-            if rival[1].score < 0.8 and _misfit(rival) < 0.5 * _misfit(best):
-                return rival
-        return best
+    stage: Stage = "new"
+    sides: list[Side] = field(default_factory=list)  # one for each direction
+    pool: Pool = field(default_factory=Pool)
+    model: str = ""  # the fingerprint of the model whose history of this switch has been taken in
+    throws: int = 0  # that it has seen
+    phase_edges: list[float] = field(default_factory=list)
+    last_side: int | None = None
+    faults: list[bool] = field(default_factory=list)  # for each of the latest throws, whether it was clearly faulty
+    fault_shapes: list[Ints] = field(default_factory=list)  # packed, of the latest faulty ones
+    sightings: Sightings = field(default_factory=Sightings)
+    drift: Drift = field(default_factory=Drift)
+    drift_day: float = 0.0  # when that was worked out
+    vouched: list[str] = field(default_factory=list)  # defect labels of throws that a maintainer has called sound
+    before: list[Example] = field(default_factory=list)  # the usual throws of the baseline that this one replaces
+    comparison: list[Comparison] = field(default_factory=list)
 
-    def is_learning(self, direction: str | None) -> bool:
-        """Whether throws in this direction have no reference yet."""
-        known = [each.direction for each in self.references]
-        if direction is None or None in known:
-            return not known
-        return direction not in known and len(known) < _MOST_REFERENCES
+    def fit(self, example: Example, tolerance: float) -> Fit | None:
+        """How the throw compares with this baseline, or None if the fleet must judge it. Changes nothing."""
+        if not self.sides:
+            return None
+        is_wary = RULES[self.stage].is_wary and self.fault_shapes
+        fault = median(unpack_shapes(np.array(self.fault_shapes))) if is_wary else None
+        fit = fit_throw(self.sides, example, self.last_side, tolerance, lasting_fault=fault)
+        if self.stage == "on_trial" and fit.match.score > 1 and not is_same_machine(example.traits, fit.match.expected):
+            return None
+        return fit
 
-    def offer(self, candidate: Candidate, warmup: int, phase_edges: list[float], day: float) -> bool:
-        """Add a throw to the pool, and found references once it holds enough. Returns whether it did."""
-        self.pool = [*self.pool[-(2 * warmup - 1) :], candidate]
-        if self.references:
-            groups = [[each for each in self.pool if each.direction == candidate.direction]]
-            if len(groups[0]) < warmup // 2:
-                return False
-            self.pool = [each for each in self.pool if each.direction != candidate.direction]
-        else:
-            groups = _split(self.pool, warmup)
-            if not groups:
-                return False
-            self.pool = []
-        for group in groups:
-            stated = [each.direction for each in group]
-            temperatures = [each.temperature_c for each in group if each.temperature_c is not None]
-            profiles = [each.profile() for each in group]
-            self.references.append(
-                Reference.found(profiles, temperatures, max(stated, key=stated.count), phase_edges, day)
-            )
+    def successor(self, accept: bool) -> "Baseline":
+        """The baseline after a reset. With `accept`, it may be far from the training data."""
+        return Baseline(stage="founding", pool=Pool(accept=accept), model=self.model, before=self._usual_throws())
+
+    def meet(self, served: Served, switch: str, day: float) -> None:
+        """Take in what the model's training history shows of this switch, once for each model."""
+        if self.stage != "new" and self.model == served.model.fingerprint:
+            return
+        self.model = served.model.fingerprint
+        inherited = served.model.histories.of(switch)
+        if self.stage == "new":
+            self.sides = [Side.anchored_at(reference, day) for reference in inherited]
+            self._advance("inherited" if inherited else "unknown")
+        elif self.sides:
+            for reference in inherited:
+                self._adopt_habits_of(reference)
+
+    def learn(self, throw: Experience, served: Served, settings: MonitorSettings) -> bool:
+        """Do with a throw what the present stage says, and move on to the next stage if it is time.
+
+        Returns whether the throw proved a habit that is new since the anchor, which a maintainer should hear of.
+        """
+        rules, is_new_habit = RULES[self.stage], False
+        self.throws += 1
+        self.phase_edges = self.phase_edges or throw.phase_edges
+        if throw.fit:
+            self._note_fault(throw, throw.fit)
+            if rules.finds_habits != "none":
+                is_new_habit = self._look_for_habit(throw, throw.fit) and self.stage in ANCHORED
+            if throw.grade in rules.remembers:
+                self.sides[throw.fit.side].remember(throw.example, throw.fit.match)
+            if throw.grade in rules.tracks:
+                self._track(throw, throw.fit, served)
+            self.last_side = throw.fit.side
+        if throw.grade in rules.gathers:
+            self._gather(throw, served, settings)
+        signal = next((each for each in self._signals(throw, settings) if (self.stage, each) in TRANSITIONS), None)
+        if signal:
+            self._advance(signal)
+        return is_new_habit
+
+    def teach(self, curve_id: str, example: Example, defect_label: str | None) -> None:
+        """A maintainer says that this throw is sound. That holds in every stage."""
+        self._vouch(defect_label)
+        self.unteach(curve_id)
+        if self.stage not in ANCHORED:
+            self.pool.keep_lesson(curve_id, example)  # the sides will be made anew
+        if self.sides:
+            self._side_of(example).teach(curve_id, example)
+
+    def unteach(self, curve_id: str) -> None:
+        self.pool.lessons.pop(curve_id, None)
+        for side in self.sides:
+            side.unteach(curve_id)
+
+    def _signals(self, throw: Experience, settings: MonitorSettings) -> Iterator[Signal]:
+        """Every signal whose condition holds now. The table knows which of them matter in this stage."""
+        drift = self.drift.share_of(settings.drift_percent)
+        conditions: dict[Signal, bool] = {
+            "lasting fault": sum(self.faults[-_LASTING_WITHIN:]) >= _LASTING_FAULTS,
+            "recovered": not any(self.faults),
+            "worn out": drift >= WORN_OUT,
+            "repaired": drift < REPAIRED,
+            "recognised": 2 * self.pool.recognised >= settings.warmup_throws,
+            "stranger": 2 * self.pool.strangers >= settings.warmup_throws,
+            "founded": bool(self.sides),
+            "anchored": self.pool.is_complete(throw.day),
+        }
+        return (signal for signal, holds in conditions.items() if holds)
+
+    def _advance(self, signal: Signal) -> None:
+        self.stage = TRANSITIONS[self.stage, signal]
+        if signal == "stranger":
+            self.before, self.sides = self._usual_throws(), []
+            self.faults, self.last_side = [], None
+        if self.stage in ANCHORED:
+            self.pool = Pool()
+        for side in self.sides:
+            side.freeze(RULES[self.stage].is_frozen)
+
+    def _note_fault(self, throw: Experience, fit: Fit) -> None:
+        # A throw that is flagged on suspicion must not keep the suspicion alive.
+        is_fault = throw.grade in ("faulty", "gross") and not fit.is_lingering
+        self.faults = [*self.faults, is_fault][-_RECOVERY_THROWS:]
+        if not any(self.faults):
+            self.fault_shapes = []
+        elif is_fault and throw.grade == "faulty" and fit.match.check.kind == "shape":
+            self.fault_shapes = [*self.fault_shapes, pack_shapes(fit.offset)][-_FAULT_THROWS:]
+
+    def _look_for_habit(self, throw: Experience, fit: Fit) -> bool:
+        if throw.grade == "sound" and fit.rise < CLEAR_RISE:
+            self.sightings.count_plain(fit.side)
+        if throw.grade not in ("mild", "faulty") or fit.is_lingering or not may_be_habit(fit.match):
+            return False
+        side, example = self.sides[fit.side], throw.example
+        may_be_smooth = RULES[self.stage].finds_habits == "any"
+        habit = self.sightings.add(fit.offset, fit.side, side.anchor, may_be_smooth)
+        if habit is None:
+            return False
+        side.add_habit(habit)
+        self.faults, self.fault_shapes = [], []
+        if self.stage not in ANCHORED:  # the sides will be made anew from the pool
+            usual = side.usual(example.temperature_c)
+            self.pool.examples += [replace(example, traits=usual + offset) for offset in unpack_shapes(habit)]
         return True
 
+    def _track(self, throw: Experience, fit: Fit, served: Served) -> None:
+        side = self.sides[fit.side]
+        side.track(throw.example, throw.day)
+        if throw.grade == "sound":
+            side.measure_scatter(fit.match)
+        if int(throw.day) > int(self.drift_day) or self.throws % _DRIFT_EVERY_THROWS == 0:
+            self.drift = measure_drift(self.sides, self.phase_edges, self._phase_names(served))
+            self.drift_day = throw.day
 
-def _misfit(fit: tuple[Reference, Deviation]) -> float:
-    """Shape and duration tell directions apart; the overall level is mostly scatter."""
-    tests = fit[1].tests
-    return float(tests[2:] @ tests[2:]) + 50 * tests.item(0) ** 2 + 3 * tests.item(1) ** 2
+    def _gather(self, throw: Experience, served: Served, settings: MonitorSettings) -> None:
+        is_recognised = throw.fit is not None and is_same_machine(throw.example.traits, throw.fit.match.expected)
+        self.pool.add(throw.example, throw.day, is_healthy=throw.grade == "sound", is_recognised=is_recognised)
+        if self.pool.accept and not self.sides:
+            self._vouch(throw.label)
+        if self.stage != "on_trial" and self.pool.is_ripe(throw.day, settings.warmup_throws):
+            self._found(throw, served)
 
+    def _found(self, throw: Experience, served: Served) -> None:
+        """Make the sides from the pool. Each time there are more throws, and the anchor is firmer."""
+        references = found_references(self.pool.take())
+        self.sides = [Side.anchored_at(reference, throw.day) for reference in references]
+        self.last_side = likely_sides(self.sides, throw.example)[0]
+        for curve_id, example in self.pool.lessons.items():
+            self._side_of(example).teach(curve_id, example)
+        if self.before:
+            names = self._phase_names(served)
+            self.comparison = [compare_baselines(self.before, each, self.phase_edges, names) for each in references]
 
-def _main_axis(centred: Floats) -> Floats:
-    """Where the rows differ most: a power iteration with medians, so that one stray row cannot turn it."""
-    axis: Floats = centred[1] - centred[0]
-    for _ in range(5):
-        axis = median(centred * np.sign(centred @ axis)[:, None])
-    return axis
+    def _adopt_habits_of(self, reference: Reference) -> None:
+        example = Example(reference.usual, reference.direction, reference.temperature_c)
+        side = self._side_of(example)
+        if is_same_machine(example.traits, side.usual(example.temperature_c)):
+            side.adopt(reference.shapes)
 
+    def _vouch(self, label: str | None) -> None:
+        if label and label not in self.vouched:
+            self.vouched.append(label)
 
-def _split(pool: list[Candidate], warmup: int) -> list[list[Candidate]]:
-    """The first throws in two directions, whether or not they state theirs; nothing while one is still scarce."""
-    if len(pool) < warmup:
-        return []
-    shapes = np.array([[3 * np.log(each.duration_s), *each.windows[INRUSH_WINDOWS:] / each.level] for each in pool])
+    def _side_of(self, example: Example) -> Side:
+        return self.sides[likely_sides(self.sides, example)[0]]
 
-    def settle(second: Mask) -> tuple[float, Mask]:
-        gaps = np.zeros((2, len(pool)))
-        for _ in range(4):
-            if second.all() or not second.any():
-                return np.inf, second
-            gaps = np.array([np.abs(shapes - median(shapes[side], axis=0)).sum(axis=1) for side in (~second, second)])
-            second = np.where(second, gaps[0] >= 0.6 * gaps[1], gaps[1] < 0.6 * gaps[0])
-        scarce = min(second.sum(), (~second).sum()) < warmup // 3
-        return np.inf if scarce else float(gaps.min(axis=0).sum()), second
+    def _usual_throws(self) -> list[Example]:
+        usual = [Example(side.anchor.usual + side.change, side.anchor.direction, None) for side in self.sides]
+        return usual or self.before
 
-    stated = [each.direction for each in pool]
-    commonest = max(stated, key=stated.count)
-    cost, second = settle(np.array([direction != commonest for direction in stated]))
-    centred = shapes - median(shapes, axis=0)
-    guesses = (np.arange(len(pool)) % 2 == 1, centred @ _main_axis(centred) > 0)
-    guessed_cost, guessed = min((settle(guess) for guess in guesses), key=lambda result: result[0])
-    if guessed_cost < 0.7 * cost:
-        cost, second = guessed_cost, guessed
-    if np.isinf(cost):
-        return [pool] if len(pool) >= 2 * warmup else []
-    return [[each for each, side in zip(pool, second, strict=True) if side == wanted] for wanted in (False, True)]
+    def _phase_names(self, served: Served) -> Sequence[str]:
+        return served.phase_names(len(self.phase_edges) - 1)

@@ -5,12 +5,14 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from switchmon.model.assessment import Status
+from switchmon.monitor.lifecycle import Stage
 from switchmon.monitor.settings import Name, Severity
 
 SCHEMA = 1
 Reason = Literal["defect", "anomaly", "drift", "silent"]
 Condition = Literal["ok", "warning", "critical"]
 Event = Literal["raised", "escalated", "cleared"]
+Measure = Literal["duration", "spikes", "roughness", "scatter"]
 
 
 class Message(Struct, kw_only=True, tag_field="type"):
@@ -63,6 +65,7 @@ class Alert(Message, tag="alert"):
     severity: Severity
     curve_id: str | None
     summary: str
+    recurring: bool = False
 
 
 class Alarm(Struct):
@@ -73,6 +76,7 @@ class Alarm(Struct):
     summary: str
     labels: list[str] = []
     acknowledged: bool = False
+    recurring: bool = False
 
 
 class PhaseDrift(Struct):
@@ -81,6 +85,14 @@ class PhaseDrift(Struct):
     phase: str
     percent: float
     recent_percent: float
+    percent_per_day: float | None
+
+
+class MeasureDrift(Struct):
+    """Change since the baseline was anchored: of the duration, of texture as a share of the level, or of the limits."""
+
+    measure: Measure
+    percent: float
     percent_per_day: float | None
 
 
@@ -106,6 +118,8 @@ class State(Message, tag="state"):
     drift: list[PhaseDrift]
     comparison: list[Comparison]
     last_command: str | None
+    stage: Stage | None = None
+    other_drift: list[MeasureDrift] = []
 
 
 class Rejection(Message, tag="rejected"):

@@ -8,11 +8,18 @@ from switchmon.errors import InputError
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor, Observation
 from switchmon.monitor.settings import Served
-from switchmon.monitor.switch import Moment, Switch
+from switchmon.monitor.switch import Switch
+from switchmon.monitor.timeline import Moment, is_date
 from switchmon.monitor.verdicts import assess_each
 
-_BATCH = 128
+_SCORED_TOGETHER = 128
+# Silence is counted in days, so it is enough to look at every switch this often.
 _TICK_S = 600.0
+
+
+def date_of(throw: Throw) -> float | None:
+    """The throw's time in seconds since 1970, unless it has none or its clock was plainly wrong."""
+    return throw.time.timestamp() if throw.time and is_date(throw.time.timestamp()) else None
 
 
 class Replay:
@@ -22,12 +29,12 @@ class Replay:
         self.switches: dict[str, Switch] = {}
         self._now = Moment(start_wall, 0.0)
         self._ticked = 0.0
-        self._timed = False
+        self._is_dated = False
 
     def run(self, throws: Iterable[Throw]) -> Iterator[tuple[Throw, Observation] | Alert]:
-        """Takes throws in order of time. Alerts that no throw caused come by themselves."""
+        """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
         source = iter(throws)
-        while batch := list(islice(source, _BATCH)):
+        while batch := list(islice(source, _SCORED_TOGETHER)):
             owners = [self._model_for(throw.switch) for throw in batch]
             curves = [(served, served.model.grid.trim(throw)) for served, throw in zip(owners, batch, strict=True)]
             for throw, served, seen in zip(batch, owners, assess_each(curves), strict=True):
@@ -36,17 +43,23 @@ class Replay:
                     self.switches[throw.switch] = Switch(throw.switch, self._now.steady)
                 yield throw, self.monitor.observe(self.switches[throw.switch], served, throw, seen, self._now)
 
+    def finish(self) -> Iterator[Alert]:
+        """End the maintenance windows that the history stops in, as the daemon would if no more throws came."""
+        for switch in self.switches.values():
+            if switch.mute.due:
+                yield from self.monitor.tick(switch, switch.mute.due, listening=False)
+
     def _model_for(self, switch: str) -> Served:
         if served := self.monitor.model_for(switch):
             return served
         raise InputError(f"no model serves the switch {switch!r}; add a pattern to `switches` in `models`")
 
     def _advance(self, throw: Throw) -> Iterator[Alert]:
-        if throw.time is None:
+        date = date_of(throw)
+        if date is None or (self._is_dated and date < self._now.wall):
             return
-        wall = throw.time.timestamp()
-        self._now = Moment(wall, self._now.steady + (max(wall - self._now.wall, 0.0) if self._timed else 0.0))
-        self._timed = True
+        elapsed_s = date - self._now.wall if self._is_dated else 0.0
+        self._now, self._is_dated = Moment(date, self._now.steady + elapsed_s), True
         if self._now.steady - self._ticked >= min(_TICK_S, self.monitor.settings.silent_after_s or _TICK_S):
             self._ticked = self._now.steady
             for switch in self.switches.values():

@@ -1,13 +1,15 @@
 """The monitor's part of the configuration."""
 
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from switchmon.curves.throw import is_healthy_label
 from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import Model
+from switchmon.model.envelope import Envelope
+from switchmon.monitor.maintenance import Window, matches
 
 Severity = Literal["warning", "critical"]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]
@@ -21,11 +23,12 @@ class MonitorSettings(Struct, frozen=True):
     gross: Annotated[float, Meta(ge=1, le=100)] = 2.0
     repeat: Annotated[int, Meta(ge=1, le=30)] = 3
     repeat_within: Annotated[int, Meta(ge=1, le=30)] = 6
-    clear_after: Annotated[int, Meta(ge=1, le=1000)] = 5
+    clear_after: Annotated[int, Meta(ge=1, le=1000)] = 20
     confidence: Annotated[float, Meta(ge=0, le=1)] = 0.98
     drift_percent: Annotated[float, Meta(ge=1, le=100)] = 10.0
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
     expected_switches: list[Name] = []
+    maintenance: list[Window] = []
     stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = 1.0
     stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = 60.0
 
@@ -67,7 +70,22 @@ class Served:
             raise InputError(f"phases: expected {max(counts)} different names, found {self.phases}")
 
     def serves(self, switch: str) -> bool:
-        return any(pattern == switch or fnmatchcase(switch, pattern) for pattern in self.switches)
+        return matches(switch, self.switches)
+
+    @property
+    def fleet(self) -> Envelope:
+        """The healthy training throws."""
+        assert self.model.normal is not None
+        return self.model.normal
+
+    def is_healthy(self, label: str) -> bool:
+        return is_healthy_label(label) or any(each.healthy and each.label == label for each in self.model.classes)
+
+    def class_settings(self, label: str) -> ClassSettings:
+        return self.classes.get(label) or ClassSettings()
+
+    def subclass_settings(self, label: str, number: int) -> SubclassSettings:
+        return self.class_settings(label).subclasses.get(number) or SubclassSettings()
 
     def phase_names(self, count: int) -> list[str]:
         if count == len(self.phases):

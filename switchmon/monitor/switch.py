@@ -1,25 +1,27 @@
-"""All that is remembered about one switch."""
+"""All that is remembered about one switch, and how its parts raise and clear its alarms."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import msgspec
-import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from switchmon.curves.throw import format_epoch
 from switchmon.model.assessment import Status
-from switchmon.monitor.alarms import Alarms
+from switchmon.monitor.alarms import Alarms, Evidence
 from switchmon.monitor.baseline import Baseline
-from switchmon.monitor.drift import concern
-from switchmon.monitor.messages import Comparison, Condition, PhaseDrift, State
-from switchmon.monitor.reference import Reference
+from switchmon.monitor.drift import CLEARS
+from switchmon.monitor.faults import Fault, FaultWatch
+from switchmon.monitor.messages import Alert, Condition, Reason, State, Verdict
+from switchmon.monitor.mute import Mute
+from switchmon.monitor.settings import MonitorSettings
+from switchmon.monitor.timeline import Moment, Timeline
 
-_STORED = np.dtype("<f4")
-
-
-class Moment(NamedTuple):
-    wall: float  # seconds since 1970; may jump
-    steady: float  # seconds from any origin; never jumps
+# More than a broker has in flight for one switch, and so can deliver again.
+_REMEMBERED_COMMANDS = 16
+# A `seq` up to this far below the last is a late throw. Any other fall is a sensor that started again.
+_LATE_SEQ = 100
+# Silence is given in hours from two hours on.
+_HOURS_FROM_S = 7200
 
 
 class Glance(NamedTuple):
@@ -36,7 +38,7 @@ class Glance(NamedTuple):
     heard_steady: float
     silent: bool
     acknowledged: bool
-    muted_until: tuple[float, float] | None
+    muted_until: Moment | None
 
 
 class Switch(Struct):
@@ -46,49 +48,36 @@ class Switch(Struct):
     heard_steady: float
     throws: int = 0
     last_throw_wall: float | None = None
-    status: Status | None = None
+    status: Status | None = None  # these three are of the newest throw
     summary: str = "no throw seen yet"
     score: float = 0.0
     seq: int | None = None
-    recent: int = 0  # one bit for each recent throw, the newest lowest: set if it was not healthy
-    healthy_run: int = 0
-    alarms: Alarms = field(default_factory=Alarms)
+    timeline: Timeline = field(default_factory=Timeline)
     baseline: Baseline = field(default_factory=Baseline)
-    usual_novelty: float = 0.0  # how unlike the training data its healthy throws are
-    drifts: dict[int, list[PhaseDrift]] = field(default_factory=dict)  # by reference
-    drift_percent: float = 0.0  # of the worst phase
-    drift_days: dict[int, float] = field(default_factory=dict)  # when each was measured
-    muted_until: tuple[float, float] | None = None  # wall and steady: the mute ends with whichever comes first
-    accept: bool = False  # the next baseline may be far from the training data
-    vouched: list[str] = field(default_factory=list)  # the labels of the throws that were accepted so
-    before: list[Reference] = field(default_factory=list)  # the baseline before its reset
-    comparison: list[Comparison] = field(default_factory=list)
+    alarms: Alarms = field(default_factory=Alarms)
+    faults: FaultWatch = field(default_factory=FaultWatch)
+    mute: Mute = field(default_factory=Mute)
     commands: list[str] = field(default_factory=list)  # ids of the latest ones
 
-    def drift(self) -> list[PhaseDrift]:
-        """Each phase in its worse direction."""
-        worst: dict[str, PhaseDrift] = {}
-        for drifts in self.drifts.values():
-            for each in drifts:
-                if each.phase not in worst or concern(each) > concern(worst[each.phase]):
-                    worst[each.phase] = each
-        return list(worst.values())
+    @property
+    def drift_percent(self) -> float:
+        return self.baseline.drift.worst_phase_percent
 
     def glance(self) -> Glance:
         alarms = self.alarms.worst_first()
         return Glance(
-            self.name,
-            alarms[0].severity if alarms else "ok",
-            alarms[0].summary if alarms else self.summary,
-            self.status,
-            self.score,
-            self.drift_percent,
-            self.throws,
-            self.last_throw_wall,
-            self.heard_steady,
-            "silent" in self.alarms.active,
-            bool(alarms) and all(alarm.acknowledged for alarm in alarms),
-            self.muted_until,
+            name=self.name,
+            condition=alarms[0].severity if alarms else "ok",
+            summary=alarms[0].summary if alarms else self.summary,
+            status=self.status,
+            score=self.score,
+            drift_percent=self.drift_percent,
+            throws=self.throws,
+            last_throw_wall=self.last_throw_wall,
+            heard_steady=self.heard_steady,
+            silent="silent" in self.alarms.active,
+            acknowledged=bool(alarms) and all(alarm.acknowledged for alarm in alarms),
+            muted_until=self.mute.due,
         )
 
     def state(self, wall: float) -> State:
@@ -100,21 +89,114 @@ class Switch(Struct):
             status=self.status,
             summary=glance.summary,
             alarms=self.alarms.worst_first(),
-            muted_until=format_epoch(self.muted_until[0]) if self.muted_until else None,
-            baseline="ready" if self.baseline.references else "learning",
-            drift=self.drift(),
-            comparison=self.comparison,
+            muted_until=format_epoch(self.mute.until) if self.mute.until else None,
+            baseline="ready" if self.baseline.sides else "learning",
+            drift=self.baseline.drift.phases,
+            comparison=self.baseline.comparison,
             last_command=self.commands[-1] if self.commands else None,
+            stage=self.baseline.stage,
+            other_drift=self.baseline.drift.measures,
         )
 
+    # Throws
 
-def _pack_array(array: Any) -> Any:
-    return array.shape, array.astype(_STORED, copy=False).tobytes()
+    def record(self, verdict: Verdict, is_late: bool, now: Moment) -> None:
+        self.throws += 1
+        self.last_throw_wall = now.wall
+        if not is_late:
+            self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
 
+    def count_missed(self, seq: int | None) -> int:
+        """How many throws the sensor's `seq` has skipped."""
+        last = self.seq
+        if seq is None or (last is not None and max(last - _LATE_SEQ, 1) < seq <= last):
+            return 0
+        self.seq = seq
+        return 0 if last is None else max(seq - last - 1, 0)
 
-def _unpack_array(_: type, packed: Any) -> Any:
-    return np.frombuffer(packed[1], dtype=_STORED).reshape(packed[0]).astype(np.float32)
+    def note_fault(self, fault: Fault, settings: MonitorSettings) -> list[Alert]:
+        signal = self.faults.faulty(fault, self.timeline.day, "fault" in self.alarms.active, settings)
+        if signal is None:
+            return []
+        return self.alarms.signal("fault", signal, replace(fault.evidence, is_recurring=self.faults.is_recurring))
 
+    def note_healthy(self, time: str, curve_id: str, is_late: bool, settings: MonitorSettings) -> list[Alert]:
+        signal = self.faults.healthy(self.timeline.day, is_late, settings)
+        if signal is None:
+            return []
+        summary = f"{self.faults.healthy_run} healthy throws in a row"
+        return self.alarms.signal("fault", signal, Evidence(self.name, time, "anomaly", summary, curve_id))
 
-pack_switch = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode
-unpack_switch = msgspec.msgpack.Decoder(Switch, dec_hook=_unpack_array).decode
+    def announce_habit(self, fault: Fault) -> list[Alert]:
+        """No flagged shape becomes normal without an alarm, since it could be a fault that comes and goes."""
+        self.faults.alarming(fault, [fault.curve_id], self.timeline.day, "fault" in self.alarms.active)
+        summary = f"{fault.evidence.summary}; this has come and gone many times, and now counts as a habit"
+        return self.alarms.signal("fault", "warning", replace(fault.evidence, summary=summary))
+
+    def review_drift(self, time: str, curve_id: str, settings: MonitorSettings) -> list[Alert]:
+        drift = self.baseline.drift
+        share = drift.share_of(settings.drift_percent)
+        if share >= 1:
+            return self.alarms.signal(
+                "drift", "warning", Evidence(self.name, time, "drift", drift.describe(), curve_id)
+            )
+        if share <= CLEARS:
+            summary = "the throws are back near this switch's anchored baseline"
+            return self.alarms.signal("drift", "recovered", Evidence(self.name, time, "drift", summary, curve_id))
+        return []
+
+    # The passing of time
+
+    def hear(self, now: Moment, time: str | None = None) -> list[Alert]:
+        """Note that the sensor is alive."""
+        self.heard_steady = now.steady
+        if "silent" not in self.alarms.active:
+            return []
+        evidence = Evidence(self.name, time or format_epoch(now.wall), "silent", "the sensor is reporting again")
+        return self.alarms.signal("silent", "recovered", evidence)
+
+    def fall_silent(self, now: Moment) -> list[Alert]:
+        quiet_s = now.steady - self.heard_steady
+        spell = f"{quiet_s / 3600:.0f} h" if quiet_s >= _HOURS_FROM_S else f"{quiet_s:.0f} s"
+        evidence = self._evidence("silent", f"nothing heard from the sensor for {spell}", now)
+        return self.alarms.signal("silent", "warning", evidence)
+
+    def end_pauses(self, now: Moment, thrown: float | None = None) -> list[Alert]:
+        """End the mute and the window if they are over, and raise the alarm for a fault that was left behind."""
+        self.mute.expire(now, thrown)
+        withheld = self.mute.release()
+        if withheld is None:
+            return []
+        fault = withheld.fault
+        signal = self.faults.alarming(fault, withheld.grounds, self.timeline.day, "fault" in self.alarms.active)
+        evidence = replace(
+            fault.evidence,
+            time=format_epoch(self.mute.ended),
+            summary=f"left faulty after maintenance: {fault.evidence.summary}",
+            is_recurring=self.faults.is_recurring,
+        )
+        return self.alarms.signal("fault", signal, evidence)
+
+    # Commands
+
+    def note_command(self, command_id: str) -> None:
+        self.commands = [*self.commands, command_id][-_REMEMBERED_COMMANDS:]
+
+    def reset_baseline(self, accept: bool, now: Moment) -> list[Alert]:
+        self.baseline = self.baseline.successor(accept)
+        return self.alarms.signal("drift", "recovered", self._evidence("drift", "the baseline was reset", now))
+
+    def excuse(self, curve_id: str, now: Moment) -> list[Alert]:
+        """A maintainer says that this throw was sound, so no alarm may rest on it."""
+        self.mute.excuse(curve_id)
+        signal = self.faults.excuse(curve_id)
+        if signal is None:
+            return []
+        evidence = self._evidence("anomaly", "every throw that this alarm rested on was labelled healthy", now)
+        return self.alarms.signal("fault", signal, replace(evidence, curve_id=curve_id))
+
+    def retire(self, now: Moment) -> list[Alert]:
+        return self.alarms.clear_all(self._evidence("silent", "the switch is no longer monitored", now))
+
+    def _evidence(self, reason: Reason, summary: str, now: Moment) -> Evidence:
+        return Evidence(self.name, format_epoch(now.wall), reason, summary)

@@ -1,34 +1,37 @@
-"""Put a model's assessment and a switch's baseline together into a verdict."""
+"""Put a model's assessment and a yardstick together into a verdict. Nothing here changes any state."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
+from numpy.lib.stride_tricks import sliding_window_view
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, median
+from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw, format_time
 from switchmon.model.assessment import Assessment, Status, assess, assess_curves
-from switchmon.model.envelope import LEVEL
-from switchmon.monitor.explain import Stretch, describe, kind_of_trait, wrong_rate, wrong_unit
+from switchmon.model.limits import Check
+from switchmon.monitor.explain import Stretch, describe
 from switchmon.monitor.messages import Verdict
-from switchmon.monitor.phases import Expected, overlay
-from switchmon.monitor.reference import Kind
-from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, Severity, SubclassSettings
+from switchmon.monitor.mishaps import Mishap, find_mishap
+from switchmon.monitor.phases import Overlay, overlay
+from switchmon.monitor.settings import MonitorSettings, Served, Severity
+from switchmon.monitor.yardsticks import Yardstick, against_fleet
 
-_DEFAULTS, _PLAIN_CLASS, _PLAIN_SUBCLASS = MonitorSettings(), ClassSettings(), SubclassSettings()
+_DEFAULTS = MonitorSettings()
 _AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
-
-
-class Yardstick(Struct, frozen=True, eq=False):
-    """What a throw was measured against, and the result."""
-
-    source: Literal["fleet", "baseline"]
-    expected: Expected
-    band: Floats
-    score: float
-    kind: Kind
-    zone: int
-    vouched: bool = False  # a maintainer has accepted throws with this label as this switch's normal
+_SCORED_TOGETHER = 256  # bounds the memory
+# The score of a dead throw. No score is higher, so that each is a finite number in JSON.
+_HIGHEST_SCORE = 1e6
+# Below this score the worst test is chance, and a defect is better described by its furthest stretch.
+_TELLING_SCORE = 0.5
+# No classifier is surer than this, whatever its arithmetic says.
+_SUREST = 0.99
+# A throw is merely lighter if a stretch of this many windows is this much lower, at about the usual duration.
+_LIGHTER_WINDOWS = 3
+_LIGHTER_SHARE = 0.1
+_LIGHTER_DURATION = 0.15
 
 
 class Judgement(Struct, frozen=True, eq=False):
@@ -36,6 +39,13 @@ class Judgement(Struct, frozen=True, eq=False):
     urgent: bool  # raises an alarm without waiting for a repeat
     yardstick: Yardstick
     stretch: Stretch | None
+
+
+class _Ruling(NamedTuple):
+    status: Status
+    severity: Severity | None = None
+    urgent: bool = False
+    is_doubtful: bool = False  # the model leans to a defect, but not firmly
 
 
 def assess_each(pairs: Sequence[tuple[Served, Floats]]) -> list[Assessment]:
@@ -47,90 +57,108 @@ def assess_each(pairs: Sequence[tuple[Served, Floats]]) -> list[Assessment]:
     return [next(seen[served]) for served, _ in pairs]
 
 
-def against_fleet(served: Served, seen: Assessment, allowance: float = 1.0) -> Yardstick:
-    normal = served.model.normal
-    assert normal is not None
-    usual = normal.profile(seen.match.exemplar)
-    expected = Expected(max(usual.duration_s, 1e-3), usual.windows, seen.phase_edges)
-    band = normal.tolerances[LEVEL] * abs(usual.windows).clip(0.5 * usual.level, None)
-    return Yardstick("fleet", expected, band, seen.match.score / allowance, *kind_of_trait(seen.match.trait))
-
-
 def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
     """With no history: each throw against the training data."""
-    for start in range(0, len(throws), 256):
-        batch = throws[start : start + 256]
+    for start in range(0, len(throws), _SCORED_TOGETHER):
+        batch = throws[start : start + _SCORED_TOGETHER]
         for throw, seen in zip(batch, assess(served.model, batch), strict=True):
-            yield judge(served, _DEFAULTS, throw, seen, against_fleet(served, seen))
+            yield judge(served, _DEFAULTS, throw, seen, against_fleet(seen))
 
 
 def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick) -> Judgement:
-    model = served.model
-    score = 1e6 if seen.profile.level == 0 else min(yardstick.score, 1e6)
-    named = served.classes.get(seen.label, _PLAIN_CLASS)
-    subclass = named.subclasses.get(seen.subclass, _PLAIN_SUBCLASS)
-    view = overlay(
-        seen, model.grid.rate_hz, yardstick.expected, served.phase_names(len(yardstick.expected.phase_edges) - 1)
-    )
-    gross = score >= settings.gross * (2 if yardstick.kind in ("spike", "roughness") else 1)
-    unit = wrong_unit(model, throw) if score > 1 else None
+    model, score = served.model, _score(seen, yardstick)
     own = yardstick.expected if yardstick.source == "baseline" else None
-    rate = wrong_rate(model, throw, seen.profile, own) if score > 1 and not unit else None
+    mishap = find_mishap(served, throw, seen.profile, own) if score > 1 else None
+    ruling = _rule(served, settings, seen, yardstick, mishap)
+    if ruling.severity == "critical" and _is_merely_lighter(seen, yardstick):
+        ruling = _softened(ruling, is_configured=seen.label in served.classes)
 
-    # A sound machine can sit near a mild fault's class for good. Such a leaning must not page anybody, and once the
-    # switch has a baseline which the throw fits, the baseline settles it.
-    unsure = yardstick.vouched or 1 - seen.healthy_probability < settings.confidence
-    doubtful = not seen.label_is_healthy and score <= 1 and unsure
-    status: Status
-    severity: Severity | None
-    if doubtful:
-        status, severity, urgent = ("healthy", None, False) if own else ("defect", "warning", False)
-    elif seen.status == "defect" and not (unit or rate):
-        status, severity, urgent = "defect", subclass.severity or named.severity, True
-    elif score > 1 or not seen.label_is_healthy:
-        status, severity, urgent = "anomaly", "critical" if gross else "warning", gross
-    elif subclass.severity:
-        status, severity, urgent = "defect", subclass.severity, True
-    else:
-        status, severity, urgent = "healthy", None, False
-
-    likeness = "" if status == "healthy" and not doubtful else _likeness(subclass.name or seen.label, seen)
-    against, stretch = _AGAINST[yardstick.source], None
-    if status == "healthy":
-        summary = f"throw of {seen.profile.duration_s:.1f} s is in line with {against}"
-        summary += f", though the model leans to {likeness}" * doubtful
-    elif unit:
-        summary = unit
-    else:
-        kind, zone = (yardstick.kind, yardstick.zone) if score > 0.5 else ("shape", 0)
-        summary, stretch = describe(view, seen.profile.duration_s, kind, zone, against)
-        if status == "defect":
-            summary = f"looks like {likeness}: {summary}"
-        elif rate:
-            summary = f"{summary}; {rate}"
-
+    names = served.phase_names(len(yardstick.expected.phase_edges) - 1)
+    view = overlay(seen, model.grid.rate_hz, yardstick.expected, names)
+    subclass_name = served.subclass_settings(seen.label, seen.subclass).name
+    summary, stretch = _summarise(ruling, seen, yardstick, view=view, name=subclass_name or seen.label, mishap=mishap)
     verdict = Verdict(
         id=throw.id or throw.digest(),
         switch=throw.switch,
         time=format_time(throw.time) if throw.time else None,
-        status=status,
+        status=ruling.status,
         label=seen.label,
         probabilities=dict(zip(model.labels, seen.probabilities, strict=True)),
         log_likelihoods=dict(zip(model.labels, seen.log_likelihoods, strict=True)),
         subclass=seen.subclass,
-        subclass_name=subclass.name,
+        subclass_name=subclass_name,
         phases=view.phases,
         summary=summary,
         model=model.fingerprint,
-        severity=severity,
-        score=round(score * 1000) / 1000,
+        severity=ruling.severity,
+        score=round(score, 3),
         reference=yardstick.source,
-        duration_s=round(seen.profile.duration_s * 1000) / 1000,
+        duration_s=round(seen.profile.duration_s, 3),
         direction=throw.direction,
-        likely_cause="unit" if unit else "rate" if rate else None,
+        likely_cause=mishap.cause if mishap else None,
     )
-    return Judgement(verdict, urgent, yardstick, stretch)
+    return Judgement(verdict, ruling.urgent, yardstick, stretch)
 
 
-def _likeness(name: str, seen: Assessment) -> str:
-    return f"{name} ({min(max(seen.probabilities), 0.99):.0%})"
+def _score(seen: Assessment, yardstick: Yardstick) -> float:
+    return _HIGHEST_SCORE if seen.profile.level == 0 else min(yardstick.match.score, _HIGHEST_SCORE)
+
+
+def _rule(
+    served: Served, settings: MonitorSettings, seen: Assessment, yardstick: Yardstick, mishap: Mishap | None
+) -> _Ruling:
+    is_within_limits = _score(seen, yardstick) <= 1
+    subclass_severity = served.subclass_settings(seen.label, seen.subclass).severity
+
+    # A sound machine can sit near a mild fault's class for good. Such a leaning must not page anybody, and once the
+    # switch has a baseline which the throw fits, the baseline settles it.
+    is_unsure = yardstick.is_vouched or 1 - seen.healthy_probability < settings.confidence
+    if not seen.label_is_healthy and is_within_limits and is_unsure:
+        if yardstick.source == "baseline":
+            return _Ruling("healthy", is_doubtful=True)
+        return _Ruling("defect", "warning", is_doubtful=True)
+    if seen.status == "defect" and not mishap:
+        return _Ruling("defect", subclass_severity or served.class_settings(seen.label).severity, urgent=True)
+    if not is_within_limits or not seen.label_is_healthy:
+        is_gross = seen.profile.level == 0 or yardstick.match.gravity >= settings.gross
+        return _Ruling("anomaly", "critical", urgent=True) if is_gross else _Ruling("anomaly", "warning")
+    if subclass_severity:
+        return _Ruling("defect", subclass_severity, urgent=True)
+    return _Ruling("healthy")
+
+
+def _is_merely_lighter(seen: Assessment, yardstick: Yardstick) -> bool:
+    """Whether the throw is lighter for a stretch, at its usual level elsewhere, and nowhere heavier."""
+    expected, leeway = yardstick.expected, yardstick.match.leeway
+    if abs(seen.profile.duration_s / expected.duration_s - 1) > _LIGHTER_DURATION:
+        return False
+    # The band is the leeway's share of the expected level, so this is each window's share above that level.
+    shares = leeway * (seen.profile.windows - expected.windows) / yardstick.band
+    # Medians, since a step that comes a little sooner or later changes one window a great deal.
+    by_stretch = median(sliding_window_view(shares[INRUSH_WINDOWS:], _LIGHTER_WINDOWS), axis=1)
+    return bool(by_stretch.min() < -_LIGHTER_SHARE and np.abs(by_stretch.max()) < leeway)
+
+
+def _softened(ruling: _Ruling, is_configured: bool) -> _Ruling:
+    """A machine that works less hard wakes nobody, unless the configuration gives its class a severity."""
+    if ruling.status == "anomaly":
+        return _Ruling("anomaly", "warning")
+    return ruling if is_configured else ruling._replace(severity="warning")
+
+
+def _summarise(
+    ruling: _Ruling, seen: Assessment, yardstick: Yardstick, *, view: Overlay, name: str, mishap: Mishap | None
+) -> tuple[str, Stretch | None]:
+    """The sentence, and the stretch of the throw that it speaks of."""
+    against, duration_s = _AGAINST[yardstick.source], seen.profile.duration_s
+    likeness = f"{name} ({min(max(seen.probabilities), _SUREST):.0%})"
+    if ruling.status == "healthy":
+        leaning = f", though the model leans to {likeness}" if ruling.is_doubtful else ""
+        return f"throw of {duration_s:.1f} s is in line with {against}{leaning}", None
+    if mishap and mishap.cause == "unit":
+        return mishap.sentence, None
+    check = yardstick.match.check if _score(seen, yardstick) > _TELLING_SCORE else Check("shape")
+    summary, stretch = describe(view, duration_s, check, against)
+    if ruling.status == "defect":
+        return f"looks like {likeness}: {summary}", stretch
+    return f"{summary}; {mishap.sentence}" if mishap else summary, stretch

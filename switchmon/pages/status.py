@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from urllib.parse import urlencode
 
 from switchmon.curves.throw import Throw, format_epoch
-from switchmon.monitor.messages import Alert, State, Verdict
+from switchmon.monitor.lifecycle import Stage
+from switchmon.monitor.messages import Alert, MeasureDrift, PhaseDrift, State, Verdict
 from switchmon.monitor.switch import Glance
 from switchmon.pages.charts import throw_details, trend_charts
 from switchmon.pages.markup import Html, badge, document, join, section, short_time, table, tag
@@ -14,6 +15,15 @@ from switchmon.pages.picture import Picture, TrendPoint
 _SWITCHES_PER_PAGE = 100
 _THROWS_LISTED = 12
 _URGENCY = {"critical": 0, "warning": 1, "ok": 2}
+_LEARNING = "This switch's baseline is still being learnt."
+_HELD = "The baseline learns nothing while this fault lasts."
+_STAGE_NOTES: dict[Stage, str] = {
+    "new": _LEARNING,
+    "founding": _LEARNING,
+    "held_early": _HELD,
+    "held": _HELD,
+    "worn": "The drift is so large that the baseline no longer follows it. Reset the baseline after maintenance.",
+}
 
 
 def worst_first(glances: Sequence[Glance]) -> list[Glance]:
@@ -76,12 +86,14 @@ def switch_page(
         _trouble(trouble),
     ]
     for alarm in state.alarms:
-        since = f" (since {short_time(alarm.since)}{', acknowledged' * alarm.acknowledged})"
+        notes = [f"since {short_time(alarm.since)}"]
+        notes += ["recurring"] * alarm.recurring + ["acknowledged"] * alarm.acknowledged
+        since = f" ({', '.join(notes)})"
         parts.append(tag("p", badge(alarm.severity), " ", alarm.summary, tag("span", since, class_="soft")))
     if state.muted_until:
         parts.append(tag("p", f"Muted until {short_time(state.muted_until)}."))
-    if state.baseline == "learning":
-        parts.append(tag("p", "This switch's baseline is still being learnt.", class_="soft"))
+    if state.stage in _STAGE_NOTES:
+        parts.append(tag("p", _STAGE_NOTES[state.stage], class_="soft"))
     if shown:
         parts.append(section("Latest throw" if latest else "Earlier throw", throw_details(*shown)))
     if trend:
@@ -102,11 +114,13 @@ def switch_page(
 
 
 def drift_table(state: State) -> Html | None:
-    rows = [
-        (d.phase, f"{d.percent:+.1f}%", "not known yet" if d.percent_per_day is None else f"{d.percent_per_day:+.2f}%")
-        for d in state.drift
-    ]
-    return table(("Phase", "Drift", "A day"), rows) if rows else None
+    def row(what: str, drift: PhaseDrift | MeasureDrift) -> tuple[str, str, str]:
+        rate = "not known" if drift.percent_per_day is None else f"{drift.percent_per_day:+.2f}%"
+        return what, f"{drift.percent:+.1f}%", rate
+
+    rows = [row(f"{each.phase} power", each) for each in state.drift]
+    rows += [row(each.measure, each) for each in state.other_drift]
+    return table(("", "Drift", "A day"), rows) if rows else None
 
 
 def alert_table(alerts: Sequence[Alert]) -> Html:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.monitor.monitor import Observation
-from switchmon.monitor.replay import Replay
+from switchmon.monitor.replay import Replay, date_of
+from switchmon.monitor.timeline import DAY_S
 from switchmon.pages.charts import throw_details, trend_charts
 from switchmon.pages.markup import badge, document, section, table, tag
 from switchmon.pages.picture import Picture, TrendPoint
@@ -15,6 +16,9 @@ from switchmon.pages.status import alert_table, drift_table, worst_first
 
 _SWITCHES_DRAWN = 50
 _ALERTS_LISTED = 50
+_YEAR_S = 365.25 * DAY_S
+# A yearly rate from a shorter history than this would be mostly chance.
+_LEAST_YEARS = 7 * DAY_S / _YEAR_S
 
 
 @dataclass
@@ -23,6 +27,24 @@ class _Record:
     alerts: list[Alert] = field(default_factory=list)
     trend: list[TrendPoint] = field(default_factory=list)
     worst: tuple[Throw, Verdict, Picture] | None = None
+    first_date: float | None = None
+    last_date: float | None = None
+
+    @property
+    def years(self) -> float:
+        """From the switch's first throw to its last."""
+        return (
+            0.0 if self.first_date is None or self.last_date is None else (self.last_date - self.first_date) / _YEAR_S
+        )
+
+    @property
+    def alarms(self) -> Counter[str]:
+        """Those that say something of the switch, by reason. Silence is the sensor's or the link's."""
+        return Counter(alert.reason for alert in self.alerts if alert.event == "raised" and alert.reason != "silent")
+
+    @property
+    def silences(self) -> int:
+        return sum(alert.event == "raised" and alert.reason == "silent" for alert in self.alerts)
 
 
 class Tally:
@@ -36,6 +58,8 @@ class Tally:
         verdict, record = observation.judgement.verdict, self._records[throw.switch]
         self.throws += 1
         record.statuses[verdict.status] += 1
+        if date := date_of(throw):
+            record.first_date, record.last_date = record.first_date or date, date
         drift = replay.switches[throw.switch].drift_percent
         record.trend.append(
             TrendPoint(self.throws, str(verdict.time), verdict.status, verdict.score, verdict.duration_s, drift)
@@ -54,26 +78,33 @@ class Tally:
 
     def summary(self) -> list[str]:
         statuses = sum((record.statuses for record in self._records.values()), Counter[str]())
-        raised = Counter(alert.reason for alert in self.alerts if alert.event == "raised")
+        raised = sum((record.alarms for record in self._records.values()), Counter[str]())
+        silences = sum(record.silences for record in self._records.values())
+        years = sum(record.years for record in self._records.values())
         shares = (
             f"{statuses[name]:,} {name} ({statuses[name] / self.throws:.2%})"
             for name in ("healthy", "defect", "anomaly")
         )
         reasons = f" ({', '.join(f'{count:,} {reason}' for reason, count in raised.most_common())})" * bool(raised)
         rate = 1000 * raised.total() / self.throws
+        is_long_enough = years >= _LEAST_YEARS * len(self._records)
+        yearly = f", or {raised.total() / years:.1f} for each switch and year" if is_long_enough else ""
         return [
             f"Summary: {self.throws:,} throws of {len(self._records):,} switches: {', '.join(shares)}.",
-            f"Alarms raised: {raised.total():,}{reasons}, which is {rate:.2f} in 1,000 throws.",
+            f"Times that a sensor fell silent: {silences:,}. These are not among the alarms below.",
+            f"Alarms raised: {raised.total():,}{reasons}, which is {rate:.2f} in 1,000 throws{yearly}.",
         ]
 
     def switch_rows(self, replay: Replay) -> Rows:
         rows: list[list[object]] = []
         for glance in worst_first([switch.glance() for switch in replay.switches.values()]):
             record = self._records[glance.name]
-            raised = sum(alert.event == "raised" for alert in record.alerts)
-            counts = (glance.throws, record.statuses["defect"], record.statuses["anomaly"], raised)
+            raised = record.alarms.total()
+            yearly = f"{raised / record.years:.1f}" if record.years >= _LEAST_YEARS else "-"
+            flagged = record.statuses["defect"], record.statuses["anomaly"]
+            counts = (glance.throws, *flagged, raised, yearly, record.silences)
             rows.append([glance.name, glance.condition, *counts, f"{glance.drift_percent:+.1f}%"])
-        return ["Switch", "At the end", "Throws", "Defects", "Anomalies", "Alarms", "Drift"], rows
+        return ["Switch", "At the end", "Throws", "Defects", "Anomalies", "Alarms", "A year", "Silent", "Drift"], rows
 
     def report(self, replay: Replay) -> str:
         header, rows = self.switch_rows(replay)

@@ -5,23 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
-from switchmon.curves.profile import WINDOWS, ZONES
-from switchmon.model.envelope import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, Envelope, boxes_of
+from switchmon.model.envelope import Envelope, cover_of, excess
+from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, by_trait
 
 _MOST_THROWS = 1500
 _BAD_SHARE = 0.12  # of unlabelled history: a pattern rarer than this, on no switch of its own, is suspect
 
-
-def _by_trait(duration: float, level: float, shape: float, spikes: float, roughness: float) -> Floats:
-    return np.repeat(np.array([duration, level, shape, spikes, roughness], np.float32), [1, 1, WINDOWS, ZONES, ZONES])
-
-
 # A tolerance is this many times the gap that 95% of training throws keep within; local traits have heavier tails.
-_MARGIN = _by_trait(2.5, 2.0, 3.5, 3.0, 3.0)
+_MARGIN = by_trait(duration=2.5, level=2.0, shape=3.5, spikes=3.0, roughness=3.0)
 # However alike the training throws are, smaller differences than these are no fault...
-_LEAST = _by_trait(0.08, 0.12, 0.04, 0.35, 0.3)
+_LEAST = by_trait(duration=0.08, level=0.12, shape=0.04, spikes=0.35, roughness=0.3)
 # ...and however much healthy point machines differ, larger ones are.
-_MOST = _by_trait(0.18, 0.35, np.inf, np.inf, np.inf)
+_MOST = by_trait(duration=0.18, level=0.35, shape=np.inf, spikes=np.inf, roughness=np.inf)
 
 
 def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned: bool) -> Envelope:
@@ -33,15 +28,15 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
     chosen = _spread_out(traits, 64 if healthy else 24)
     tolerances: Floats = _LEAST
     if len(traits) > 1:
-        excess = _excess(traits, traits[chosen])
+        outside = _excess(traits, traits[chosen])
         related = np.where(owners[:, None] == owners[chosen], np.inf, 0.0)
         for _ in range(2):  # the nearest exemplar depends on the tolerances, and they on it
-            nearest = (((excess / tolerances) ** 2).sum(axis=2) + related).argmin(axis=1)
-            gaps = excess[np.arange(len(traits)), nearest]
+            nearest = (((outside / tolerances) ** 2).sum(axis=2) + related).argmin(axis=1)
+            gaps = outside[np.arange(len(traits)), nearest]
             tolerances = np.maximum(_LEAST, _MARGIN * np.quantile(gaps, 0.95, axis=0, method="lower"))
         # A hump can come anywhere in a throw, and a hundred throws show only a few, so windows pool their evidence.
         tolerances[SHAPE] *= max(1.0, 4 * np.quantile((gaps / tolerances)[:, SHAPE].max(axis=1), 0.8))
-        scores = ((excess / tolerances).max(axis=2) + related).min(axis=1)
+        scores = ((outside / tolerances).max(axis=2) + related).min(axis=1)
         tolerances = tolerances * np.clip(np.quantile(scores, 0.98, method="lower"), 1.0, 3.0)
     if not healthy:  # a fault varies more than its few examples show
         tolerances = tolerances * (2 + 10 / len(traits))
@@ -90,10 +85,8 @@ def _isolation(traits: Floats, share: float = _BAD_SHARE) -> Floats:
 
 
 def _excess(traits: Floats, exemplars: Floats) -> Floats:
-    """(n, E, TRAITS) how far outside each exemplar's box each throw lies."""
-    middle, half = boxes_of(exemplars)
-    excess: Floats = (np.abs(traits[:, None, :] - middle) - half).clip(0.0, np.inf)
-    return excess
+    """(n, E, TRAITS) how far outside each exemplar's cover each throw lies."""
+    return np.abs(excess(traits[:, None, :], cover_of(exemplars)))
 
 
 def _spread_out(traits: Floats, most: int) -> list[int]:

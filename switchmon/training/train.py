@@ -15,9 +15,11 @@ from switchmon.curves.profile import profile_of
 from switchmon.curves.throw import Throw, format_time, is_healthy_label
 from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import ClassModel, FitRecord, Model
-from switchmon.model.envelope import traits_of
 from switchmon.model.file import fingerprinted
+from switchmon.model.provenance import marks_of
+from switchmon.model.traits import traits_of
 from switchmon.training.folds import assign_folds
+from switchmon.training.histories import fit_histories
 from switchmon.training.novelty import find_suspects, fit_envelope
 from switchmon.training.parallel import Progress, one_blas_thread, run_jobs, silent
 from switchmon.training.phases import fit_phase_edges
@@ -69,6 +71,7 @@ def train(
     """`named` lists labels in use elsewhere, so that unlabelled throws get the same healthy name as there."""
     if not throws:
         raise InputError("there are no curves to train on")
+    sound = [throw for throw in throws if throw.label is None or is_healthy(throw.label, settings)]
     suspects = _suspects(throws, settings)
     throws = [throw for i, throw in enumerate(throws) if i not in suspects]
     labels = labels_of(throws, settings, named)
@@ -88,8 +91,15 @@ def train(
             model = _refined(model, throws, curves, classes, resolution, chosen, settings, workers, progress)
         fit_seconds = perf_counter() - started
         model = _with_envelopes(model, throws, curves, classes, selections)
+        histories = fit_histories(sound, grid)
     recorded = {**asdict(settings), "healthy": list(settings.healthy)}
-    model = replace(model, settings=recorded, trained_on=_provenance(throws, labels, len(suspects)))
+    model = replace(
+        model,
+        settings=recorded,
+        trained_on=_provenance(throws, labels, len(suspects)),
+        histories=histories,
+        marks=marks_of(throws),
+    )
     return Training(fingerprinted(model), selections, sorted(suspects), fit_seconds)
 
 

@@ -76,7 +76,7 @@ def test_backtest_says_what_the_daemon_says_and_leaves_no_state(daemon, peer, tm
     sensor = Sensor()
     data = written(
         tmp_path / "history.csv",
-        [*sensor.throws(20), *sensor.throws(4, "hard_unlock"), sensor.throw("jam"), *sensor.throws(6)],
+        [*sensor.throws(20), *sensor.throws(4, "hard_unlock"), sensor.throw("jam"), *sensor.throws(20)],
     )
     result = cli("backtest", data, "-c", daemon.path, "--json")
     replayed = [json.loads(line) for line in result.stdout.splitlines()]
@@ -86,7 +86,7 @@ def test_backtest_says_what_the_daemon_says_and_leaves_no_state(daemon, peer, tm
     assert not (daemon.folder / "state").exists()
     daemon.start()
     cli("publish", data, "-c", daemon.path)
-    assert peer.expect("verdicts", 31) == [each for each in replayed if each["type"] == "verdict"]
+    assert peer.expect("verdicts", 45) == [each for each in replayed if each["type"] == "verdict"]
     assert peer.expect("alerts", 3) == [each for each in replayed if each["type"] == "alert"]
 
 

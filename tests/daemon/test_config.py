@@ -59,7 +59,7 @@ def test_yamls_traps_and_encodings(read, encoding, tmp_path):
         ("models: []", "at least one"),
         ("models:\n- path: m\n  switches: [*]", 'in quotes, as in "\\*"'),
         (MODELS + "mqtt:\n\tport: 1", "spaces, not tabs"),
-        (MODELS + "version: 2", "version 1, not 2"),
+        (MODELS + "version: 3", "versions 1 to 2, not 3"),
         (MODELS + "mqtt: {prefix: a/#}", "prefix"),
         (MODELS + "mqtt: {switches: [W*]}", "whole names"),
         (MODELS + "sensors: [{topic: a/b}]", "needs {switch}"),

@@ -8,6 +8,7 @@ from switchmon.daemon import database
 from switchmon.daemon.config import Storage
 from switchmon.daemon.retention import prune, used_bytes
 from switchmon.daemon.store import Store
+from switchmon.monitor.settings import MonitorSettings
 from tests.helpers import Sensor
 
 
@@ -33,7 +34,7 @@ def test_a_migration_runs_once_keeps_the_data_and_bars_older_releases(desk, tmp_
 
 
 def test_when_space_runs_out_unsent_alerts_go_last(desk):
-    own, sensor = desk(), Sensor()
+    own, sensor = desk(monitor=MonitorSettings(clear_after=3)), Sensor(hours=24)  # so that each fault is a new one
     for _ in range(40):
         own.send(sensor.throw("abort"), *sensor.throws(9))
     own.take("switchmon/curves/W1", b"nonsense")

@@ -1,5 +1,6 @@
 """One simulated point machine, and the power curve of one of its throws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ FAULTS = (
     "detection",
     "no_supply",
 )
+WEAR_PLACES = ("unlock", "travel", "lock", "friction", "duration")
 _UNLOCK, _TRAVEL, _LOCK, _FRICTION = range(4)
 
 
@@ -71,17 +73,23 @@ def draw_curve(
     wear: float = 0.0,
     fault: str | None = None,
     severity: float = 0.5,
+    wear_in: str = "travel",
+    character: Callable[[Floats], Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """The samples in watts, and the six phase edges in seconds from the inrush.
 
-    `load` raises the whole throw and `wear` the travel phase, both as shares. Severity runs from 0 to 1.
+    `load` raises the whole throw and `wear` the phase or the duration named by `wear_in`, both as shares. Severity
+    runs from 0 to 1. `character` gives this throw's departure from the machine's plain curve.
     """
     chill = machine.cold * (15 - temperature_c) * (1.3 if temperature_c < 15 else 0.7)
     levels = machine.levels[direction] * (1 + 0.009 * rng.standard_t(5, 4))
     levels *= 1 + load + machine.scatter * rng.normal() + chill * np.array([0.8, 1.2, 0.8, 0.4])
-    levels[_TRAVEL] *= 1 + wear
     spans = np.diff(machine.ends[direction], prepend=0.0) * machine.duration_s
     spans *= rng.normal(1, 0.008, 4) * rng.normal(1 + 0.1 * chill, 0.004)
+    if wear_in == "duration":
+        spans *= 1 + wear
+    else:
+        levels[WEAR_PLACES.index(wear_in)] *= 1 + wear
     _change_phases(levels, spans, rng, fault, severity)
     edges = np.concatenate([[0.0, machine.inrush_s], np.cumsum(spans)])
 
@@ -98,6 +106,8 @@ def draw_curve(
         shape += step * (1 + np.tanh((time - edge) / seconds)) / 2
     shape += machine.crests[direction] * levels[_TRAVEL] * bump(time, (edges[2] + 2 * edges[3]) / 3, spans[_TRAVEL])
     shape += (machine.inrush - 1) * np.exp(-3 * time / machine.inrush_s) * rng.uniform(0.8, 1.1)
+    if character:
+        shape *= 1 + character(time / edges[-1])
     noise = np.full(len(time), machine.noise)
     if fault == "jam":
         shape[time > stall] = 1.5 + severity

@@ -1,0 +1,139 @@
+"""The monitor on histories of ../shared/tools/rough_fleet.py, whose sound throws vary as real ones do."""
+
+import argparse
+import csv
+import subprocess
+import sys
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import DATA, table
+from switchmon.curves.reading import read_curves
+from switchmon.curves.throw import Throw
+from switchmon.model.classifier import Model
+from switchmon.monitor.messages import Alert
+from switchmon.monitor.monitor import Monitor, Observation
+from switchmon.monitor.replay import Replay
+from switchmon.monitor.settings import MonitorSettings, Served
+from switchmon.training.parallel import run_jobs
+from switchmon.training.settings import Settings
+from switchmon.training.train import train
+
+SCRIPT = DATA.parent / "tools" / "rough_fleet.py"
+TRAINING_THROWS = 100  # of each switch
+LASTING_FROM = 300  # live throws of each switch before its lasting hump begins
+
+
+@dataclass(frozen=True)
+class History:
+    training: list[Throw]
+    live: list[Throw]
+    truths: dict[str | None, str]  # by id: sound, hump or jam
+
+
+@dataclass(frozen=True)
+class Figures:
+    sound: int
+    flagged: float
+    worst_switch: float
+    false_alarms: float  # in 1,000 sound throws: every alarm that a sound throw raises, drift included
+    jams: float
+    humps: float
+
+
+def make_history(seed: int, switches: int = 16, days: int = 200) -> History:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "history.csv"
+        options = ["--seed", str(seed), "--switches", str(switches), "--days", str(days)]
+        subprocess.run([sys.executable, SCRIPT, path, *options], check=True)
+        with path.open(newline="") as stream:
+            truths = {row["id"]: row["truth"] for row in csv.DictReader(stream)}
+        throws = read_curves([path]).throws
+    history, counts = History([], [], truths), Counter[str]()
+    for throw in throws:
+        counts[throw.switch] += 1
+        (history.training if counts[throw.switch] <= TRAINING_THROWS else history.live).append(throw)
+    return history
+
+
+def replay(model: Model, throws: Sequence[Throw]) -> Iterator[tuple[Throw, Observation]]:
+    results = Replay(Monitor([Served(model)], MonitorSettings())).run(throws)
+    return (result for result in results if not isinstance(result, Alert))
+
+
+def measure(model: Model, history: History) -> Figures:
+    flags: dict[str, list[bool]] = defaultdict(list)
+    sound_flags: dict[str, list[bool]] = defaultdict(list)
+    false_alarms = 0
+    for throw, observation in replay(model, history.live):
+        truth, is_flagged = history.truths[throw.id], observation.judgement.verdict.status != "healthy"
+        flags[truth].append(is_flagged)
+        raised = [alert.reason for alert in observation.alerts if alert.event == "raised"]
+        if truth == "sound":
+            sound_flags[throw.switch].append(is_flagged)
+        false_alarms += len(raised) if truth == "sound" else raised.count("drift")
+    return Figures(
+        sound=len(flags["sound"]),
+        flagged=float(np.mean(flags["sound"])),
+        worst_switch=max(float(np.mean(own)) for own in sound_flags.values()),
+        false_alarms=1000 * false_alarms / len(flags["sound"]),
+        jams=float(np.mean(flags["jam"])),
+        humps=float(np.mean(flags["hump"])),
+    )
+
+
+def lasting_humps(model: Model, history: History, seed: int) -> list[float]:
+    """Give each switch a +30% hump in a place of its own, for good. Returns the share flagged on each."""
+    rng = np.random.default_rng(seed)
+    starts: dict[str, float] = defaultdict(lambda: rng.uniform(0.12, 0.55))
+    throws, counts, humped = [], Counter[str](), set()
+    for throw in (each for each in history.live if history.truths[each.id] == "sound"):
+        counts[throw.switch] += 1
+        if counts[throw.switch] > LASTING_FROM:
+            samples = np.trim_zeros(throw.samples).copy()
+            start, width = int(starts[throw.switch] * len(samples)), len(samples) // 4
+            samples[start : start + width] *= 1 + 0.3 * np.hanning(width)
+            throw = replace(throw, samples=samples)
+            humped.add(throw.id)
+        throws.append(throw)
+    flags: dict[str, list[bool]] = defaultdict(list)
+    for throw, observation in replay(model, throws):
+        if throw.id in humped:
+            flags[throw.switch].append(observation.judgement.verdict.status != "healthy")
+    return [float(np.mean(own)) for own in flags.values()]
+
+
+def rows_for(seed: int) -> tuple[list[object], list[object]]:
+    """With the switches known to the model, and with the same model but switches that it has no history of."""
+    history = make_history(seed)
+    model = train(history.training, Settings()).model
+    strangers = replace(history, live=[replace(throw, switch=f"new {throw.switch}") for throw in history.live])
+    lasting = lasting_humps(model, history, seed)
+
+    def row(figures: Figures) -> list[object]:
+        shares = (f"{figures.flagged:.3%} of {figures.sound:,}", f"{figures.worst_switch:.2%}")
+        return [seed, *shares, f"{figures.false_alarms:.2f}", f"{figures.jams:.0%}", f"{figures.humps:.1%}"]
+
+    known = [*row(measure(model, history)), f"{np.mean(lasting):.1%} (worst switch {min(lasting):.1%})"]
+    return known, row(measure(model, strangers))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    seeds = parser.parse_args().seeds
+    if not SCRIPT.exists():
+        sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")
+    known, strangers = zip(*run_jobs(rows_for, seeds, 0), strict=True)
+    header = ["Seed", "Sound throws flagged", "Worst switch", "False alarms in 1,000", "Jams caught", "Humps caught"]
+    table("Trained on each switch's first 100 throws", [*header, "A lasting hump flagged"], known)
+    table("Switches that the model has no history of", header, strangers)
+
+
+if __name__ == "__main__":
+    main()

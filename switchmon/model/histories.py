@@ -1,0 +1,53 @@
+"""What the training history shows of each switch, so that its sound shapes count from its first live throw."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from msgspec import Struct, field
+
+from switchmon.model.reference import Reference
+from switchmon.model.traits import TRAITS
+
+
+class PackedReference(Struct, frozen=True, gc=False):
+    """A `Reference` as the model file holds it. The daemon keeps one for every switch, so it is small."""
+
+    direction: str | None
+    throws: int
+    temperature_c: float | None
+    usual: bytes  # little-endian float32
+    scatter: bytes  # little-endian float16
+    shapes: bytes  # int8, row by row
+
+    @classmethod
+    def of(cls, reference: Reference) -> "PackedReference":
+        return cls(
+            direction=reference.direction,
+            throws=reference.throws,
+            temperature_c=reference.temperature_c,
+            usual=reference.usual.astype("<f4").tobytes(),
+            scatter=reference.scatter.astype("<f2").tobytes(),
+            shapes=reference.shapes.tobytes(),
+        )
+
+    def unpack(self) -> Reference:
+        return Reference(
+            direction=self.direction,
+            usual=np.frombuffer(self.usual, "<f4"),
+            shapes=np.frombuffer(self.shapes, np.int8).reshape(-1, TRAITS),
+            scatter=np.frombuffer(self.scatter, "<f2").astype(np.float32),
+            throws=self.throws,
+            temperature_c=self.temperature_c,
+        )
+
+
+class Histories(Struct, frozen=True):
+    switches: dict[str, list[PackedReference]] = field(default_factory=dict)
+
+    @classmethod
+    def packing(cls, references: Mapping[str, Sequence[Reference]]) -> "Histories":
+        return cls({switch: [PackedReference.of(each) for each in own] for switch, own in references.items()})
+
+    def of(self, switch: str) -> list[Reference]:
+        """One reference for each direction, or none if training saw too little of this switch."""
+        return [each.unpack() for each in self.switches.get(switch, [])]

@@ -1,0 +1,33 @@
+"""Recognise the curves that a model was trained on, whatever names and times they now carry."""
+
+import hashlib
+from collections.abc import Sequence
+
+from switchmon.arrays import spaced
+from switchmon.curves.throw import Throw, format_time
+from switchmon.model.classifier import Model
+
+# A model keeps the marks of this many of its curves, which finds an overlap of 1% nine times in ten.
+_MOST_MARKS = 256
+
+
+def marks_of(throws: Sequence[Throw]) -> list[str]:
+    """Short hashes of the samples of some of these throws. Dead throws are all alike, so they are left out."""
+    alive = [throw for throw in throws if throw.samples.any()]
+    return sorted({_mark(alive[row]) for row in spaced(len(alive), _MOST_MARKS)})
+
+
+def was_trained_on(model: Model, throws: Sequence[Throw]) -> bool:
+    """Whether some of these throws took part in training. A model without marks can go only by the times."""
+    if model.marks:
+        marks = set(model.marks)
+        return any(_mark(throw) in marks for throw in throws)
+    first, last = model.trained_on.get("first_time"), model.trained_on.get("last_time")
+    if not (first and last):
+        return False
+    return any(first <= format_time(throw.time) <= last for throw in throws if throw.time)
+
+
+def _mark(throw: Throw) -> str:
+    # Single precision, so that a curve keeps its mark through a file that rounds its last digits.
+    return hashlib.sha256(throw.samples.astype("<f4").tobytes()).hexdigest()[:12]

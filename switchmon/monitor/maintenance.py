@@ -1,0 +1,70 @@
+"""Recurring windows in which staff test the machines, so that faulty throws are expected."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time, timedelta
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct, field
+
+from switchmon.curves.times import parse_zone
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+_WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+_ONE_DAY = timedelta(days=1)
+
+
+def matches(switch: str, patterns: Iterable[str]) -> bool:
+    return any(pattern == switch or fnmatchcase(switch, pattern) for pattern in patterns)
+
+
+class Window(Struct, frozen=True):
+    """From `start` to `end` by the clock on the wall in `timezone`. It may run past midnight."""
+
+    start: str
+    end: str
+    timezone: str
+    days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(_WEEKDAYS))  # of the start
+    switches: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["*"])
+
+    def __post_init__(self) -> None:
+        parse_zone(self.timezone)
+        if _time_of_day(self.start) == _time_of_day(self.end):
+            raise ValueError("start and end are the same, so the window would never be open, or never be closed")
+
+    def end_if_open(self, moment: float) -> float | None:
+        """When the window ends, if it is open at this moment. Both are seconds since 1970."""
+        today = datetime.fromtimestamp(moment, parse_zone(self.timezone)).date()
+        for day in (today - _ONE_DAY, today):
+            opens, ends = self._span(day)
+            if _WEEKDAYS[day.weekday()] in self.days and opens <= moment < ends:
+                return ends
+        return None
+
+    def _span(self, day: date) -> tuple[float, float]:
+        zone, start, end = parse_zone(self.timezone), _time_of_day(self.start), _time_of_day(self.end)
+        last_day = day if end > start else day + _ONE_DAY
+        ending = datetime.combine(last_day, end, zone)
+        # When the clocks change, a time of day can come twice or not at all. The window lasts to the later reading.
+        ends = max(ending.timestamp(), ending.replace(fold=1).timestamp())
+        return datetime.combine(day, start, zone).timestamp(), ends
+
+
+def window_end(windows: Sequence[Window], switch: str, moment: float) -> float | None:
+    """When this switch's maintenance ends, if any is going on. Windows that overlap or touch count as one."""
+    own = [window for window in windows if matches(switch, window.switches)]
+    end = None
+    for _ in own:  # each can extend it once; more would be a mute that never ends
+        open_ends = [found for window in own if (found := window.end_if_open(end or moment))]
+        if not open_ends:
+            break
+        end = max(open_ends)
+    return end
+
+
+def _time_of_day(text: str) -> time:
+    parts = re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00$)):([0-5][0-9])(?::([0-5][0-9]))?", text)
+    if not parts:
+        raise ValueError(f"{text!r} is not a time of day; write it for the 24-hour clock, as in 01:30")
+    return time(hour=int(parts[1]) % 24, minute=int(parts[2]), second=int(parts[3] or 0))

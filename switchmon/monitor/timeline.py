@@ -1,0 +1,70 @@
+"""Where a throw belongs in its switch's story, whatever the sensor's clock says."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+DAY_S = 86_400.0
+# A sensor whose clock was never set says 1970, and one whose counter ran under says 2106. Neither is a date.
+_EARLIEST = 946_684_800.0  # the year 2000
+_LATEST = 4_102_444_800.0  # the year 2100
+# A date this far from the last one is a slip of the clock, and no pause or backlog, until this many throws agree on it.
+_LEAP_S = 365 * DAY_S
+_TRUSTED_AFTER = 5
+# However long a pause seems, the trends age by no more than this.
+_LONGEST_PAUSE_S = 30 * DAY_S
+# A backlog drains quickly. If old dates keep pace with their arrival for this long, the clock was set back.
+_SET_BACK_S = 6 * 3600.0
+_PACE_TOLERANCE = 0.1
+
+
+class Moment(NamedTuple):
+    wall: float  # seconds since 1970; may jump
+    steady: float  # seconds from any origin; never jumps
+
+
+def is_date(time: float) -> bool:
+    return _EARLIEST <= time < _LATEST
+
+
+class Placing(NamedTuple):
+    time: float  # the throw's own if that can be a date, else that of its arrival
+    is_late: bool  # a newer throw has been seen, so this one says nothing about the present
+
+
+class Timeline(Struct):
+    day: float = 0.0  # how long the switch has been watched. It never falls
+    latest: float | None = None  # the date of the newest throw
+    agreeing: int = 0  # throws since the clock's last leap
+    arrived: float | None = None  # the steady time at which the newest throw came
+    first_late: Moment | None = None  # the date and arrival of the first of an unbroken run of late throws
+
+    def place(self, time: float | None, now: Moment) -> Placing:
+        if time is None or not is_date(time):
+            self._age(0.0 if self.arrived is None else now.steady - self.arrived, now)
+            return Placing(now.wall, is_late=False)
+        if self.latest is None or self._is_leap(time - self.latest):
+            self.agreeing = 0
+        elif time >= self.latest:
+            self._age(time - self.latest, now)
+        elif not self._was_set_back(Moment(time, now.steady)):
+            return Placing(time, is_late=True)
+        self.latest, self.arrived, self.first_late = time, now.steady, None
+        is_today = abs(time - now.wall) < DAY_S
+        self.agreeing = _TRUSTED_AFTER if is_today else self.agreeing + 1
+        return Placing(time, is_late=False)
+
+    def _age(self, seconds: float, now: Moment) -> None:
+        self.day += min(max(seconds, 0.0), _LONGEST_PAUSE_S) / DAY_S
+        self.arrived = now.steady
+
+    def _is_leap(self, seconds: float) -> bool:
+        return seconds > _LEAP_S or (seconds < -_LEAP_S and self.agreeing < _TRUSTED_AFTER)
+
+    def _was_set_back(self, late: Moment) -> bool:
+        first = self.first_late = self.first_late or late
+        waited = late.steady - first.steady
+        if waited < _SET_BACK_S:
+            return False
+        self.first_late = late
+        return abs(late.wall - first.wall - waited) < _PACE_TOLERANCE * waited

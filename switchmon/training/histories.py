@@ -1,0 +1,52 @@
+"""Make each switch's references from its part of the training history."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from switchmon.curves.grid import Grid
+from switchmon.curves.profile import profile_of
+from switchmon.curves.throw import Throw
+from switchmon.model.founding import MOST_SHAPES, Example, found_references
+from switchmon.model.histories import Histories
+from switchmon.model.traits import traits_of
+
+# With fewer than a dozen throws each way, the switch's first live throws soon make a better anchor.
+_LEAST_THROWS = 24
+# The newest throws show the machine as it will go live. This many show even a rare habit several times.
+_MOST_THROWS = 1000
+# The daemon holds every shape of its model, at 66 bytes each. In a large fleet, each switch therefore gets fewer.
+_FLEET_SHAPES = 24_000
+_LEAST_SHAPES = 12
+
+
+def fit_histories(throws: Sequence[Throw], grid: Grid) -> Histories:
+    """Takes the throws that are labelled healthy or not at all.
+
+    That includes those which training set aside as unlike the rest, since a rare habit is among them. A switch's own
+    history tells better which of them are faults.
+    """
+    by_switch: dict[str, list[Throw]] = defaultdict(list)
+    for throw in throws:
+        if throw.switch:
+            by_switch[throw.switch].append(throw)
+    known = {switch: own for switch, own in by_switch.items() if len(own) >= _LEAST_THROWS}
+    shapes_each = _FLEET_SHAPES // max(2 * len(known), 1)
+    most_shapes = min(max(shapes_each, _LEAST_SHAPES), MOST_SHAPES)
+
+    references = {}
+    for switch, own in sorted(known.items()):
+        examples = _examples(own, grid)
+        if len(examples) >= _LEAST_THROWS:
+            references[switch] = found_references(examples, most_shapes)
+    return Histories.packing(references)
+
+
+def _examples(throws: Sequence[Throw], grid: Grid) -> list[Example]:
+    if all(throw.time for throw in throws):
+        throws = sorted(throws, key=lambda throw: throw.time.timestamp() if throw.time else 0.0)
+    examples = {}  # by digest, since exports repeat rows, and a repeated fault would look like a habit
+    for throw in throws[-_MOST_THROWS:]:
+        profile = profile_of(grid.trim(throw), grid.rate_hz)
+        if profile.level > 0:
+            examples[throw.digest()] = Example(traits_of(profile), throw.direction, throw.temperature_c)
+    return list(examples.values())
