@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,12 @@ import paho.mqtt.client as paho
 
 from benchmarks.common import paper_sized_model, table
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
+from switchmon.model.classifier import Model
 from switchmon.model.file import save_model
+from switchmon.training.histories import fit_histories
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
-from tests.rig import Daemon, Mosquitto, Process
+from tests.rig import Daemon, Mosquitto, Peer, Process
 
 LIBRARIES = "import numpy, paho.mqtt.client, prometheus_client, yaml"
 ECHO = """
@@ -40,6 +43,7 @@ client.connect("127.0.0.1", int(sys.argv[1]))
 client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 client.loop_forever()
 """
+LOAD_FLEET = Fleet(switches=10, days=5, rough=True)
 _serial = count()
 
 
@@ -49,7 +53,7 @@ class Load:
     def __init__(self, port: int, switches: int) -> None:
         self._switches = switches
         self._curves: dict[str, list[str]] = {}
-        for item in simulate_fleet(Fleet(switches=10, days=5), 1):
+        for item in simulate_fleet(LOAD_FLEET, 1):
             body = f'"direction":"{item.direction}","rate_hz":100,"samples":{json.dumps(item.throw.samples.tolist())}'
             self._curves.setdefault(item.throw.switch, []).append(body)
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
@@ -169,8 +173,42 @@ def start_up(folder: Path, model: Path) -> None:
     )
 
 
-def memory(folder: Path, model: Path, switches: int, throws: int) -> list[object]:
-    with running(folder, model) as (port, daemon):
+def with_histories(model: Model, switches: int) -> Model:
+    """As if it had been trained on 100 throws of each switch that `Load` stands for."""
+    throws = [item.throw for item in simulate_fleet(LOAD_FLEET, 1)]
+    machines = list(dict.fromkeys(throw.switch for throw in throws))
+    history = [
+        replace(throw, switch=f"W{number}")
+        for number in range(switches)
+        for throw in throws
+        if throw.switch == machines[number % len(machines)]
+    ]
+    return replace(model, histories=fit_histories(history, model.grid))
+
+
+def written(folder: Path, model: Path, rate_hz: float) -> list[object]:
+    """Bytes that reach the disk for each throw of a rough fleet, committed one by one, once baselines are full."""
+    items = simulate_fleet(Fleet(switches=4, days=80, rate_hz=rate_hz, rough=True), 1)
+    throws = [replace(item.throw, label=None) for item in items]
+    warm_up, measured = throws[:-1500], throws[-1500:]
+
+    def bytes_written() -> int:
+        lines = Path(f"/proc/{daemon.process.pid}/io").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith("wchar"))
+
+    with running(folder, model) as (port, daemon), Peer(port) as peer:
+        peer.send(*warm_up)
+        peer.expect("verdicts", len(warm_up), seconds=120)
+        before = bytes_written()
+        for number, throw in enumerate(measured, len(warm_up) + 1):
+            peer.send(throw)
+            peer.expect("verdicts", number)
+        return [f"{rate_hz:g} Hz", f"{(bytes_written() - before) / len(measured) / 1e3:.1f}"]
+
+
+def memory(folder: Path, model: Model, switches: int, throws: int) -> list[object]:
+    save_model(with_histories(model, switches), path := folder / "histories.json")
+    with running(folder, path) as (port, daemon):
         load, resident = Load(port, switches), []
         for _ in range(10):
             load.run(throws // 10, 100)
@@ -197,8 +235,10 @@ def main() -> None:
         save_model(train(healthy, Settings()).model, plain := folder / "healthy.json")
         speed(folder, {"switchmon, two classes": model, "switchmon, healthy history only": plain})
         start_up(folder, model)
+        rows = (written(folder, model, rate_hz) for rate_hz in (100.0, 25.0))
+        table("Writes", ("Throws at", "kB written for each"), rows)
         header = ("Switches", "Throws", "MB at 20%", "MB at 60%", "MB at the end", "Peak MB", "kB stored per throw")
-        table("Resident memory", header, (memory(folder, model, n, throws) for n in (100, 1000) if throws))
+        table("Resident memory", header, (memory(folder, labelled, n, throws) for n in (100, 1000) if throws))
 
 
 if __name__ == "__main__":

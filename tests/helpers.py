@@ -10,6 +10,7 @@ import pytest
 from switchmon.curves.reading import read_curves
 from switchmon.curves.simulate.machine import DIRECTIONS, bump, draw_curve, make_machine
 from switchmon.curves.throw import Throw
+from switchmon.curves.writing import write_curves
 from tests.rig import ROOT, which
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
@@ -38,6 +39,11 @@ def cli(*arguments, status=0, cwd=None):
 
 def cli_json(*arguments):
     return [json.loads(line) for line in cli(*arguments, "--json").stdout.splitlines()]
+
+
+def written(path, throws):
+    write_curves(path, ((throw, {}) for throw in throws))
+    return path
 
 
 class Sensor:

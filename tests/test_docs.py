@@ -46,7 +46,7 @@ def test_the_walkthrough(tmp_path, broker, peer):
     assert "reloaded; serving" in output
     before, after = (float(re.search(rf"(?m)^{name}.json +([\d.]+)%", output)[1]) for name in ("model", "candidate"))
     assert after < before
-    assert peer.expect("verdicts", 201)[-1]["id"] == "night-1"
+    assert peer.expect("verdicts", 401)[-1]["id"] == "night-1"
 
 
 def test_the_pasteable_messages(tmp_path, broker, peer, daemon):

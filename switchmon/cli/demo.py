@@ -41,6 +41,7 @@ instance: demo
 mqtt: {{host: 127.0.0.1, port: {mqtt}}}
 http: {{host: 127.0.0.1, port: {http}}}
 models: [{{path: model.json, classes: {{abort: {{severity: warning}}}}}}]
+monitor: {{clear_after: 5}}  # so that an alarm is seen to clear within the demo
 commands: true
 """
 

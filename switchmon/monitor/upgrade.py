@@ -145,6 +145,7 @@ def _baseline(old: _Switch) -> Baseline:
         pool=Pool() if kept else Pool(accept=old.accept, examples=examples),
         phase_edges=references[0].phase_edges if kept else [],
         drift=Drift(phases=worst_of_each([old.drifts[index] for index in kept if index in old.drifts])),
+        drift_day=-1.0,  # so that it is worked out afresh with the next throw
         vouched=old.vouched,
         before=[Example(each.traits(each.windows), each.direction, None) for each in old.before],
         comparison=old.comparison,

@@ -7,20 +7,14 @@ from dataclasses import replace
 import pytest
 
 from switchmon.cli.app import COMMANDS
-from switchmon.curves.writing import write_curves
 from switchmon.daemon.embedded import free_port
-from tests.helpers import Sensor, cli, cli_json
+from tests.helpers import Sensor, cli, cli_json, written
 from tests.rig import wait_for
 
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
     cli("simulate", "paper", "-o", path := tmp_path_factory.mktemp("data") / "paper.csv", "--each", 15, "--seed", 3)
-    return path
-
-
-def written(path, throws):
-    write_curves(path, ((throw, {}) for throw in throws))
     return path
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from switchmon.curves.profile import profile_of
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
-from switchmon.curves.simulate.machine import FAULTS, draw_curve, make_machine
+from switchmon.curves.simulate.machine import FAULTS, WEAR_PLACES, draw_curve, make_machine
 
 
 def test_a_fleet_is_repeatable_and_in_order_of_time():
@@ -48,3 +49,31 @@ def test_wear_and_cold_raise_the_load():
     base, wear, warmth = np.linalg.lstsq(design, travel)[0]
     assert wear / base == pytest.approx(1, abs=0.25)
     assert warmth < 0
+
+
+@pytest.mark.parametrize("place", WEAR_PLACES)
+def test_wear_changes_its_own_place_alone(place):
+    machine = make_machine(np.random.default_rng(0), mixed=False)
+
+    def measures(wear):
+        samples, edges = draw_curve(machine, np.random.default_rng(1), 100, wear=wear, wear_in=place)
+        curve, middles = np.trim_zeros(samples), ((edges[1:-1] + edges[2:]) * 50).astype(int)
+        return np.array([*(curve[middle - 20 : middle + 20].mean() for middle in middles), edges[-1]])
+
+    assert measures(0.3) / measures(0.0) == pytest.approx(
+        [1.3 if each == place else 1 for each in WEAR_PLACES], abs=0.05
+    )
+
+
+def test_rough_machines_have_habits_as_in_the_field():
+    def moody_share(rough):
+        """Of the switches, those on which some throws in one direction have a stretch 15% away from the others."""
+        shapes = {}
+        for item in simulate_fleet(Fleet(switches=24, days=8, rate_hz=25, rough=rough), 0):
+            profile = profile_of(np.trim_zeros(item.throw.samples), 25)
+            stretches = np.convolve(profile.windows[4:34] / profile.level, np.ones(3) / 3, "valid")
+            shapes.setdefault((item.throw.switch, item.direction), []).append(stretches)
+        gaps = {key: np.abs(own - np.median(own, axis=0)).max(axis=1) for key, own in shapes.items()}
+        return len({switch for (switch, _), own in gaps.items() if np.mean(own > 0.15) > 0.03}) / 24
+
+    assert (moody_share(rough=False), moody_share(rough=True)) == (0, pytest.approx(3 / 8, abs=0.2))

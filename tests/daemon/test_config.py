@@ -66,6 +66,11 @@ def test_yamls_traps_and_encodings(read, encoding, tmp_path):
         (MODELS + "sensors: [{topic: 'switchmon/+/{switch}'}]", "would also hear"),
         (MODELS + "sensors: [{topic: 'a/{switch}'}, {topic: '+/{switch}'}]", "overlap"),
         (MODELS + "sensors: [{topic: 'a/{switch}', timezone: Mars}]", "time zone"),
+        (MODELS + "monitor: {maintenance: [{start: 1:00, end: 5pm, timezone: UTC}]}", "'5pm' is not a time of day"),
+        (MODELS + "monitor: {maintenance: [{start: 1:00, end: 01:00, timezone: UTC}]}", "start and end are the same"),
+        (MODELS + "monitor: {maintenance: [{start: 1:00, end: 5:00}]}", "'timezone' is missing"),
+        (MODELS + "monitor: {maintenance: [{start: 1:00, end: 5:00, timezone: Mars}]}", "maintenance.0.: unknown time"),
+        (MODELS + "monitor: {maintenance: [{start: 1:00, end: 5:00, timezone: UTC, days: [x]}]}", "one of .*mon"),
         ("", "one YAML document"),
     ],
 )

@@ -8,6 +8,7 @@ import subprocess
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import jsonschema
 import numpy as np
@@ -18,7 +19,7 @@ from switchmon.curves.writing import write_curves
 from switchmon.model.file import save_model
 from switchmon.training.settings import METHODS, Settings
 from switchmon.training.train import train
-from tests.helpers import Sensor, cli, need, shared_throws
+from tests.helpers import Sensor, cli, humped, need, shared_throws
 from tests.rig import ROOT, Peer, wait_for
 
 
@@ -48,9 +49,8 @@ def test_the_main_job(daemon, broker, peer, model, protocol):
         ("rejected", "rejected"),
         ("status", "status"),
     ):
-        jsonschema.validate(
-            peer.expect(outlet, 1)[-1], json.loads((ROOT / "docs" / "schemas" / f"{name}.json").read_text())
-        )
+        for schemas in (ROOT / "docs" / "schemas", *ROOT.glob("tests/released/*/schemas")):
+            jsonschema.validate(peer.expect(outlet, 1)[-1], json.loads((schemas / f"{name}.json").read_text()))
     assert [daemon.metric("throws_total", status=s) for s in ("healthy", "defect")] == [3, 1]
     assert (daemon.metric("switch_condition", switch="W1"), daemon.metric("latency_seconds_count")) == (2, 4)
     assert (daemon.get("/healthz")[0], daemon.get("/nothing")[0]) == (200, 404)
@@ -179,6 +179,36 @@ def test_a_sensor_that_is_expected_falls_silent(daemon, peer):
         ("raised", "silent"),
         ("cleared", "silent"),
     ]
+
+
+def test_a_switch_left_jammed_raises_its_alarm_when_the_window_ends_even_across_a_restart(daemon, peer):
+    now = datetime.now(UTC)
+    start, end = (f"{now + timedelta(seconds=seconds):%H:%M:%S}" for seconds in (-600, 8))
+    daemon.configure(monitor={"maintenance": [{"start": start, "end": end, "timezone": "UTC"}]})
+    daemon.start()
+    peer.send(replace(Sensor().throw("jam"), time=now))
+    assert peer.expect("verdicts", 1)[0]["muted"]
+    daemon.stop(signal.SIGKILL)
+    daemon.start()
+    [alert] = peer.expect("alerts", 1)
+    assert (alert["severity"], alert["time"][11:19]) == ("critical", end)
+    assert datetime.now(UTC) >= datetime.fromisoformat(alert["time"])
+    wait_for(lambda: daemon.metric("switch_condition") == 2 and daemon.metric("switch_muted") == 0)
+
+
+def test_a_label_of_healthy_clears_the_alarm_and_teaches_the_baseline(daemon, peer):
+    daemon.start()
+    sensor = Sensor()
+    peer.send(*sensor.throws(30), lesson := humped(sensor.throw(), 0.9), sensor.throw())
+    peer.expect("alerts", 1)
+    assert (
+        "W1: ok" in cli("command", "label", "W1", "-c", daemon.path, "--curve", lesson.digest(), "--label", "ok").stdout
+    )
+    daemon.stop()
+    daemon.start()
+    peer.send(replace(humped(sensor.throw(), 0.9), id="again"))
+    verdict = wait_for(lambda: next((each for each in peer.heard("verdicts") if each["id"] == "again"), None))
+    assert (verdict["status"], peer.heard("alerts")[-1]["event"]) == ("healthy", "cleared")
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
