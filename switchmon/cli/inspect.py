@@ -38,6 +38,7 @@ def main(
     say(f"Grid: {grid.points} samples at {grid.rate_hz:g} Hz; curves are {treatment}; running level {grid.level:.4g}")
     period = f", from {source['first_time']} to {source['last_time']}" if source.get("first_time") else ""
     say(f"Trained on {source.get('curves')} curves of {source.get('switches')} named switches{period}")
+    say(f"Switches whose own sound shapes it holds: {len(model.histories.switches)}")
     show_classes(model)
     rows = []
     for each in model.classes:

@@ -76,15 +76,14 @@ class Baseline(Struct):
 
     def meet(self, served: Served, switch: str, day: float) -> None:
         """Take in what the model's training history shows of this switch, once for each model."""
-        if self.stage != "new" and self.model == served.model.fingerprint:
-            return
-        self.model = served.model.fingerprint
-        inherited = served.model.histories.of(switch)
+        model = served.model
         if self.stage == "new":
+            self.model, inherited = model.fingerprint, model.histories.of(switch)
             self.sides = [Side.anchored_at(reference, day) for reference in inherited]
             self._advance("inherited" if inherited else "unknown")
-        elif self.sides:
-            for reference in inherited:
+        elif self.stage in ANCHORED and self.model != model.fingerprint:
+            self.model = model.fingerprint
+            for reference in model.histories.of(switch):
                 self._adopt_habits_of(reference)
 
     def learn(self, throw: Experience, served: Served, settings: MonitorSettings) -> bool:

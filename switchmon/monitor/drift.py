@@ -12,7 +12,7 @@ from switchmon.arrays import Floats, median
 from switchmon.curves.profile import ZONES
 from switchmon.model.reference import BROAD_TESTS, TEXTURE_TESTS, limits_for
 from switchmon.model.traits import DURATION, LEVEL, profile_from, stretches
-from switchmon.monitor.messages import Measure, MeasureDrift, PhaseDrift
+from switchmon.monitor.messages import MeasureDrift, PhaseDrift
 from switchmon.monitor.phases import phase_weights
 from switchmon.monitor.side import Side
 
@@ -23,7 +23,7 @@ Reading = TypeVar("Reading", PhaseDrift, MeasureDrift)
 _FALL_THRESHOLD = 1.5
 # A rise within a few weeks gets less. Without temperatures a warm season can hide wear, but it comes more slowly.
 _QUICK_THRESHOLD = 0.65
-_MEASURE_THRESHOLDS: dict[Measure, float] = {
+_MEASURE_THRESHOLDS: dict[str, float] = {
     "duration": 0.6,  # it scatters far less than the level does
     "spikes": 1.5,  # with the default, 15% of the level: well under what one throw is flagged for
     "roughness": 0.45,  # likewise, and above the flicker of a coarse sensor
@@ -40,7 +40,7 @@ _LEAST_TRUST = 0.5
 # A rate over a shorter span than this would be mostly noise.
 _LEAST_RATE_DAYS = 2.0
 
-_MEASURE_SENTENCES: dict[Measure, str] = {
+_MEASURE_SENTENCES: dict[str, str] = {
     "duration": "the duration has drifted {size:.0f}% {side} this switch's anchored baseline",
     "spikes": "spikes or dips have grown by {size:.0f}% of the running level since the baseline was anchored",
     "roughness": "roughness has grown by {size:.0f}% of the running level since the baseline was anchored",
@@ -144,7 +144,7 @@ def _measure_drifts(side: Side) -> list[MeasureDrift]:
     return [*drifts, MeasureDrift("scatter", round(_limits_percent(side), 1), percent_per_day=None)]
 
 
-def _percent_by_measure(side: Side, drift: Floats) -> dict[Measure, float]:
+def _percent_by_measure(side: Side, drift: Floats) -> dict[str, float]:
     anchor = side.anchor
     grown = anchor.residuals(anchor.usual + drift, anchor.usual, shape=np.zeros_like(drift))[TEXTURE_TESTS]
     return {

@@ -5,14 +5,12 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from switchmon.model.assessment import Status
-from switchmon.monitor.lifecycle import Stage
 from switchmon.monitor.settings import Name, Severity
 
 SCHEMA = 1
 Reason = Literal["defect", "anomaly", "drift", "silent"]
 Condition = Literal["ok", "warning", "critical"]
 Event = Literal["raised", "escalated", "cleared"]
-Measure = Literal["duration", "spikes", "roughness", "scatter"]
 
 
 class Message(Struct, kw_only=True, tag_field="type"):
@@ -91,7 +89,7 @@ class PhaseDrift(Struct):
 class MeasureDrift(Struct):
     """Change since the baseline was anchored: of the duration, of texture as a share of the level, or of the limits."""
 
-    measure: Measure
+    measure: str  # text and no fixed list, so that the schema stays valid when measures are added
     percent: float
     percent_per_day: float | None
 
@@ -118,7 +116,7 @@ class State(Message, tag="state"):
     drift: list[PhaseDrift]
     comparison: list[Comparison]
     last_command: str | None
-    stage: Stage | None = None
+    stage: str | None = None  # of the baseline's life cycle, which may get further ones
     other_drift: list[MeasureDrift] = []
 
 

@@ -53,7 +53,7 @@ def overlay(seen: Assessment, rate_hz: float, expected: Expected, names: list[st
         windows = profile_of(cut, rate_hz).windows
 
     weights = phase_weights(tuple(expected.phase_edges))
-    usual = weights @ expected.windows
+    usual = (weights @ expected.windows).astype(float)  # a wrong unit could overflow single precision
     least = _LEAST_LEVEL * max(median(np.abs(usual)), _TINY)
     deviations = (weights @ windows - usual) / np.maximum(np.abs(usual), least)
 

@@ -133,7 +133,7 @@ def _is_merely_lighter(seen: Assessment, yardstick: Yardstick) -> bool:
     if abs(seen.profile.duration_s / expected.duration_s - 1) > _LIGHTER_DURATION:
         return False
     # The band is the leeway's share of the expected level, so this is each window's share above that level.
-    shares = leeway * (seen.profile.windows - expected.windows) / yardstick.band
+    shares = leeway * (seen.profile.windows - expected.windows) / yardstick.band.astype(float)
     # Medians, since a step that comes a little sooner or later changes one window a great deal.
     by_stretch = median(sliding_window_view(shares[INRUSH_WINDOWS:], _LIGHTER_WINDOWS), axis=1)
     return bool(by_stretch.min() < -_LIGHTER_SHARE and np.abs(by_stretch.max()) < leeway)

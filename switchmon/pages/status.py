@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from urllib.parse import urlencode
 
 from switchmon.curves.throw import Throw, format_epoch
-from switchmon.monitor.lifecycle import Stage
 from switchmon.monitor.messages import Alert, MeasureDrift, PhaseDrift, State, Verdict
 from switchmon.monitor.switch import Glance
 from switchmon.pages.charts import throw_details, trend_charts
@@ -17,7 +16,7 @@ _THROWS_LISTED = 12
 _URGENCY = {"critical": 0, "warning": 1, "ok": 2}
 _LEARNING = "This switch's baseline is still being learnt."
 _HELD = "The baseline learns nothing while this fault lasts."
-_STAGE_NOTES: dict[Stage, str] = {
+_STAGE_NOTES = {
     "new": _LEARNING,
     "founding": _LEARNING,
     "held_early": _HELD,
