@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from switchmon.arrays import Floats, median
-from switchmon.curves.profile import ZONES
+from switchmon.curves.profile import INRUSH_WINDOWS, ZONES
 from switchmon.model.reference import BROAD_TESTS, TEXTURE_TESTS, limits_for
 from switchmon.model.traits import DURATION, LEVEL, profile_from, stretches
 from switchmon.monitor.messages import MeasureDrift, PhaseDrift
@@ -21,8 +21,10 @@ Reading = TypeVar("Reading", PhaseDrift, MeasureDrift)
 # Every threshold is a multiple of `monitor.drift_percent`, which is that of a rise in a phase's power.
 # Wear raises the load, so a fall gets more room.
 _FALL_THRESHOLD = 1.5
-# A rise within a few weeks gets less. Without temperatures a warm season can hide wear, but it comes more slowly.
+# A warm season can hide wear. But it comes more slowly than wear does, and it lightens the whole throw alike. So a
+# rise within a few weeks gets less room, and so does a rise against the rest of the throw.
 _QUICK_THRESHOLD = 0.65
+_RELATIVE_THRESHOLD = 0.7
 _MEASURE_THRESHOLDS: dict[str, float] = {
     "duration": 0.6,  # it scatters far less than the level does
     "spikes": 1.5,  # with the default, 15% of the level: well under what one throw is flagged for
@@ -69,6 +71,8 @@ class Drift(Struct, frozen=True, dict=True):
         size, side = abs(worst.percent), "above" if worst.percent >= 0 else "below"
         if isinstance(worst, MeasureDrift):
             return _MEASURE_SENTENCES[worst.measure].format(size=size, side=side) + rate
+        if worst.relative_percent > size:
+            return f"{worst.phase} power has risen {worst.relative_percent:.0f}% against the rest of the throw{rate}"
         return f"{worst.phase} power has drifted {size:.0f}% {side} this switch's anchored baseline{rate}"
 
     @cached_property
@@ -92,27 +96,37 @@ def _concern(drift: PhaseDrift | MeasureDrift) -> float:
     """The figure to hold against `monitor.drift_percent`."""
     if isinstance(drift, MeasureDrift):
         return abs(drift.percent) / _MEASURE_THRESHOLDS[drift.measure]
-    return _power_concern(drift.percent, drift.recent_percent)
+    return _power_concern(drift.percent, drift.recent_percent, drift.relative_percent)
 
 
-def _power_concern(percent: float, recent_percent: float) -> float:
+def _power_concern(percent: float, recent_percent: float, relative_percent: float) -> float:
     # The quick rise must also lead above the anchor: coming back from a light spell is no wear.
     quick = min(percent, recent_percent)
-    return max(percent, -percent / _FALL_THRESHOLD, quick / _QUICK_THRESHOLD)
+    return max(percent, -percent / _FALL_THRESHOLD, quick / _QUICK_THRESHOLD, relative_percent / _RELATIVE_THRESHOLD)
 
 
 def _phase_drifts(side: Side, edges: tuple[float, ...], names: Sequence[str]) -> list[PhaseDrift]:
     """For each phase, its drift or that of the worst quarter of the throw which lies mostly in it."""
     rows, rows_of_phase = _rows(edges)
     now, lately, long_ago = (_percent_by_row(side, drift, rows) for drift in (side.drift(), *side.trends))
+    # A row beside steep steps counts less, and so must the overall drift that is taken from it.
+    counted = np.minimum(rows @ side.anchor.trust / _LEAST_TRUST, 1).tolist()
+    overall = float(median(_percent_by_window(side, side.drift())[INRUSH_WINDOWS:]))
+
+    def relative(row: int) -> float:
+        return now[row] - overall * float(counted[row])
+
+    def concern(row: int) -> float:
+        return _power_concern(now[row], now[row] - long_ago[row], relative(row))
 
     def reading(phase: int) -> PhaseDrift:
-        row = max(rows_of_phase[phase], key=lambda row: _power_concern(now[row], now[row] - long_ago[row]))
+        row = max(rows_of_phase[phase], key=concern)
         return PhaseDrift(
             phase=names[phase],
             percent=round(now[row], 1),
             recent_percent=round(now[row] - long_ago[row], 1),
             percent_per_day=_rate(side, now[row] - lately[row]),
+            relative_percent=round(relative(row), 1),
         )
 
     first = 1 if len(names) > 1 else 0  # the first phase is the inrush, whose height says little
@@ -129,12 +143,16 @@ def _rows(edges: tuple[float, ...]) -> tuple[Floats, list[list[int]]]:
     return np.concatenate([phases, _QUARTERS]), rows_of_phase
 
 
+def _percent_by_window(side: Side, drift: Floats) -> Floats:
+    before, after = profile_from(side.anchor.usual), profile_from(side.anchor.usual + drift)
+    percent: Floats = 100 * (after.windows - before.windows) / (side.anchor.scale * before.level)
+    return percent
+
+
 def _percent_by_row(side: Side, drift: Floats, rows: Floats) -> list[float]:
-    anchor = side.anchor
-    before, after = profile_from(anchor.usual), profile_from(anchor.usual + drift)
-    shares = (after.windows - before.windows) / (anchor.scale * before.level)
-    trusted = np.maximum(rows @ anchor.trust, _LEAST_TRUST)
-    percent: list[float] = (100 * (rows @ (shares * anchor.trust)) / trusted).tolist()
+    weights = rows * side.anchor.trust
+    means = weights @ _percent_by_window(side, drift) / np.maximum(weights.sum(axis=1), _LEAST_TRUST)
+    percent: list[float] = means.tolist()
     return percent
 
 

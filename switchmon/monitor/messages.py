@@ -84,6 +84,7 @@ class PhaseDrift(Struct):
     percent: float
     recent_percent: float
     percent_per_day: float | None
+    relative_percent: float = 0.0  # beyond the drift of the throw as a whole
 
 
 class MeasureDrift(Struct):

@@ -71,7 +71,7 @@ def test_wear_in_any_phase_is_named(healthy_model, phase):
     watch = wearing(healthy_model)
     assert wear_for(watch, 50, wear_in=phase)[2] < 0.15
     assert re.fullmatch(
-        rf"{phase} power has drifted \d+% above this switch's anchored baseline, changing by \+0\.\d\d% a day",
+        rf"{phase} power has (drifted|risen) \d+% (above this|against the rest).*, changing by \+0\.\d\d% a day",
         watch.alerts[0].summary,
     )
 
@@ -134,10 +134,16 @@ def test_a_quick_rise_gets_less_room_than_a_slow_one(healthy_model, days, alerts
     assert len(watch.drift_alerts()) == alerts
 
 
+def test_a_warm_season_does_not_hide_wear_in_one_phase(healthy_model):
+    watch = wearing(healthy_model)
+    watch.feed(*(watch.sensor.throw(wear=0.12 * share, load=-0.1 * share) for share in np.linspace(0, 1, 300)))
+    assert re.match(r"travel power has risen [78]% against the rest of the throw", watch.alerts[0].summary)
+
+
 def test_a_drift_alarm_clears_only_at_half_its_threshold_or_with_a_reset(healthy_model):
     watch = wearing(healthy_model)
     wear_for(watch, 45)
-    watch.run(120, wear=0.07)
+    watch.run(120, wear=0.06)
     assert [alert.event for alert in watch.alerts] == ["raised"]
     watch.obey("reset_baseline")
     assert (watch.alerts[-1].event, watch.state().drift) == ("cleared", [])
