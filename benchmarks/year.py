@@ -145,7 +145,7 @@ def figures(records: list[Record]) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--per-day", type=float, default=14)
+    parser.add_argument("--per-day", type=float, default=8)
     options = parser.parse_args()
     fleet = Fleet(
         switches=50,

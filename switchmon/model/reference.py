@@ -168,7 +168,10 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         """(TRAITS, points) what each trait adds to an outline."""
         traits = np.eye(TRAITS, dtype=np.float32)
         duration, level = traits[DURATION] * _DURATION_WEIGHT, traits[LEVEL] * _LEVEL_WEIGHT
-        return np.column_stack([self.windows(traits) @ _SMOOTHING, duration, level])
+        # A habit moves the throw's median, and so all other windows alike. That part of an offset is taken out.
+        windows, alike = self.windows(traits), self.trust[INRUSH_WINDOWS:]
+        windows -= np.outer(windows @ alike, alike) / max(float(alike @ alike), 1.0)
+        return np.column_stack([windows @ _SMOOTHING, duration, level])
 
     def windows(self, offsets: Floats) -> Floats:
         """(..., windows) the offsets' trusted windows after the inrush, as shares of the usual ones."""

@@ -66,7 +66,8 @@ def _unless_lingering(sides: Sequence[Side], example: Example, fit: Fit, fault: 
     sound = [side.sound_shapes(example.temperature_c) for side in sides]
     misfit_without, _ = sound[fit.side].closest(example.traits)
     # The fault may have made the throw look as if it went the other way.
-    misfit_with, expected = min((each.closest(example.traits - fault) for each in sound), key=lambda pair: pair[0])
+    relieved = [each.closest(each.without(fault, example.traits)) for each in sound]
+    misfit_with, expected = min(relieved, key=lambda pair: pair[0])
     if misfit_with >= _WARINESS * misfit_without or sound[fit.side].is_taught(example.traits):
         return fit
     match = replace(fit.match, score=INFERRED_SCORE, check=Check("shape"), expected=expected)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from switchmon.arrays import Floats
 from switchmon.model.limits import Check, Limits, Match
 from switchmon.model.reference import Reference, shape_alone
+from switchmon.model.traits import SHAPE
 from switchmon.monitor.rises import hidden_rise
 
 # Two habits can meet in one throw. Their sum counts only if it leaves this share of what one alone leaves, since
@@ -16,6 +17,8 @@ _TWO_HABITS_SHARE = 0.5
 _HIDDEN_RISE_RATIO = 3.0
 # There is no point in looking for one where the windows already fit to within the noise.
 _WELL_EXPLAINED = 0.025
+# Where a fault takes nearly all the load away, dividing by it would only magnify the noise.
+_LEAST_FACTOR = 0.2
 # A fault that is only inferred gets at most this score, which calls for a repeat before it raises an alarm.
 INFERRED_SCORE = 1.5
 
@@ -41,6 +44,13 @@ class SoundShapes(Struct, frozen=True, eq=False):
         offset = traits - self.usual
         shape = self.anchor.nearest(offset, self.shapes)
         return self._misfit(offset - shape), self.usual + shape
+
+    def without(self, fault: Floats, traits: Floats) -> Floats:
+        """The throw as it would be without this fault, which multiplies the load, a habit's included."""
+        factors = np.maximum(1 + fault[SHAPE] / self.anchor.scale, _LEAST_FACTOR)
+        relieved = traits.copy()
+        relieved[SHAPE] /= factors
+        return relieved
 
     def is_taught(self, traits: Floats) -> bool:
         """Whether the throw is like one that a maintainer has called sound. No fault is inferred against that."""

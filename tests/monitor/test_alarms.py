@@ -179,3 +179,33 @@ def test_forgetting_a_switch_clears_each_alarm(healthy_model):
     watch = Watch(healthy_model)
     watch.run(1, "jam"), watch.wait(3 * 86_400), watch.obey("forget")
     assert [(a.event, a.reason) for a in watch.alerts[2:]] == [("cleared", "anomaly"), ("cleared", "silent")]
+
+
+def test_a_labelled_throw_no_longer_counts_towards_a_repeat(healthy_model):
+    watch = Watch(healthy_model)
+    watch.feed(first := humped(watch.sensor.throw(), centre=0.17), humped(watch.sensor.throw()))
+    watch.label(first, "healthy")
+    watch.feed(humped(watch.sensor.throw()))
+    assert watch.alerts == []
+    watch.feed(humped(watch.sensor.throw()))
+    assert len(watch.alerts) == 1
+
+
+def test_the_worst_alarm_speaks_for_the_switch_and_silence_is_raised_once(healthy_model):
+    watch = Watch(healthy_model, 0)
+    watch.wait(86_400), watch.run(1, "jam"), watch.wait(2 * 86_400)
+    assert [(alarm.reason, alarm.severity) for alarm in watch.state().alarms] == [
+        ("anomaly", "critical"),
+        ("silent", "warning"),
+    ]
+    assert (watch.state().condition, watch.alerts[1].summary[-8:]) == ("critical", "for 48 h")
+    assert not watch.monitor.is_due(watch.switch.glance(), watch.now)
+
+
+def test_a_replay_keeps_its_clock_through_misdated_and_late_throws(healthy_model):
+    throws = Sensor().throws(80)
+    throws[3] = replace(throws[3], time=datetime(2106, 2, 7, tzinfo=UTC))
+    throws.append(throws.pop(4))
+    throws.append(replace(Sensor("W2").throw(), time=throws[-2].time))
+    results = Replay(Monitor([Served(healthy_model)], MonitorSettings())).run(throws)
+    assert [each for each in results if isinstance(each, Alert)] == []

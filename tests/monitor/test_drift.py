@@ -49,6 +49,7 @@ def test_wear_never_becomes_normal_and_its_alarm_stays_until_the_repair(healthy_
     wears, verdicts, reported = wear_for(watch, 172, per_day=0.006, only=only)  # to +103%
     assert 0.06 < reported < 0.15
     assert flagged(verdicts[wears < 0.2]) == 0
+    assert flagged(verdicts[::2][(wears[::2] > 0.2) & (wears[::2] < 0.26)]) == 0
     assert flagged(verdicts[::2][wears[::2] > 0.46]) == 1
     assert ([alert.event for alert in watch.drift_alerts()], watch.stage) == (["raised"], "worn")
     assert watch.switch.drift_percent > 60

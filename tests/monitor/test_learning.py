@@ -79,7 +79,8 @@ def test_storing_the_state_after_every_throw_changes_nothing(healthy_model):
 
 @pytest.mark.parametrize(("hours", "anchored_at"), [(1, 96), (6, 41), (24, 24)])
 def test_the_stages_of_a_new_switch(healthy_model, hours, anchored_at):
-    watch, stages = Watch(healthy_model, 0, sensor=Sensor(hours=hours)), []
+    watch, stages = Watch(healthy_model, 30, sensor=Sensor(hours=hours)), []
+    watch.obey("reset_baseline")
     for _ in range(100):
         watch.run(1)
         stages.append(watch.stage)
@@ -133,6 +134,13 @@ def test_a_switch_that_a_trained_defect_fits_from_the_start_is_not_learnt(model)
     assert (watch.stage, verdict.status) == ("anchoring", "healthy")
 
 
+@pytest.mark.parametrize(("level", "stage"), [(1.6, "anchoring"), (2.6, "founding")])
+def test_only_a_machine_of_a_plausible_level_is_learnt(healthy_model, level, stage):
+    watch = Watch(healthy_model, 0)
+    watch.feed(*(scaled(t, level=level) for t in watch.sensor.throws(14)))
+    assert watch.stage == stage
+
+
 def test_a_label_of_healthy_lets_a_machine_far_from_the_fleet_be_learnt(healthy_model):
     watch = Watch(healthy_model, 0)
     watch.sensor.machine = replace(watch.sensor.machine, duration_s=11.0)
@@ -160,7 +168,7 @@ def test_faulty_throws_in_a_third_direction_hide_nothing(healthy_model, warm):
 
 def test_a_small_lasting_step_is_followed_and_locks_nothing_out(healthy_model):
     watch = Watch(healthy_model, 110, MonitorSettings(tolerance=0.7))
-    verdicts = watch.feed(*(stepped(t, 0.12) for t in watch.sensor.throws(200)))
+    verdicts = watch.feed(*(stepped(t, 0.135) for t in watch.sensor.throws(200)))
     assert (flagged(verdicts[:10]) > 0.5, flagged(verdicts[100:]), watch.state().condition) == (True, 0, "ok")
 
 

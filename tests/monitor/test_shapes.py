@@ -244,3 +244,14 @@ def test_a_dead_throw_teaches_nothing(healthy_model):
     watch.feed(dead := watch.sensor.throw("no_supply"))
     watch.label(dead, "healthy")
     assert (watch.alerts[-1].event, [side.taught for side in watch.switch.baseline.sides]) == ("cleared", [{}, {}])
+
+
+@pytest.mark.parametrize("warm", [60, 110])
+def test_while_a_fault_lasts_a_habit_cannot_hide_it(healthy_model, warm):
+    watch = Watch(healthy_model, 0)
+    watch.feed(*with_habit(watch.sensor.throws(warm), height=-0.2, width=0.15))
+    watch.run(warm % 6)
+    hidden = stepped(stepped(watch.sensor.throw(), 0.3, width=0.15), -0.2, width=0.15)
+    assert flagged(watch.feed(hidden)) == 0
+    throws = with_habit([stepped(t, 0.3, width=0.15) for t in watch.sensor.throws(60)], height=-0.2, width=0.15)
+    assert flagged(watch.feed(*throws)[6:]) == 1

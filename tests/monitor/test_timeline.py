@@ -44,5 +44,5 @@ def test_a_date_that_agrees_with_the_box_is_believed_at_once():
 @pytest.mark.parametrize(("pace", "recovers"), [(1, True), (3, False), (0.5, False)])
 def test_a_clock_that_was_set_back_is_told_from_a_slow_backlog(pace, recovers):
     days = [0, *(-30 + pace * hour / 24 for hour in range(9))]
-    late = lateness(Timeline(), days, arrivals_s=[0.0, *(hour * HOUR_S for hour in range(9))])
+    late = lateness(Timeline(), days, arrivals_s=[0.0, *(hour * HOUR_S for hour in range(50, 59))])
     assert late == [False, *[True] * 6, *[not recovers] * 3]

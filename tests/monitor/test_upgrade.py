@@ -30,6 +30,7 @@ def test_all_that_the_state_showed_is_kept(path):
     for field in ("name", "throws", "status", "summary", "score", "seq", "heard_steady", "last_throw_wall", "commands"):
         assert getattr(switch, field) == old[field]
     alarms = msgspec.to_builtins(switch.alarms)
+    assert sum(each is not None for each in switch.faults.repeats.latest) == old["recent"].bit_count()
     assert alarms["alerts"] == old["alarms"]["alerts"]
     assert alarms["active"] == {name: each | {"recurring": False} for name, each in old["alarms"]["active"].items()}
     assert (switch.drift_percent, switch.mute.due) == (

@@ -187,3 +187,27 @@ def test_judging_changes_nothing(healthy_model):
     for throw in (watch.sensor.throw(), humped(watch.sensor.throw()), watch.sensor.throw("jam")):
         watch.monitor.judge(watch.switch.baseline, watch.served, throw, assess(healthy_model, [throw])[0])
     assert pack_switch(watch.switch) == before
+
+
+def test_each_phase_has_its_level_and_its_deviation(healthy_model):
+    watch = Watch(healthy_model, 110)
+    throw = watch.sensor.throw()
+    [plain], [raised] = watch.feed(throw), watch.feed(stepped(throw, 0.5, start=0.29, width=0.3))
+    curve = np.trim_zeros(throw.samples)
+    for phase in plain.phases:
+        assert phase.level == pytest.approx(
+            curve[round(phase.start_s * 100) : round(phase.end_s * 100)].mean(), rel=1e-4
+        )
+    changes = [after.deviation - before.deviation for before, after in zip(plain.phases, raised.phases, strict=True)]
+    assert changes[1:] == pytest.approx([0, 0.47, 0, 0], abs=0.07)
+
+
+def test_a_jam_is_told_from_a_slow_throw(healthy_model):
+    [verdict] = Watch(healthy_model).run(1, "jam")
+    assert re.search(r"with power \d+% above it from \d\.\d s$", verdict.summary)
+
+
+def test_a_healthy_throw_says_so_if_the_model_leans_to_a_defect(model):
+    watch = Watch(model)
+    assert watch.run(1)[0].summary.endswith("is in line with this switch's baseline")
+    assert "though the model leans to jam" in watch.feed_as(watch.sensor.throw(), "jam", 0.2).summary
