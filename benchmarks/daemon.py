@@ -225,7 +225,7 @@ def memory(folder: Path, model: Model, switches: int, throws: int) -> list[objec
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--throws", type=int, default=60_000, help="for the memory runs; 0 skips them")
+    parser.add_argument("--throws", type=int, default=30_000, help="for the memory runs; 0 skips them")
     throws = parser.parse_args().throws
     with tempfile.TemporaryDirectory(dir=Path.home()) as name:  # /tmp may live in memory, where a sync is free
         folder = Path(name)

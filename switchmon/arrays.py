@@ -25,7 +25,8 @@ def softmax(values: Floats, axis: int = -1) -> Floats:
 
 def median(values: ArrayLike, axis: int = 0) -> Any:
     """As np.median, which would load numpy.ma into the daemon."""
-    ordered = np.sort(values, axis=axis)
+    ordered = np.array(values)
+    ordered.sort(axis=axis)
     count = ordered.shape[axis]
     upper = ordered.take(count // 2, axis)
     return upper if count % 2 else (ordered.take(count // 2 - 1, axis) + upper) / 2

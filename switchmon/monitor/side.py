@@ -102,9 +102,9 @@ class Side(Struct):
             limits=self.limits(),
         )
 
-    def match(self, example: Example) -> Match:
+    def match(self, example: Example, sound: SoundShapes | None = None) -> Match:
         """Against the sound shapes around the usual throw or, if that fails, around the anchor."""
-        sound = self.sound_shapes(example.temperature_c)
+        sound = sound or self.sound_shapes(example.temperature_c)
         match = sound.match(example.traits)
         if match.score <= 1:
             return match
@@ -118,7 +118,7 @@ class Side(Struct):
     def _shapes_with(self, *learnt: Ints) -> Floats:
         """The anchored and the taught shapes, which no run of live throws can change, and these besides."""
         taught = [*self.taught.values()] * _TAUGHT_COPIES
-        return unpack_shapes(np.vstack([self.anchor.shapes, *taught, *learnt]))
+        return unpack_shapes(np.concatenate([self.anchor.shapes, *(shape[None] for shape in taught), *learnt]))
 
     # Learning
 
@@ -131,9 +131,8 @@ class Side(Struct):
         habit = self.anchor.nearest(offset, self._shapes_with())
         habit[TEXTURE] = 0  # shapes are not chosen by it, so theirs is chance
         # The way back to the anchor is not limited, so that a repair soon shows.
-        surprise = np.clip(
-            offset - habit, np.minimum(-_LARGEST_SURPRISE, -drift), np.maximum(_LARGEST_SURPRISE, -drift)
-        )
+        lowest, highest = np.minimum(-_LARGEST_SURPRISE, -drift), np.maximum(_LARGEST_SURPRISE, -drift)
+        surprise = np.minimum(np.maximum(offset - habit, lowest), highest)
         self.change = self.change + step * self.response.learn(example.temperature_c, surprise, step)
 
         trend_steps = [1 - math.exp(-elapsed_days / days) for days in TREND_DAYS]
