@@ -11,7 +11,7 @@ from switchmon.model.founding import Example, found_references
 from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
 from switchmon.monitor.comparison import compare_baselines
 from switchmon.monitor.drift import REPAIRED, WORN_OUT, Drift, measure_drift
-from switchmon.monitor.fitting import Fit, fit_throw, is_same_machine, likely_sides
+from switchmon.monitor.fitting import Fit, fit_throw, is_familiar, is_same_machine, likely_sides
 from switchmon.monitor.habits import Sightings, may_be_habit
 from switchmon.monitor.lifecycle import ANCHORED, RULES, TRANSITIONS, Grade, Signal, Stage
 from switchmon.monitor.messages import Comparison
@@ -144,6 +144,7 @@ class Baseline(Struct):
         if signal == "stranger":
             self.before, self.sides = self._usual_throws(), []
             self.faults, self.last_side = [], None
+            self.model = ""  # it may have kept its habits, so the history is met again once there is an anchor
         if self.stage in ANCHORED:
             self.pool = Pool()
         for side in self.sides:
@@ -185,7 +186,8 @@ class Baseline(Struct):
             self.drift_day = throw.day
 
     def _gather(self, throw: Experience, served: Served, settings: MonitorSettings) -> None:
-        is_recognised = throw.fit is not None and is_same_machine(throw.example.traits, throw.fit.match.expected)
+        fit = throw.fit
+        is_recognised = fit is not None and is_familiar(self.sides[fit.side], throw.example.traits, fit.match)
         self.pool.add(throw.example, throw.day, is_healthy=throw.grade == "sound", is_recognised=is_recognised)
         if self.pool.accept and not self.sides:
             self._vouch(throw.label)

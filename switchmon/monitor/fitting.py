@@ -10,7 +10,7 @@ from switchmon.arrays import Floats
 from switchmon.model.directions import STATED_VOTES, TURN_VOTES, disagreement
 from switchmon.model.founding import Example
 from switchmon.model.limits import Check, Match
-from switchmon.model.reference import shape_alone
+from switchmon.model.reference import BROAD_TESTS, shape_alone
 from switchmon.model.traits import DURATION, LEVEL
 from switchmon.monitor.matching import INFERRED_SCORE
 from switchmon.monitor.side import Side
@@ -22,6 +22,8 @@ _WARINESS = 1.5
 # One machine keeps this close to its history in duration and level, whatever its shape. Another seldom does.
 _SAME_DURATION = 0.025
 _SAME_LEVEL = 0.12
+# Its throws also lie within this many times their old scatter of its old shapes, unless it has been worked on.
+_SAME_SCATTER = 1.8
 
 
 class Fit(Struct, frozen=True, eq=False):
@@ -79,3 +81,10 @@ def is_same_machine(traits: Floats, usual: Floats) -> bool:
     """A switch keeps its name when its machine is replaced, and then its history no longer applies."""
     gaps = abs(traits - usual)
     return bool(gaps[DURATION] <= _SAME_DURATION and gaps[LEVEL] <= _SAME_LEVEL)
+
+
+def is_familiar(side: Side, traits: Floats, match: Match) -> bool:
+    """Whether a passable throw is of the machine that this side was made from, in its shape too."""
+    misfit = np.square(match.residuals[BROAD_TESTS]).sum()
+    usual_misfit = np.square(side.scatter[BROAD_TESTS]).sum()
+    return is_same_machine(traits, match.expected) and bool(misfit <= _SAME_SCATTER**2 * usual_misfit)

@@ -186,6 +186,15 @@ def test_another_machine_under_the_same_name_gets_a_baseline_of_its_own(healthy_
     assert [each.duration_percent for each in watch.state().comparison] == pytest.approx([13.6] * 2, abs=1.5)
 
 
+def test_a_machine_that_was_worked_on_since_training_is_anchored_anew_and_keeps_its_habits(healthy_model):
+    watch = moody(healthy_model)
+    watch.sensor.machine.levels[:, 3] *= 1.1
+    watch.run(12)
+    assert watch.stage == "anchoring"
+    assert (flagged(watch.run(300)), watch.alerts) == (0, [])
+    assert flagged(watch.feed(stepped(watch.sensor.throw()))) == 0
+
+
 @pytest.mark.parametrize(("duration", "status"), [(1.0, "healthy"), (1.2, "anomaly")])
 def test_a_new_model_brings_the_habits_of_the_same_machine(healthy_model, duration, status):
     watch = Watch(healthy_model, 110)
