@@ -55,9 +55,8 @@ def fit_throw(
     failed = []
     for index in likely_sides(sides, example, last_side):
         side = sides[index]
-        sound = side.sound_shapes(example.temperature_c)
-        offset = shape_alone(example.traits - sound.usual)
-        fit = Fit(index, side.match(example, sound).allowing(tolerance), offset, rise=side.anchor.rise_of(offset))
+        offset = shape_alone(example.traits - side.usual(example.temperature_c))
+        fit = Fit(index, side.match(example).allowing(tolerance), offset, rise=side.anchor.rise_of(offset))
         if fit.match.score <= 1:
             return fit if lasting_fault is None else _unless_lingering(sides, example, fit, lasting_fault)
         failed.append(fit)

@@ -102,9 +102,9 @@ class Side(Struct):
             limits=self.limits(),
         )
 
-    def match(self, example: Example, sound: SoundShapes | None = None) -> Match:
+    def match(self, example: Example) -> Match:
         """Against the sound shapes around the usual throw or, if that fails, around the anchor."""
-        sound = sound or self.sound_shapes(example.temperature_c)
+        sound = self.sound_shapes(example.temperature_c)
         match = sound.match(example.traits)
         if match.score <= 1:
             return match
