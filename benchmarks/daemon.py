@@ -23,7 +23,9 @@ from benchmarks.common import paper_sized_model, table
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.classifier import Model
 from switchmon.model.file import save_model
-from switchmon.training.histories import fit_histories
+from switchmon.model.founding import found_references
+from switchmon.model.histories import Histories
+from switchmon.training.histories import examples_of, shapes_for
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.rig import Daemon, Mosquitto, Peer, Process
@@ -177,13 +179,14 @@ def with_histories(model: Model, switches: int) -> Model:
     """As if it had been trained on 100 throws of each switch that `Load` stands for."""
     throws = [item.throw for item in simulate_fleet(LOAD_FLEET, 1)]
     machines = list(dict.fromkeys(throw.switch for throw in throws))
-    history = [
-        replace(throw, switch=f"W{number}")
-        for number in range(switches)
-        for throw in throws
-        if throw.switch == machines[number % len(machines)]
-    ]
-    return replace(model, histories=fit_histories(history, model.grid))
+    references = {
+        machine: found_references(
+            examples_of([t for t in throws if t.switch == machine], model.grid), shapes_for(switches)
+        )
+        for machine in machines
+    }
+    by_switch = {f"W{number}": references[machines[number % len(machines)]] for number in range(switches)}
+    return replace(model, histories=Histories.packing(by_switch))
 
 
 def written(folder: Path, model: Path, rate_hz: float) -> list[object]:

@@ -22,7 +22,7 @@ from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-_CACHED_SWITCHES = 32  # some 30 kB each; reading one again takes less time than judging a throw
+_CACHED_SWITCHES = 16  # some 25 kB each; reading one again takes less time than judging a throw
 
 
 class Letter(NamedTuple):

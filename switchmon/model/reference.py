@@ -6,6 +6,7 @@ expected to look like the usual one plus the shapes nearest to its own offset. W
 whose limits are the larger of a physical floor and a multiple of that test's scatter on this switch.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -86,8 +87,8 @@ _STEEP_STEP = 0.3
 # Shapes are compared after averaging over three windows, which leaves habits and takes out most of the noise.
 _SMOOTHING = stretches(width=3, stride=1)[:, INRUSH_WINDOWS:].T
 # Only shapes that a maintainer taught have a duration or a level of their own. There, each outweighs many windows.
-_DURATION_WEIGHT = 10.0
-_LEVEL_WEIGHT = 4.0
+_WHOLE = 2  # they are the first traits
+_WHOLE_WEIGHTS = np.array([10.0, 4.0], dtype=np.float32)
 # Two offsets are alike if they differ by less than this share of their size. Two throws of one habit differ by a third.
 _ALIKE = 0.6
 # Shapes are kept as one byte for each trait, in these steps, which lie well below any sensor's noise.
@@ -164,14 +165,10 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         return weights
 
     @cached_property
-    def _to_outline(self) -> Floats:
-        """(TRAITS, points) what each trait adds to an outline."""
-        traits = np.eye(TRAITS, dtype=np.float32)
-        duration, level = traits[DURATION] * _DURATION_WEIGHT, traits[LEVEL] * _LEVEL_WEIGHT
-        # A habit moves the throw's median, and so all other windows alike. That part of an offset is taken out.
-        windows, alike = self.windows(traits), self.trust[INRUSH_WINDOWS:]
-        windows -= np.outer(windows @ alike, alike) / max(float(alike @ alike), 1.0)
-        return np.column_stack([windows @ _SMOOTHING, duration, level])
+    def _alike(self) -> Floats:
+        """The windows of an offset that raises the whole throw alike, with length one."""
+        trust = self.trust[INRUSH_WINDOWS:]
+        return trust / max(math.sqrt(trust @ trust), 1.0)
 
     def windows(self, offsets: Floats) -> Floats:
         """(..., windows) the offsets' trusted windows after the inrush, as shares of the usual ones."""
@@ -180,8 +177,10 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
 
     def outline(self, offsets: Floats) -> Floats:
         """(..., points) offsets in the form in which the distance between two of them is Euclidean."""
-        outline: Floats = offsets @ self._to_outline
-        return outline
+        windows = self.windows(offsets)
+        # A habit moves the throw's median, and so all other windows alike. That part of an offset is taken out.
+        windows -= (windows @ self._alike)[..., None] * self._alike
+        return np.concatenate([offsets[..., :_WHOLE] * _WHOLE_WEIGHTS, windows @ _SMOOTHING], axis=-1)
 
     def size_of(self, offset: Floats) -> float:
         return float(np.sqrt(np.square(self.outline(offset)).sum()))

@@ -30,18 +30,20 @@ def fit_histories(throws: Sequence[Throw], grid: Grid) -> Histories:
         if throw.switch:
             by_switch[throw.switch].append(throw)
     known = {switch: own for switch, own in by_switch.items() if len(own) >= _LEAST_THROWS}
-    shapes_each = _FLEET_SHAPES // max(2 * len(known), 1)
-    most_shapes = min(max(shapes_each, _LEAST_SHAPES), MOST_SHAPES)
-
     references = {}
     for switch, own in sorted(known.items()):
-        examples = _examples(own, grid)
+        examples = examples_of(own, grid)
         if len(examples) >= _LEAST_THROWS:
-            references[switch] = found_references(examples, most_shapes)
+            references[switch] = found_references(examples, shapes_for(len(known)))
     return Histories.packing(references)
 
 
-def _examples(throws: Sequence[Throw], grid: Grid) -> list[Example]:
+def shapes_for(switches: int) -> int:
+    """How many shapes each direction gets, in a fleet of this size."""
+    return min(max(_FLEET_SHAPES // (2 * switches), _LEAST_SHAPES), MOST_SHAPES)
+
+
+def examples_of(throws: Sequence[Throw], grid: Grid) -> list[Example]:
     if all(throw.time for throw in throws):
         throws = sorted(throws, key=lambda throw: throw.time.timestamp() if throw.time else 0.0)
     examples = {}  # by digest, since exports repeat rows, and a repeated fault would look like a habit

@@ -36,7 +36,7 @@ def test_directions_are_found_although_throws_are_missing_and_a_habit_is_common(
     told = {"right": is_second, "missing": [None] * len(throws)}.get(
         stated, is_second ^ (rng.random(len(throws)) < 0.1)
     )
-    traits = np.array([each.traits for each in histories._examples(throws, learn_grid(throws))])
+    traits = np.array([each.traits for each in histories.examples_of(throws, learn_grid(throws))])
     agreement = np.mean(split_directions(traits, list(told)) == is_second)
     assert max(agreement, 1 - agreement) >= 0.98
 
