@@ -1,5 +1,4 @@
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,9 +9,9 @@ from switchmon.cli.options import Data, Jobs, Json, Report, grouped
 from switchmon.cli.output import emit, progress, show_table, tell
 from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.model.file import load_model
+from switchmon.model.provenance import overlaps_in_time
 from switchmon.pages.reports import confusion_rows, evaluation_report, evaluation_rows, write_report
 from switchmon.training.evaluation import Outcome, cross_validate, judge, summarise
 from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
@@ -68,7 +67,7 @@ def main(
         # Two models may call the healthy class by different names, and unlabelled curves belong to it.
         theirs = [own[0] if own and t not in one.labels and t in healthy else t for t in truths]
         outcomes[name] = judge(one, measured, theirs)
-        if _overlap(one.trained_on, measured):
+        if overlaps_in_time(one, measured):
             tell(f"warning: {name} may have been fitted on some of these curves, which would flatter it")
 
     evaluations = [summarise(name, each, healthy) for name, each in outcomes.items()]
@@ -82,11 +81,3 @@ def main(
             show_table(f"{evaluation.method}: true class by given label", *confusion_rows(evaluation))
     if not as_json:
         show_table(f"On {len(measured):,} curves", *evaluation_rows(evaluations))
-
-
-def _overlap(trained_on: dict[str, str], throws: list[Throw]) -> bool:
-    first, last = trained_on.get("first_time"), trained_on.get("last_time")
-    if not first or not last:
-        return False
-    start, end = datetime.fromisoformat(first), datetime.fromisoformat(last)
-    return any(throw.time and start <= throw.time <= end for throw in throws)

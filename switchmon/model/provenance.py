@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Sequence
+from datetime import datetime
 
 from switchmon.arrays import spaced
-from switchmon.curves.throw import Throw, format_time
+from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
 
 # A model keeps the marks of this many of its curves, which finds an overlap of 1% nine times in ten.
@@ -22,10 +23,16 @@ def was_trained_on(model: Model, throws: Sequence[Throw]) -> bool:
     if model.marks:
         marks = set(model.marks)
         return any(_mark(throw) in marks for throw in throws)
+    return overlaps_in_time(model, throws)
+
+
+def overlaps_in_time(model: Model, throws: Sequence[Throw]) -> bool:
+    """Whether some of these throws are dated within the model's training history."""
     first, last = model.trained_on.get("first_time"), model.trained_on.get("last_time")
     if not (first and last):
         return False
-    return any(first <= format_time(throw.time) <= last for throw in throws if throw.time)
+    start, end = datetime.fromisoformat(first), datetime.fromisoformat(last)
+    return any(throw.time and start <= throw.time <= end for throw in throws)
 
 
 def _mark(throw: Throw) -> str:
