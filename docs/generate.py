@@ -11,7 +11,7 @@ import msgspec
 import typer
 
 from switchmon.cli.app import build_app
-from switchmon.daemon.payloads import ThrowPayload
+from switchmon.daemon.work.payloads import ThrowPayload
 from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
 
 MESSAGES = {

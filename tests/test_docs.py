@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from switchmon.daemon.embedded import free_port
-from switchmon.daemon.payloads import REASONS
+from switchmon.cli.demo_broker import free_port
+from switchmon.daemon.work.payloads import REASONS
 from tests.helpers import need
 from tests.rig import ROOT
 

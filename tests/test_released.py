@@ -11,7 +11,7 @@ import pytest
 
 from switchmon.curves.reading import read_curves
 from switchmon.daemon.config import Setup
-from switchmon.daemon.history import History
+from switchmon.daemon.storage.history import History
 from tests.daemon.conftest import Desk
 from tests.rig import ROOT
 

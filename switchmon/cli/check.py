@@ -7,7 +7,7 @@ import typer
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say, show_table, tell
 from switchmon.daemon.config import Setup
-from switchmon.daemon.database import FILE_NAME, open_for_reading
+from switchmon.daemon.storage.database import FILE_NAME, open_for_reading
 from switchmon.errors import InputError
 
 

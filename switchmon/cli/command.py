@@ -9,9 +9,9 @@ import typer
 
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say
-from switchmon.daemon.client import Client
+from switchmon.daemon.broker.client import Client
+from switchmon.daemon.broker.topics import as_level
 from switchmon.daemon.config import Setup
-from switchmon.daemon.topics import as_level
 from switchmon.errors import InputError
 from switchmon.monitor.messages import Command, Rejection, State
 

@@ -18,14 +18,14 @@ import numpy as np
 import typer
 from rich.text import Text
 
+from switchmon.cli.demo_broker import embedded_broker, free_port
 from switchmon.cli.output import console, say, styled
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
 from switchmon.curves.throw import Throw
-from switchmon.daemon.client import Client
+from switchmon.daemon.broker.client import Client
 from switchmon.daemon.config import Setup
-from switchmon.daemon.embedded import embedded_broker, free_port
-from switchmon.daemon.payloads import encode_throw
+from switchmon.daemon.work.payloads import encode_throw
 from switchmon.model.file import save_model
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.training.settings import Settings

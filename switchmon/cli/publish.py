@@ -8,10 +8,10 @@ from switchmon.cli.options import ConfigFile, Data, grouped
 from switchmon.cli.output import progress, tell
 from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.daemon.client import Client
+from switchmon.daemon.broker.client import Client
+from switchmon.daemon.broker.topics import as_level, is_level
 from switchmon.daemon.config import Setup
-from switchmon.daemon.payloads import encode_throw
-from switchmon.daemon.topics import as_level, is_level
+from switchmon.daemon.work.payloads import encode_throw
 from switchmon.errors import InputError
 
 

@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from switchmon.curves.throw import RATE_RANGE_HZ
 from switchmon.curves.times import parse_zone
-from switchmon.daemon.topics import Topics, check_level, check_pattern
+from switchmon.daemon.broker.topics import Topics, check_level, check_pattern
 from switchmon.daemon.yaml_reader import read_yaml
 from switchmon.errors import InputError
 from switchmon.files import reading

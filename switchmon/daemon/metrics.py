@@ -10,8 +10,8 @@ from prometheus_client.registry import Collector
 
 from switchmon import __version__
 from switchmon.daemon.board import Board
-from switchmon.daemon.payloads import REASONS
-from switchmon.daemon.retention import KINDS, used_bytes
+from switchmon.daemon.storage.retention import KINDS, used_bytes
+from switchmon.daemon.work.payloads import REASONS
 from switchmon.monitor.switch import Glance
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)

@@ -11,17 +11,17 @@ from pathlib import Path
 from time import monotonic
 
 from switchmon.daemon.board import Board, Clock
+from switchmon.daemon.broker.link import Delivery
+from switchmon.daemon.broker.session import Session
 from switchmon.daemon.config import Setup
-from switchmon.daemon.database import is_corruption, lock_folder
-from switchmon.daemon.http import HttpServer
-from switchmon.daemon.link import Delivery
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.retention import prune
-from switchmon.daemon.routes import Routes
-from switchmon.daemon.session import Session
-from switchmon.daemon.store import Store
+from switchmon.daemon.storage.database import is_corruption, lock_folder
+from switchmon.daemon.storage.retention import prune
+from switchmon.daemon.storage.store import Store
 from switchmon.daemon.systemd import Notifier
-from switchmon.daemon.worker import STORAGE_ERRORS, Worker
+from switchmon.daemon.web.http import HttpServer
+from switchmon.daemon.web.routes import Routes
+from switchmon.daemon.work.worker import STORAGE_ERRORS, Worker
 from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)

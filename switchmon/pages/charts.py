@@ -10,8 +10,8 @@ from switchmon.arrays import Floats
 from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Verdict
+from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.pages.markup import Html, badge, join, short_time, table, tag
-from switchmon.pages.picture import Picture, TrendPoint
 
 _MOST_POINTS = 700
 

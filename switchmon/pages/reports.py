@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from switchmon.files import replacing
+from switchmon.monitor.picture import Picture
 from switchmon.monitor.settings import Served
 from switchmon.monitor.verdicts import judge_alone
 from switchmon.pages.charts import bare_chart, throw_details
 from switchmon.pages.markup import Html, document, section, table, tag
-from switchmon.pages.picture import Picture
 
 if TYPE_CHECKING:
     from switchmon.training.evaluation import Evaluation, Outcome

@@ -6,10 +6,10 @@ from urllib.parse import urlencode
 
 from switchmon.curves.throw import Throw, format_epoch
 from switchmon.monitor.messages import Alert, MeasureDrift, PhaseDrift, State, Verdict
+from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.switch import Glance
 from switchmon.pages.charts import throw_details, trend_charts
 from switchmon.pages.markup import Html, badge, document, join, section, short_time, table, tag
-from switchmon.pages.picture import Picture, TrendPoint
 
 _SWITCHES_PER_PAGE = 100
 _THROWS_LISTED = 12

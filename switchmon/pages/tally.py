@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.monitor.monitor import Observation
+from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.replay import Replay, date_of
 from switchmon.monitor.timeline import DAY_S
 from switchmon.pages.charts import throw_details, trend_charts
 from switchmon.pages.markup import badge, document, section, table, tag
-from switchmon.pages.picture import Picture, TrendPoint
 from switchmon.pages.reports import Rows
 from switchmon.pages.status import alert_table, drift_table, worst_first
 

@@ -3,12 +3,12 @@ import json
 import pytest
 
 from switchmon.daemon.board import Board
+from switchmon.daemon.broker.link import Delivery
 from switchmon.daemon.config import Config, ModelEntry
-from switchmon.daemon.link import Delivery
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.payloads import encode_throw
-from switchmon.daemon.store import Store
-from switchmon.daemon.worker import Worker
+from switchmon.daemon.storage.store import Store
+from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.work.worker import Worker
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import Served
 

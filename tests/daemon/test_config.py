@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from msgspec import inspect
 
 from switchmon import InputError
+from switchmon.daemon.broker.topics import as_level, is_level
 from switchmon.daemon.config import Config, ModelEntry, Setup
-from switchmon.daemon.topics import as_level, is_level
 from tests.rig import ROOT
 
 MODELS = "models: [{path: m.json}]\n"

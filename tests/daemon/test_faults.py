@@ -91,7 +91,7 @@ def test_a_clock_that_jumps_silences_nobody_and_prunes_nothing(daemon, peer, tmp
     jumping = f"import os, time\nreal = time.time\ntime.time = lambda: real() + {jump}"
     daemon.configure(monitor={"silent_after_s": 3600}, storage={"keep_days": 1})
     daemon.start(
-        prelude=f"{jumping}\nfrom switchmon.daemon import service, worker\nservice._CHORES_S = worker._CATCH_UP_S = 0"
+        prelude=f"{jumping}\nfrom switchmon.daemon import service\nfrom switchmon.daemon.work import worker\nservice._CHORES_S = worker._CATCH_UP_S = 0"
     )
     sensor = Sensor()
     peer.send(*sensor.throws(140))

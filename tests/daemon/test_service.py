@@ -272,7 +272,7 @@ def test_systemd_hears_of_readiness_progress_reload_and_stop(daemon, broker, tmp
 
 
 def test_a_stuck_worker_starves_the_watchdog(daemon, peer, tmp_path):
-    stuck = "import time\nfrom switchmon.daemon.worker import Worker\n"
+    stuck = "import time\nfrom switchmon.daemon.work.worker import Worker\n"
     stuck += "Worker.handle = lambda *_: (print('stuck', flush=True), time.sleep(99))"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "n"))

@@ -4,10 +4,10 @@ from collections import Counter
 import pytest
 
 from switchmon import InputError
-from switchmon.daemon import database
 from switchmon.daemon.config import Storage
-from switchmon.daemon.retention import prune, used_bytes
-from switchmon.daemon.store import Store
+from switchmon.daemon.storage import database
+from switchmon.daemon.storage.retention import prune, used_bytes
+from switchmon.daemon.storage.store import Store
 from switchmon.monitor.settings import MonitorSettings
 from tests.helpers import Sensor
 

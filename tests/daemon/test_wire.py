@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from switchmon.daemon.wire import _HEADROOM, Clipper
+from switchmon.daemon.broker.wire import _HEADROOM, Clipper
 
 
 def packet(kind, body):

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from switchmon.daemon import config
+from switchmon.daemon.broker.link import Delivery
 from switchmon.daemon.config import Fields, Limits
-from switchmon.daemon.link import Delivery
-from switchmon.daemon.payloads import REASONS, encode_throw
+from switchmon.daemon.work.payloads import REASONS, encode_throw
 from switchmon.monitor.monitor import Monitor
 from tests.helpers import Sensor
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from switchmon.daemon.embedded import free_port
+from switchmon.cli.demo_broker import free_port
 from tests.helpers import Sensor, cli, need
 from tests.rig import ROOT, Daemon, Mosquitto, Peer, wait_for
 

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from switchmon.daemon.embedded import free_port
+from switchmon.cli.demo_broker import free_port
 from tests.helpers import Sensor, need
 from tests.rig import ROOT, Process, get, wait_for
 

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from switchmon.curves.throw import Throw
-from switchmon.daemon.database import CorruptState, is_corruption, open_for_writing, quarantine, salvage
-from switchmon.daemon.history import History
-from switchmon.daemon.topics import Outlet
+from switchmon.daemon.broker.topics import Outlet
+from switchmon.daemon.storage.database import CorruptState, is_corruption, open_for_writing, quarantine, salvage
+from switchmon.daemon.storage.history import History
 from switchmon.monitor.messages import Verdict
+from switchmon.monitor.picture import Picture
 from switchmon.monitor.stored import pack_switch, unpack_switch
 from switchmon.monitor.stream import Stream
 from switchmon.monitor.switch import Switch
-from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

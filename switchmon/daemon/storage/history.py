@@ -10,9 +10,9 @@ import numpy as np
 
 from switchmon.curves.throw import Throw
 from switchmon.monitor.messages import Alert, Verdict
+from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.stored import unpack_switch
 from switchmon.monitor.switch import Switch
-from switchmon.pages.picture import Picture, TrendPoint
 
 _COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
 _NEWEST = "FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC"

@@ -14,8 +14,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from switchmon.daemon.broker.wire import Wire
 from switchmon.daemon.config import Access
-from switchmon.daemon.wire import Wire
 
 Client = TypeVar("Client", bound=paho.Client)
 _RECEIVE_WINDOW = 100

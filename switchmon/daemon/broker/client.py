@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import paho.mqtt.client as paho
 
+from switchmon.daemon.broker.link import LinkDown, new_client
 from switchmon.daemon.config import Access
-from switchmon.daemon.link import LinkDown, new_client
 
 _PATIENCE_S = 15.0
 _WINDOW = 10

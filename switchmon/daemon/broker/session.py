@@ -12,11 +12,11 @@ import msgspec
 
 from switchmon import __version__
 from switchmon.daemon.board import Board
+from switchmon.daemon.broker.link import Delivery, Link, LinkDown
+from switchmon.daemon.broker.outbox import Outbox
 from switchmon.daemon.config import Access, Setup
-from switchmon.daemon.link import Delivery, Link, LinkDown
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.outbox import Outbox
-from switchmon.daemon.store import Store
+from switchmon.daemon.storage.store import Store
 from switchmon.monitor.messages import Presence
 
 log = logging.getLogger(__name__)

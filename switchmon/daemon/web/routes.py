@@ -7,10 +7,10 @@ from urllib.parse import parse_qsl
 from prometheus_client import generate_latest
 
 from switchmon.daemon.board import Board
-from switchmon.daemon.database import open_for_reading
-from switchmon.daemon.history import History
-from switchmon.daemon.http import Response
 from switchmon.daemon.metrics import BoardCollector, Metrics
+from switchmon.daemon.storage.database import open_for_reading
+from switchmon.daemon.storage.history import History
+from switchmon.daemon.web.http import Response
 from switchmon.pages import status
 from switchmon.pages.markup import asset
 

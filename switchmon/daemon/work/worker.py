@@ -15,20 +15,20 @@ import msgspec
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw, format_epoch
 from switchmon.daemon.board import Board
+from switchmon.daemon.broker.link import Delivery
+from switchmon.daemon.broker.topics import NOBODY, Outlet, Route, is_level
 from switchmon.daemon.config import Config
-from switchmon.daemon.database import CorruptState
-from switchmon.daemon.link import Delivery
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.payloads import Refusal, decode_command, decode_throw
-from switchmon.daemon.store import Store
-from switchmon.daemon.topics import NOBODY, Outlet, Route, is_level
+from switchmon.daemon.storage.database import CorruptState
+from switchmon.daemon.storage.store import Store
+from switchmon.daemon.work.payloads import Refusal, decode_command, decode_throw
 from switchmon.errors import InputError
 from switchmon.model.assessment import Assessment
 from switchmon.monitor.messages import Alert, Rejection
+from switchmon.monitor.picture import Picture
 from switchmon.monitor.settings import Served
 from switchmon.monitor.switch import Switch
 from switchmon.monitor.verdicts import assess_each
-from switchmon.pages.picture import Picture
 
 log = logging.getLogger(__name__)
 STORAGE_ERRORS = (sqlite3.DatabaseError, CorruptState)

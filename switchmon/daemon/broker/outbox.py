@@ -3,9 +3,9 @@
 import logging
 from time import monotonic
 
-from switchmon.daemon.link import Link
+from switchmon.daemon.broker.link import Link
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.store import Letter, Store
+from switchmon.daemon.storage.store import Letter, Store
 
 log = logging.getLogger(__name__)
 _RETRY_S = 30.0

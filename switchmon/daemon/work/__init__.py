@@ -1,0 +1,1 @@
+"""What is done with each message, between the broker and the disk."""
