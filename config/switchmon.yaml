@@ -1,21 +1,25 @@
 # switchmon's configuration. Only `models` is required; every other value shown is the default.
 # Relative paths start at this file's folder. Validate with `switchmon check -c FILE`; reload with SIGHUP.
 version: 2
-# instance: box-17                # names this daemon in its status topic; by default the host's name
+# instance: box-17                # names this daemon in its messages; by default the host's name
 
 mqtt:
   host: 127.0.0.1
   port: 1883
   protocol: "5"                   # or "3.1.1", which cannot report a publish that the broker denies
+  transport: tcp                  # or websocket
+  websocket_path: /mqtt
   prefix: switchmon
   switches: ["+"]                 # or whole names, to divide the switches between daemons
   keepalive_s: 30                 # a dead link is noticed within twice this
   session_expiry_s: 2592000       # how long the broker queues throws while the daemon is away
   reconnect_max_s: 10
+  watch_uplink: true              # follow the shipped bridge to the central broker, if there is one
   # client_id: switchmon-box-17   # by default made up once, and kept with the state
   # username: switchmon
   # password_file: mqtt-password  # or `password_credential: NAME`, with LoadCredential= in the unit
   # tls: {ca_file: ca.pem, cert_file: box.pem, key_file: box.key}   # `tls: {}` trusts the system's certificates
+  # tls: {alpn: [mqtt]}           # for a hosted broker that shares port 443
 
 http:                             # /metrics, /healthz, /readyz and the status page; it has no login
   host: 127.0.0.1
@@ -50,6 +54,7 @@ monitor:
   #   - {start: "00:30", end: "04:30", timezone: Europe/Paris, days: [mon, thu], switches: ["W1*"]}
   stream_quiet_s: 1.0             # idle time that ends a throw in a continuous signal
   stream_longest_s: 60
+  stream_unused_s: 604800         # a signal that shows no throw for a week raises a warning; 0 turns it off
 
 commands: false                   # whoever can publish a command can mute an alarm: restrict it at the broker first
 

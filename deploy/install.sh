@@ -1,10 +1,10 @@
 #!/bin/sh
-# Installs or upgrades switchmon as a systemd service. Configuration, models and state are never overwritten.
+# Installs or upgrades switchmon as a systemd service. The configuration and the state are never overwritten.
 #
 #   deploy/install.sh [--wheels DIR] [--model FILE] [--root DIR]
 #
 #   --wheels DIR   install from this folder of wheels alone, with no network
-#   --model FILE   the first model; ignored if one is installed already
+#   --model FILE   put this model in service; the one that it replaces is kept
 #   --root DIR     stage the files under DIR, and leave users and systemd alone
 set -eu
 umask 022
@@ -35,14 +35,21 @@ release=$(mktemp -d "$opt/releases/$(date -u +%Y%m%d)-XXXXXX")
 trap 'rm -rf "$release"' EXIT
 chmod 755 "$release"
 "$python" -m venv "$release"
-if [ -n "$wheels" ]; then
-    "$release/bin/pip" install --quiet --no-index --find-links "$wheels" switchmon
-else
-    "$release/bin/pip" install --quiet "$source"
-fi
+add() {
+    if [ -n "$wheels" ]; then set -- --no-index --find-links "$wheels" "$@"; fi
+    "$release/bin/pip" install --quiet --disable-pip-version-check "$@"
+}
+# The demo's broker is installed apart, since a 32-bit system on a 64-bit kernel claims a wheel that it cannot use.
+if [ -n "$wheels" ]; then add --no-deps switchmon; else add --no-deps "$source"; fi
+"$release/bin/python" -I -c 'import importlib.metadata as m; print(*m.requires("switchmon"), sep="\n")' |
+    grep -v 'extra ==' >"$release/wanted"
+grep -v '^iotcore' "$release/wanted" >"$release/needed"
+add --requirement "$release/needed"
+add --only-binary iotcore "$(grep '^iotcore' "$release/wanted")" 2>/dev/null ||
+    echo "note: iotcore has no wheel here, so only \`switchmon demo\` needs Mosquitto in its place" >&2
 
 [ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
-[ -z "$model" ] || [ -e "$etc/model.json" ] || install -m 644 "$model" "$etc/model.json"
+[ -z "$model" ] || "$release/bin/switchmon" replace-model "$model" -c "$config"
 
 # Secrets may reach the daemon through systemd alone, so they are not looked for here.
 if "$release/bin/switchmon" check --no-secrets -c "$config"; then

@@ -3,14 +3,13 @@
 import inspect
 import json
 from enum import EnumType
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 import typer
 
-from switchmon.cli.app import build_app
+from switchmon.cli.app import build_app, command_named
 from switchmon.daemon.work.payloads import ThrowPayload
 from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
 
@@ -41,7 +40,7 @@ def choices_of(annotation: Any) -> list[str]:
 
 
 def options_table(name: str, parameters: list[Any]) -> str:
-    annotations = import_module(f"switchmon.cli.{name}").main.__annotations__
+    annotations = command_named(name).__annotations__
     lines = ["| Argument or option | Meaning | Default |", "|---|---|---|"]
     for each in parameters:
         written = ", ".join(each.opts) if each.opts[0].startswith("-") else each.metavar or each.name.upper()

@@ -46,6 +46,24 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             scratch.unlink()
 
 
+def previous_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.previous")
+
+
+def replace_keeping_previous(path: Path, content: bytes) -> Path | None:
+    """Returns where the old content is kept, if there was any and it was different."""
+    with reading(path):
+        old = path.read_bytes() if path.is_file() else None
+    if old == content:
+        return None
+    if old:
+        with replacing(previous_of(path)) as stream:
+            stream.write(old)
+    with replacing(path) as stream:
+        stream.write(content)
+    return previous_of(path) if old else None
+
+
 def sync_folder(folder: Path) -> None:
     """Make the folder's entries (new and renamed files) durable."""
     if os.name == "posix":

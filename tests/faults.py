@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.monitor.replay import Replay
 from tests.rig import Daemon, FaultyLink, Mosquitto, Peer, wait_for
 
@@ -83,8 +83,8 @@ def disturb(folder, model, throws, kills, restarts, cuts, freezes, prelude="", s
 def _compare(daemon, history, verdicts, alerts):
     observations = [result[1] for result in Replay(Setup.read(daemon.path).monitor()).run(history)]
     expected = [
-        [msgspec.json.encode(each.judgement.verdict) for each in observations],
-        [msgspec.json.encode(alert) for each in observations for alert in each.alerts],
+        [_as_sent(each.judgement.verdict) for each in observations],
+        [_as_sent(alert) for each in observations for alert in each.alerts],
     ]
     unique = [list(dict.fromkeys(heard)) for heard in (verdicts, alerts)]
     lost = [len(_ids(wanted) - _ids(heard)) for wanted, heard in zip(expected, unique, strict=True)]
@@ -93,6 +93,10 @@ def _compare(daemon, history, verdicts, alerts):
     return Damage(
         len(history), len(expected[1]), resent, *lost, wrong, unique != expected and not wrong and not any(lost)
     )
+
+
+def _as_sent(message):
+    return msgspec.json.encode(msgspec.structs.replace(message, instance="box"))
 
 
 def _ids(payloads):

@@ -69,6 +69,21 @@ class Sensor:
         return [self.throw(*arguments, **conditions) for _ in range(count)]
 
 
+def signal_of(throws, pause_s=3.0):
+    """The throws in one continuous signal, with rest before, between and after them."""
+    rate_hz = throws[0].rate_hz
+    parts = [np.pad(np.trim_zeros(throw.samples), (0, round(pause_s * rate_hz))) for throw in throws]
+    return np.pad(np.concatenate(parts), round(2 * rate_hz))
+
+
+def chunks_of(signal, length=100, seq=lambda n: n, time=lambda seconds: None, rate_hz=100.0):
+    """`seq` takes the chunk's number, and `time` its start in seconds."""
+    return [
+        Throw(signal[start : start + length], rate_hz, "W1", time(start / rate_hz), seq=seq(start // length))
+        for start in range(0, len(signal), length)
+    ]
+
+
 def reshaped(throw, departure):
     """`departure` gives the share to add at each place, from 0 at the inrush to 1 at the end."""
     first, last = np.flatnonzero(throw.samples)[[0, -1]]

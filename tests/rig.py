@@ -91,6 +91,10 @@ class Mosquitto(Process):
     def __init__(self, folder, extra="", text=None, port=None):
         self.folder, self.port = folder, port or free_port()
         folder.mkdir(parents=True, exist_ok=True)
+        self.configure(extra, text)
+
+    def configure(self, extra="", text=None):
+        folder = self.folder
         plain = (
             f"persistence true\npersistence_location {folder}/\nset_tcp_nodelay true\nmax_queued_messages 1000000\n"
             f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
@@ -101,6 +105,18 @@ class Mosquitto(Process):
         self.launch([which("mosquitto"), "-c", str(self.folder / "mosquitto.conf")], self.folder / "mosquitto.log")
         wait_for(lambda: is_listening(self.port), what=lambda: f"Mosquitto: {self.log}")
         return self
+
+    def restart(self, extra):
+        self.stop()
+        self.configure(extra)
+        self.start()
+
+    def save(self):
+        """As its timer would."""
+        saved = self.folder / "mosquitto.db"
+        saved.unlink(missing_ok=True)
+        self.process.send_signal(signal.SIGUSR1)
+        wait_for(saved.exists)
 
 
 class Daemon(Process):
@@ -120,10 +136,11 @@ class Daemon(Process):
         self.config = self.config | config | {"mqtt": self.config["mqtt"] | dict(mqtt)}
         self.path.write_text(yaml.safe_dump(self.config))
 
-    def start(self, ready=True, prelude="", **options):
+    def start(self, ready=True, prelude="", wrapper=(), **options):
         """`prelude` is Python that runs first in the daemon's process, to inject a fault."""
         program = ["-c", f"{prelude}\nfrom switchmon.cli import main; main()"] if prelude else ["-m", "switchmon"]
-        self.launch([sys.executable, *program, "run", "-c", str(self.path)], self.folder / "daemon.log", **options)
+        command = [*wrapper, sys.executable, *program, "run", "-c", str(self.path)]
+        self.launch(command, self.folder / "daemon.log", **options)
         return self.wait_ready() if ready else self
 
     def get(self, path):
@@ -170,9 +187,9 @@ class Peer:
         self.client.loop_start()
         assert subscribed.wait(20), "the broker did not accept the peer"
 
-    def publish(self, topic, payload, retain=False):
+    def publish(self, topic, payload, retain=False, qos=1):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        return self.client.publish(topic, payload, qos=1, retain=retain)
+        return self.client.publish(topic, payload, qos=qos, retain=retain)
 
     def send(self, *throws, inlet="curves"):
         sent = [self.publish(f"{self.prefix}/{inlet}/{throw.switch}", encode_throw(throw)) for throw in throws]
@@ -195,6 +212,13 @@ class Peer:
     def __exit__(self, *_):
         self.client.disconnect()
         self.client.loop_stop()
+
+
+def retained_states(port, prefix="switchmon", **login):
+    """By switch, as a client that connects now finds them."""
+    with Peer(port, [f"{prefix}/state/+", f"{prefix}/status/+"], **login) as latecomer:
+        latecomer.expect("status", 1)  # Mosquitto sends each filter's retained messages in turn
+        return {state["switch"]: state for state in latecomer.heard("state") if state}
 
 
 class FaultyLink:

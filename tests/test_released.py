@@ -10,7 +10,7 @@ import shutil
 import pytest
 
 from switchmon.curves.reading import read_curves
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.history import History
 from tests.daemon.conftest import Desk
 from tests.rig import ROOT

@@ -55,6 +55,42 @@ tests:
   - eval_time: 1h
     alertname: SwitchmonNotReady
     exp_alerts: []
+- name: SwitchmonReconnecting fires
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_mqtt_connections_total{job="switchmon",instance="box"}', values: '0+3x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonReconnecting
+    exp_alerts:
+    - exp_labels: {severity: critical, job: switchmon, instance: box}
+      exp_annotations: {summary: Connections to the broker keep ending, runbook: docs/runbook.md#switchmonreconnecting}
+- name: SwitchmonReconnecting stays quiet
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_mqtt_connections_total{job="switchmon",instance="box"}', values: '1x55 4x35'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonReconnecting
+    exp_alerts: []
+- name: SwitchmonSubscriptionRefused fires
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '1x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonSubscriptionRefused
+    exp_alerts:
+    - exp_labels: {severity: critical, job: switchmon, instance: box}
+      exp_annotations: {summary: The broker refuses a subscription, runbook: docs/runbook.md#switchmonsubscriptionrefused}
+- name: SwitchmonSubscriptionRefused stays quiet
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '0x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonSubscriptionRefused
+    exp_alerts: []
 - name: SwitchmonNoThrows fires
   interval: 1m
   input_series:
@@ -92,6 +128,44 @@ tests:
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonOutboxStuck
+    exp_alerts: []
+- name: SwitchmonUplinkDown fires
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '0x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonUplinkDown
+    exp_alerts:
+    - exp_labels: {severity: critical, job: switchmon, instance: box, bridge: box-17}
+      exp_annotations: {summary: The bridge box-17 cannot reach the central broker, runbook: docs/runbook.md#switchmonuplinkdown}
+- name: SwitchmonUplinkDown stays quiet
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '1x55 0x35'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonUplinkDown
+    exp_alerts: []
+- name: SwitchmonUplinkRefusing fires
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '1x90'}
+  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonUplinkRefusing
+    exp_alerts:
+    - exp_labels: {severity: critical, job: switchmon, instance: box}
+      exp_annotations: {summary: Alerts are not arriving at the central broker, runbook: docs/runbook.md#switchmonuplinkrefusing}
+- name: SwitchmonUplinkRefusing stays quiet
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '0x57 1x33'}
+  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x90'}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchmonUplinkRefusing
     exp_alerts: []
 - name: SwitchmonStorageFailing fires
   interval: 1m

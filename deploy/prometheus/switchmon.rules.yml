@@ -26,6 +26,21 @@ groups:
     annotations:
       summary: The daemon is not monitoring
       runbook: docs/runbook.md#switchmonnotready
+  - alert: SwitchmonReconnecting
+    expr: increase(switchmon_mqtt_connections_total[10m]) > 15
+    labels:
+      severity: critical
+    annotations:
+      summary: Connections to the broker keep ending
+      runbook: docs/runbook.md#switchmonreconnecting
+  - alert: SwitchmonSubscriptionRefused
+    expr: switchmon_mqtt_refused_subscriptions > 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: The broker refuses a subscription
+      runbook: docs/runbook.md#switchmonsubscriptionrefused
   - alert: SwitchmonNoThrows
     expr: sum without (status) (increase(switchmon_throws_total[24h])) == 0 and time() - switchmon_process_start_time_seconds > 86400
     for: 30m
@@ -42,6 +57,22 @@ groups:
     annotations:
       summary: Messages are not reaching the broker
       runbook: docs/runbook.md#switchmonoutboxstuck
+  - alert: SwitchmonUplinkDown
+    expr: switchmon_uplink_connected == 0
+    for: 10m
+    labels:
+      severity: critical
+    annotations:
+      summary: The bridge {{ $labels.bridge }} cannot reach the central broker
+      runbook: docs/runbook.md#switchmonuplinkdown
+  - alert: SwitchmonUplinkRefusing
+    expr: switchmon_uplink_oldest_unconfirmed_seconds > 300 and max without (bridge) (switchmon_uplink_connected) == 1
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: Alerts are not arriving at the central broker
+      runbook: docs/runbook.md#switchmonuplinkrefusing
   - alert: SwitchmonStorageFailing
     expr: increase(switchmon_storage_errors_total[10m]) > 0
     labels:
@@ -57,7 +88,7 @@ groups:
       summary: A corrupt database was set aside
       runbook: docs/runbook.md#switchmondatabasecorrupt
   - alert: SwitchmonDataDropped
-    expr: sum without (what) (increase(switchmon_pruned_total{what=~"unsent_.*|corrected_throws"}[1h])) > 0
+    expr: sum without (what) (increase(switchmon_pruned_total{what=~"unsent_.*|unconfirmed_alerts|corrected_throws"}[1h])) > 0
     labels:
       severity: critical
     annotations:

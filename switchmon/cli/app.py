@@ -1,5 +1,6 @@
 """The typer application."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated
 
@@ -21,6 +22,9 @@ COMMANDS = (
     "publish",
     "command",
     "export",
+    "backup",
+    "restore",
+    "replace-model",
 )
 
 
@@ -41,6 +45,11 @@ def _root(
     """
 
 
+def command_named(name: str) -> Callable[..., None]:
+    command: Callable[..., None] = import_module(f"switchmon.cli.{name.replace('-', '_')}").main
+    return command
+
+
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
@@ -51,5 +60,5 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        app.command(name)(import_module(f"switchmon.cli.{name}").main)
+        app.command(name)(command_named(name))
     return app

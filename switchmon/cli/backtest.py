@@ -7,7 +7,7 @@ from switchmon.cli.output import emit, progress, say, show_table, tell
 from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.throw import Throw
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.model.provenance import was_trained_on
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
@@ -68,13 +68,18 @@ def _by_date(throws: list[Throw]) -> list[Throw]:
     return [throws[row] for row in sorted(range(len(throws)), key=dates.__getitem__)]
 
 
+def _identity(throw: Throw) -> tuple[object, ...] | None:
+    """Dead throws are all alike, so an id that may have been used before does not tell them apart."""
+    if throw.is_flat:
+        return (throw.digest(), throw.id, throw.seq) if throw.time else None
+    return (throw.digest(), throw.id) if throw.time or throw.id else None
+
+
 def _as_delivered(throws: list[Throw]) -> list[Throw]:
     """In order of time, and each once, as the daemon would take them."""
     if all(throw.time for throw in throws):
         throws = _by_date(throws)
-    unique = {
-        (throw.digest(), throw.id) if throw.time or throw.id else number: throw for number, throw in enumerate(throws)
-    }
+    unique = {_identity(throw) or number: throw for number, throw in enumerate(throws)}
     if len(unique) < len(throws):
         tell(f"note: {len(throws) - len(unique):,} repeated throws are judged once, as in the daemon")
     return list(unique.values())

@@ -6,7 +6,7 @@ import typer
 
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say, show_table, tell
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.database import FILE_NAME, open_for_reading
 from switchmon.errors import InputError
 
@@ -32,8 +32,9 @@ def main(
         if "*" in served.switches:
             tell(f"warning: models[{number}] serves every switch, so the entries after it are never used")
     say("")
-    say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol}, {'TLS' if mqtt.tls else 'no TLS'}")
-    say(f"Subscriptions: {', '.join(setup.config.topics().filters())}")
+    over = f" over WebSocket at {mqtt.websocket_path}" if mqtt.transport == "websocket" else ""
+    say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol}{over}, {'TLS' if mqtt.tls else 'no TLS'}")
+    say(f"Subscriptions: {', '.join(setup.config.topics().filters().needed)}")
     say(f"Status page: http://{setup.config.http.host}:{setup.config.http.port}/")
     say(f"State: {setup.state_dir}")
     say(f"{config} is valid.")

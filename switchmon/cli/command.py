@@ -1,4 +1,3 @@
-import queue
 import re
 import uuid
 from time import monotonic
@@ -10,8 +9,8 @@ import typer
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say
 from switchmon.daemon.broker.client import Client
-from switchmon.daemon.broker.topics import as_level
-from switchmon.daemon.config import Setup
+from switchmon.daemon.broker.topics import Topics, as_level
+from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
 from switchmon.monitor.messages import Command, Rejection, State
 
@@ -32,6 +31,9 @@ def main(
     accept: Annotated[
         bool, typer.Option("--accept", help="reset-baseline: learn even if unlike the training data.")
     ] = False,
+    box: Annotated[
+        str | None, typer.Option(metavar="NAME", help="At a central broker: the bridged box that has the switch.")
+    ] = None,
 ) -> None:
     """Tell the running daemon to act on one switch, and wait for its answer. Needs `commands: true`."""
     setup = Setup.read(config)
@@ -45,7 +47,8 @@ def main(
         command = msgspec.convert(fields | {"duration_s": _seconds(duration) if action == "mute" else None}, Command)
     except msgspec.ValidationError as error:
         raise InputError(str(error)) from None
-    topics, level = setup.config.topics(), as_level(switch)
+    prefix = setup.config.mqtt.prefix
+    topics, level = Topics(f"{as_level(box)}/{prefix}" if box else prefix), as_level(switch)
     with Client(setup.access(), [topics.outlet("state", level), topics.outlet("rejected", level)]) as client:
         client.publish(topics.inlet("commands", switch), msgspec.json.encode(command))
         client.settle()
@@ -64,12 +67,12 @@ def _seconds(duration: str | None) -> float:
 def _answer(client: Client, name: str) -> State:
     deadline = monotonic() + _PATIENCE_S
     while True:
+        delivery = client.receive(deadline - monotonic())
+        if delivery is None:
+            raise TimeoutError("the daemon has not answered; the broker holds the command until it is back")
         try:
-            payload = client.messages.get(timeout=max(deadline - monotonic(), 0))[1]
-            message = msgspec.json.decode(payload, type=State | Rejection)
-        except queue.Empty:
-            raise TimeoutError("the daemon has not answered; the broker holds the command until it is back") from None
-        except msgspec.DecodeError:
+            message = msgspec.json.decode(delivery.payload, type=State | Rejection)
+        except (msgspec.DecodeError, UnicodeError):
             continue
         if isinstance(message, State) and message.last_command == name:
             return message

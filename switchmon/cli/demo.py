@@ -1,4 +1,3 @@
-import queue
 import signal
 import subprocess
 import sys
@@ -18,13 +17,13 @@ import numpy as np
 import typer
 from rich.text import Text
 
-from switchmon.cli.demo_broker import embedded_broker, free_port
+from switchmon.cli.demo_broker import demo_broker, free_port
 from switchmon.cli.output import console, say, styled
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
 from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.client import Client
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.daemon.work.payloads import encode_throw
 from switchmon.model.file import save_model
 from switchmon.monitor.messages import Alert, Verdict
@@ -34,6 +33,7 @@ from switchmon.training.train import train
 _SWITCHES = 5
 _QUIET_ROUNDS = 14  # enough for every baseline; sent quickly, and not shown
 _ROUNDS = 16
+_PATIENCE_S = 15.0
 # (switch, rounds, fault). The model is taught jams and aborts; hard unlocking is new to it.
 _STORY = ((1, range(2, 4), "jam"), (3, range(4, _ROUNDS), "hard_unlock"), (4, range(12, 13), "no_supply"))
 _CONFIG = """
@@ -57,7 +57,7 @@ def main(
         fleet = Fleet(switches=12, days=0.6, fault_share=0.25, faults=("jam", "abort"))
         settings = Settings(subclasses={"": "2"}, starts=1)
         save_model(train([item.throw for item in simulate_fleet(fleet, 0)], settings, 0).model, folder / "model.json")
-        mqtt, http = cleanup.enter_context(embedded_broker(folder)), free_port()
+        mqtt, http = cleanup.enter_context(demo_broker(folder)), free_port()
         config = folder / "switchmon.yaml"
         config.write_text(_CONFIG.format(mqtt=mqtt, http=http))
         _start_daemon(config, f"http://127.0.0.1:{http}", cleanup)
@@ -108,11 +108,8 @@ def _exchange(client: Client, setup: Setup, throw: Throw, pause: float) -> list[
     stamped = replace(throw, time=datetime.now(UTC))
     client.publish(setup.config.topics().inlet("curves", throw.switch), encode_throw(stamped))
     end, messages = monotonic() + pause, list[Verdict | Alert]()
-    with suppress(queue.Empty):
-        while True:
-            answered = any(isinstance(message, Verdict) for message in messages)
-            payload = client.messages.get(timeout=max(end - monotonic(), 0) if answered else 15)[1]
-            messages.append(msgspec.json.decode(payload, type=Verdict | Alert))
+    while delivery := client.receive(end - monotonic() if Verdict in map(type, messages) else _PATIENCE_S):
+        messages.append(msgspec.json.decode(delivery.payload, type=Verdict | Alert))
     if not messages:
         raise TimeoutError("the daemon sent no verdict")
     return messages

@@ -12,7 +12,7 @@ from switchmon.cli.output import tell
 from switchmon.curves.throw import Throw
 from switchmon.curves.times import parse_time
 from switchmon.curves.writing import write_curves
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.database import open_for_reading
 from switchmon.daemon.storage.history import History
 from switchmon.errors import InputError

@@ -1,4 +1,3 @@
-import time
 from dataclasses import replace
 from typing import Annotated
 
@@ -10,7 +9,7 @@ from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.daemon.broker.client import Client
 from switchmon.daemon.broker.topics import as_level, is_level
-from switchmon.daemon.config import Setup
+from switchmon.daemon.setup import Setup
 from switchmon.daemon.work.payloads import encode_throw
 from switchmon.errors import InputError
 
@@ -37,5 +36,5 @@ def main(
         for count, throw in enumerate(throws, 1):
             client.publish(topics.inlet("curves", throw.switch), encode_throw(throw))
             update("Publishing", count, len(throws))
-            time.sleep(interval)
+            client.pause(interval)
     tell(f"The broker confirmed {len(throws):,} curves.")

@@ -12,7 +12,8 @@ from switchmon.cli.output import emit, progress, say, show_table, tell
 from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.errors import InputError
-from switchmon.model.file import save_model
+from switchmon.files import replace_keeping_previous
+from switchmon.model.file import encode_model
 from switchmon.training.selection import Selection
 from switchmon.training.settings import CRITERIA, DEFAULT_METHOD, METHODS, Settings
 from switchmon.training.train import check_names, is_healthy, labels_of, train
@@ -43,7 +44,8 @@ def main(
         training = train(throws, settings, jobs, update)
     seconds = perf_counter() - started
     model = training.model
-    save_model(model, output)
+    if previous := replace_keeping_previous(output, encode_model(model)):
+        tell(f"note: the file that was at {output} is kept as {previous}")
     if training.set_aside:
         numbers = ", ".join(str(index + 1) for index in training.set_aside[:20]) + ", ..." * (
             len(training.set_aside) > 20

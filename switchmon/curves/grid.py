@@ -1,20 +1,26 @@
 """Put throws on a model's time grid, the same way in training and in service.
 
-A throw is shifted so that its inrush comes first, resampled to the grid's rate and padded with the idle level. It is
-never stretched, and `trim` returns all of it, however far it overruns the grid.
+A throw is freed of its sensor's sign and offset, shifted so that its inrush comes first, resampled to the grid's rate
+and padded with the idle level. It is never stretched, and `trim` returns all of it, however far it overruns the grid.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from switchmon.arrays import Floats, median, spaced
+from switchmon.curves.finding import Found, Levels, find_throw
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 
 MOST_POINTS = 200_000
-_PRE_START_S = 0.2  # contactors close one after another, so a low step of up to this length may precede the inrush
+
+
+class Placed(NamedTuple):
+    curve: Floats  # the running part at the grid's rate, as a sensor like those in training would have reported it
+    found: Found
 
 
 class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -26,29 +32,33 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     idle: float  # the level of a machine at rest, used for padding
     threshold: float  # samples above this are running
 
-    def span(self, samples: Floats, rate_hz: float) -> tuple[int, int]:
-        """Where the machine starts and stops: (0, 0) if it never runs."""
-        if not self.aligned:
-            return 0, len(samples)
-        running = (samples > self.threshold).tobytes()
-        start = running.find(1)
-        if start < 0:
-            return 0, 0
-        head = samples[start : start + int(_PRE_START_S * rate_hz) + 1]
-        inrush = (head > (self.level + self.idle) / 2).tobytes().find(1)
-        return start + max(inrush, 0), running.rfind(1) + 1
+    @property
+    def levels(self) -> Levels:
+        return Levels(idle=self.idle, height=self.level - self.idle, margin=self.threshold - self.idle)
 
     def trim(self, throw: Throw) -> Floats:
         """The running part of a throw at the grid's rate; empty for a dead throw."""
-        if self.raw:
-            if len(throw.samples) != self.points:
-                raise InputError(
-                    f"with --raw every curve must have {self.points} samples, but one has {len(throw.samples)}; "
-                    "train without --raw to take curves of any length"
-                )
-            return throw.samples
-        start, stop = self.span(throw.samples, throw.rate_hz)
-        return resample(throw.samples[start:stop], throw.rate_hz, self.rate_hz)
+        return self.place(throw).curve
+
+    def place(self, throw: Throw, known_idle: float | None = None) -> Placed:
+        """As `trim`, with where the throw was found. `known_idle` is where its sensor last rested."""
+        self.check(throw)
+        samples = throw.samples
+        if self.aligned and len(samples):
+            found = find_throw(samples, throw.rate_hz, self.levels, self.idle if known_idle is None else known_idle)
+        else:
+            found = Found(start=0, stop=len(samples), idle=self.idle)
+        running = samples[found.start : found.stop]
+        if found.sign < 0 or found.idle != self.idle:
+            running = found.sign * (running - found.idle) + self.idle
+        return Placed(running if self.raw else resample(running, throw.rate_hz, self.rate_hz), found)
+
+    def check(self, throw: Throw) -> None:
+        if self.raw and len(throw.samples) != self.points:
+            raise InputError(
+                f"with --raw every curve must have {self.points} samples, but one has {len(throw.samples)}; "
+                "train without --raw to take curves of any length"
+            )
 
     def takes(self, throw: Throw) -> bool:
         """Whether `trim` would accept the throw."""

@@ -26,6 +26,12 @@ class Throw:
     label: str | None = None
     id: str | None = None
     seq: int | None = None
+    is_cut_short: bool = False  # the signal stopped coming while the machine was running
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether all samples are equal, as a dead throw's are. The samples then do not tell it from the next one."""
+        return bool(self.samples[0] == self.samples[len(self.samples) // 2] and (self.samples == self.samples[0]).all())
 
     def digest(self) -> str:
         """A hash of the switch, the time and the samples. Stored and published ids depend on it: never change it."""

@@ -10,7 +10,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from switchmon.errors import InputError
 
 DateOrder = Literal["dmy", "mdy"]
-_LATEST = 7.3e9  # the year 2201
+# One range for every way of writing a time, so that whatever is read can be written and read again. It starts a day
+# before 1970, because a clock that was never set counts from midnight in its own zone.
+_EARLIEST = -86_400.0
+_LATEST = 7.3e9  # early in the year 2201
 _SHORT_DATE = re.compile(r"\s*(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 _COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-_]?(\d\d)[-_]?(\d\d)(Z?)")
 
@@ -52,11 +55,12 @@ def parse_time(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) ->
     """Times that state no offset are in `zone`. Raises ValueError, and never guesses between day and month."""
     try:
         moment = _parse(text.strip(), order)
+        moment = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
     except (OverflowError, OSError) as error:
         raise ValueError(f"{text!r} is out of range") from error
-    if not 1970 <= moment.year <= 2200:
+    if not _EARLIEST <= moment.timestamp() < _LATEST:
         raise ValueError(f"{text!r} is not between 1970 and 2200")
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
+    return moment
 
 
 def _parse(text: str, order: DateOrder | None) -> datetime:

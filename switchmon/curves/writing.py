@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -10,16 +11,24 @@ from switchmon.curves.throw import Throw, format_time
 from switchmon.files import replacing
 
 COLUMNS = ("switch", "time", "direction", "label", "rate_hz", "temperature_c")
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet may start a new cell at a semicolon, a tab or a line break, by its locale, and may skip blanks.
+_CELL_START = r"(?:^|(?<=[;\t\n]))"
+_FORMULA = r"(?='*\s*[-=+@])"
+_UNGUARDED = re.compile(_CELL_START + _FORMULA)
+_GUARD = re.compile(f"{_CELL_START}'{_FORMULA}")
+# Readers of CSV disagree about these, or refuse them. Tabs and line feeds are safe.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from running the cell as a formula. `from_text` takes it off again."""
-    return f"'{cell}" if cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+    """Spells control characters out, and puts an apostrophe before whatever a spreadsheet would run as a formula."""
+    visible = _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], cell)
+    return _UNGUARDED.sub("'", visible)
 
 
 def from_text(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+    """Takes the apostrophes of `as_text` off again."""
+    return _GUARD.sub("", cell) if "'" in cell else cell
 
 
 def write_curves(path: Path, rows: Iterable[tuple[Throw, Mapping[str, object]]], extras: Sequence[str] = ()) -> int:

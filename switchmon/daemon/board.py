@@ -3,10 +3,14 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic, time
+from typing import NamedTuple
 
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.switch import Glance
 from switchmon.monitor.timeline import Moment
+
+# A receipt takes a moment even on a good link, and the page should not flicker meanwhile.
+_RECEIPT_S = 10.0
 
 
 class Clock:
@@ -19,6 +23,12 @@ class Clock:
         return Moment(time(), monotonic() - self._origin)
 
 
+class Uplink(NamedTuple):
+    bridges: dict[str, bool | None]  # whether each is connected; None until it says
+    unconfirmed: int = 0  # alerts with no receipt from the central broker
+    unconfirmed_since: float | None = None  # the steady time of the oldest
+
+
 @dataclass
 class Board:
     instance: str
@@ -28,10 +38,34 @@ class Board:
     switches: dict[str, Glance] = field(default_factory=dict)
     connected: bool = False
     subscribed: bool = False
+    refused_filters: list[str] = field(default_factory=list)
+    uplink: Uplink = field(default_factory=lambda: Uplink(bridges={}))
     storage_ok: bool = True
     config_ok: bool = True
     progress: float = field(default_factory=monotonic)  # when the worker last finished a round
     recoveries: int = 0  # rises when the database file is replaced
+    damage: str | None = None  # corruption that the HTTP thread has met, for the worker to deal with
+
+    def corrupt_databases(self) -> int:
+        return len(list(self.state_dir.glob("corrupt-*")))
+
+    def unconfirmed_s(self) -> float:
+        since = self.uplink.unconfirmed_since
+        return 0.0 if since is None else max(self.clock().steady - since, 0.0)
+
+    def troubles(self) -> list[str]:
+        """What is wrong with this box, as sentences for the status page."""
+        troubles = [f"Not monitoring: {why}."] if (why := self.why_not_ready()) else []
+        if self.refused_filters:
+            troubles.append(f"The broker refuses these subscriptions: {', '.join(self.refused_filters)}.")
+        down = [name for name, is_connected in self.uplink.bridges.items() if is_connected is False]
+        if down:
+            troubles.append(f"The uplink is down: the bridge {', '.join(down)} cannot reach the central broker.")
+        if self.unconfirmed_s() > _RECEIPT_S:
+            troubles.append(
+                f"Alerts that have not reached the central broker by the uplink: {self.uplink.unconfirmed}."
+            )
+        return troubles
 
     def why_not_ready(self) -> str | None:
         if not self.storage_ok:

@@ -1,10 +1,6 @@
 """The configuration file. config/switchmon.yaml shows every key; docs/configuration.md explains them."""
 
-import os
-import socket
-import ssl
-from dataclasses import dataclass, field
-from pathlib import Path
+import re
 from typing import Annotated, Literal
 
 import msgspec
@@ -13,14 +9,9 @@ from msgspec import Meta, Struct
 from switchmon.curves.throw import RATE_RANGE_HZ
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.broker.topics import Topics, check_level, check_pattern
-from switchmon.daemon.yaml_reader import read_yaml
-from switchmon.errors import InputError
-from switchmon.files import reading
-from switchmon.model.file import load_model
-from switchmon.monitor.monitor import Monitor
-from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive, Served
+from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive
 
-VERSION = 2  # version 1 lacks `monitor.maintenance`
+VERSION = 2  # version 1 has fewer keys
 Text = Annotated[str, Meta(min_length=1)]
 
 
@@ -28,8 +19,11 @@ class Tls(Struct, frozen=True):
     ca_file: Text | None = None  # the system's certificates if absent
     cert_file: Text | None = None
     key_file: Text | None = None
+    alpn: list[Name] = []
 
     def __post_init__(self) -> None:
+        if not all(name.isascii() for name in self.alpn):
+            raise ValueError("alpn takes ASCII names, such as mqtt or x-amzn-mqtt-ca")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
 
@@ -38,6 +32,8 @@ class Mqtt(Struct, frozen=True):
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535)] = 1883
     protocol: Literal["5", "3.1.1"] = "5"
+    transport: Literal["tcp", "websocket"] = "tcp"
+    websocket_path: Text = "/mqtt"
     prefix: Text = "switchmon"
     switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["+"])
     client_id: Text | None = None
@@ -48,8 +44,11 @@ class Mqtt(Struct, frozen=True):
     keepalive_s: Annotated[int, Meta(ge=1, le=3600)] = 30
     session_expiry_s: Annotated[int, Meta(ge=1, le=4_294_967_295)] = 30 * 86_400
     reconnect_max_s: Annotated[float, Meta(ge=0.1, le=3600)] = 10.0
+    watch_uplink: bool = True
 
     def __post_init__(self) -> None:
+        if not re.fullmatch(r"/[!-~]*", self.websocket_path):
+            raise ValueError("websocket_path must start with / and hold only ASCII characters, with no blanks")
         for level in self.prefix.split("/"):
             check_level(level, "prefix")
         for name in set(self.switches) - {"+"}:
@@ -139,82 +138,6 @@ class Config(Struct, frozen=True, kw_only=True):
 
     def topics(self) -> Topics:
         patterns = [(sensor.topic, sensor.sends) for sensor in self.sensors]
-        return Topics(self.mqtt.prefix, self.mqtt.switches, patterns, self.commands)
-
-
-@dataclass(frozen=True)
-class Access:
-    """All that it takes to reach the broker."""
-
-    mqtt: Mqtt
-    password: str | None = field(default=None, repr=False)
-    tls: ssl.SSLContext | None = None
-
-
-@dataclass(frozen=True)
-class Setup:
-    """A configuration, and the files that it names."""
-
-    config: Config
-    path: Path
-
-    @classmethod
-    def read(cls, path: Path) -> "Setup":
-        return cls(read_yaml(path, Config), path)
-
-    def locate(self, name: str) -> Path:
-        return (self.path.parent / os.path.expanduser(os.path.expandvars(name))).absolute()
-
-    @property
-    def state_dir(self) -> Path:
-        return self.locate(self.config.state_dir)
-
-    @property
-    def instance(self) -> str:
-        return self.config.instance or socket.gethostname()[:64]
-
-    def monitor(self) -> Monitor:
-        models = []
-        for number, entry in enumerate(self.config.models):
-            try:
-                models.append(Served(load_model(self.locate(entry.path)), entry.switches, entry.classes, entry.phases))
-            except InputError as error:
-                raise InputError(f"{self.path}: models[{number}]: {error}") from None
-        return Monitor(models, self.config.monitor)
-
-    def access(self) -> Access:
-        mqtt, secret = self.config.mqtt, None
-        if mqtt.password_credential:
-            if "CREDENTIALS_DIRECTORY" not in os.environ:
-                raise InputError(
-                    f"{self.path}: mqtt.password_credential needs LoadCredential= in the systemd unit; "
-                    "outside systemd, set CREDENTIALS_DIRECTORY to the folder that holds it"
-                )
-            secret = Path(os.environ["CREDENTIALS_DIRECTORY"], mqtt.password_credential)
-        elif mqtt.password_file:
-            secret = self.locate(mqtt.password_file)
-        return Access(
-            mqtt, _read_password(secret) if secret else None, self._tls_context(mqtt.tls) if mqtt.tls else None
+        return Topics(
+            self.mqtt.prefix, self.mqtt.switches, patterns, commands=self.commands, uplink=self.mqtt.watch_uplink
         )
-
-    def _tls_context(self, tls: Tls) -> ssl.SSLContext:
-        ca, cert, key = (self.locate(name) if name else None for name in (tls.ca_file, tls.cert_file, tls.key_file))
-        for file in filter(None, (ca, cert, key)):
-            with reading(file):
-                file.open("rb").close()
-        try:
-            context = ssl.create_default_context(cafile=ca)  # verifies the certificate and the host's name
-            if cert:
-                context.load_cert_chain(cert, key, password=b"")  # never prompt
-        except OSError as error:
-            raise InputError(f"{self.path}: mqtt.tls needs PEM files and a key with no passphrase: {error}") from None
-        return context
-
-
-def _read_password(path: Path) -> str:
-    with reading(path):
-        content = path.read_bytes()
-    password = content.decode("utf-8-sig", "replace").rstrip("\r\n")
-    if not password or "\ufffd" in password:
-        raise InputError(f"{path} must hold a password as UTF-8 text")
-    return password

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -11,7 +11,9 @@ from prometheus_client.registry import Collector
 from switchmon import __version__
 from switchmon.daemon.board import Board
 from switchmon.daemon.storage.retention import KINDS, used_bytes
-from switchmon.daemon.work.payloads import REASONS
+from switchmon.daemon.work.payloads import OPTIONAL_FIELDS
+from switchmon.daemon.work.refusals import REASONS
+from switchmon.model.assessment import Status
 from switchmon.monitor.switch import Glance
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
@@ -22,6 +24,7 @@ _BY_SWITCH: dict[str, tuple[str, Callable[[Glance], float | None]]] = {
     "last_throw_timestamp_seconds": ("When the latest throw arrived.", lambda g: g.last_throw_wall),
     "muted": ("1 while alarms are muted.", lambda g: g.muted_until is not None),
     "silent": ("1 while the sensor is silent.", lambda g: g.silent),
+    "sensor_trouble": ("1 while the sensor has an alarm of its own, silence included.", lambda g: g.has_sensor_alarm),
 }
 
 
@@ -30,7 +33,11 @@ class Metrics:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector("switchmon", registry=self.registry)
-        self.throws = self._counter("throws", "Throws judged.", status=("healthy", "defect", "anomaly"))
+        self.throws = self._counter("throws", "Throws judged.", status=get_args(Status))
+        self.throws_by_status = {status: self.throws.labels(status) for status in get_args(Status)}
+        self.dropped_fields = self._counter(
+            "dropped_fields", "Optional fields that were unusable.", field=OPTIONAL_FIELDS
+        )
         self.rejections = self._counter("rejections", "Messages that could not be used.", reason=REASONS)
         self.alerts = self._counter("alerts", "Changes of alarms.", event=("raised", "escalated", "cleared"))
         self.duplicates = self._counter("duplicates", "Throws, chunks and commands delivered again, and ignored.")
@@ -71,8 +78,12 @@ class BoardCollector(Collector):
         yield _gauge("mqtt_connected", "1 while connected to the broker.", {(): board.connected})
         yield _gauge("ready", "1 while /readyz answers 200.", {(): board.why_not_ready() is None})
         yield _gauge("config_ok", "0 if the latest reload failed.", {(): board.config_ok})
-        corrupt = len(list(board.state_dir.glob("corrupt-*")))
-        yield _gauge("corrupt_databases", "Corrupt databases set aside in state_dir.", {(): corrupt})
+        yield _gauge("corrupt_databases", "Corrupt databases set aside in state_dir.", {(): board.corrupt_databases()})
+        yield _gauge("mqtt_refused_subscriptions", "Filters that the broker refuses.", {(): len(board.refused_filters)})
+        bridges = {(name,): is_connected for name, is_connected in board.uplink.bridges.items()}
+        yield _gauge("uplink_connected", "1 while the bridge reaches the central broker.", bridges, "bridge")
+        yield _gauge("uplink_unconfirmed_alerts", "Alerts with no receipt from it.", {(): board.uplink.unconfirmed})
+        yield _gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest of them.", {(): board.unconfirmed_s()})
         glances = list(board.switches.values())
         yield _gauge("switches", "Switches known.", {(): len(glances)})
         for name, (help_text, read) in _BY_SWITCH.items():

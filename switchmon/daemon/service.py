@@ -3,51 +3,33 @@
 import gc
 import logging
 import os
-import signal
-import socket
 import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from time import monotonic
 
 from switchmon.daemon.board import Board, Clock
-from switchmon.daemon.broker.link import Delivery
+from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.broker.session import Session
-from switchmon.daemon.config import Setup
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.storage.database import is_corruption, lock_folder
-from switchmon.daemon.storage.retention import prune
+from switchmon.daemon.setup import Setup
+from switchmon.daemon.signals import Signals
+from switchmon.daemon.storage.chores import make_room, tidy
+from switchmon.daemon.storage.database import STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.systemd import Notifier
 from switchmon.daemon.web.http import HttpServer
 from switchmon.daemon.web.routes import Routes
-from switchmon.daemon.work.worker import STORAGE_ERRORS, Worker
+from switchmon.daemon.work.worker import Worker
 from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)
 _GROUP = 32  # messages that share one commit
 _TICK_S = 0.5
-_CHORES_S, _CHORES_MESSAGES = 60.0, 200
+_CHORES_S = 60.0
+_CHORES_MESSAGES = 200
 _STORAGE_PAUSE_S = 3.0
 _CLOCK_JUMP_S = 5.0
-
-
-class Signals:
-    """Handlers only note the wish; the loop acts between transactions."""
-
-    def __init__(self) -> None:
-        self.stop = self.reload = False
-        self._reader, self._writer = socket.socketpair()
-        self._reader.setblocking(False)
-        self._writer.setblocking(False)
-        self.wake = self._reader.fileno()
-        signal.set_wakeup_fd(self._writer.fileno(), warn_on_full_buffer=False)
-        for number, wish in ((signal.SIGTERM, "stop"), (signal.SIGINT, "stop"), (signal.SIGHUP, "reload")):
-            signal.signal(number, lambda *_, wish=wish: setattr(self, wish, True))
-
-    def drain(self) -> None:
-        with suppress(BlockingIOError):
-            self._reader.recv(4096)
 
 
 def serve(path: Path) -> None:
@@ -67,7 +49,7 @@ class Service:
         monitor, access = setup.monitor(), setup.access()
         cleanup.enter_context(lock_folder(setup.state_dir))
         self._setup, self._notifier, self._metrics = setup, Notifier(), Metrics()
-        self._store = Store(setup.state_dir)
+        self._store = Store(setup.state_dir, self._notifier.progress)
         cleanup.callback(self._store.close)
         self._board = Board(setup.instance, setup.state_dir, monitor)
         self._worker = Worker(self._store, self._board, self._metrics, setup.config)
@@ -82,6 +64,7 @@ class Service:
         http = HttpServer(setup.config.http.host, setup.config.http.port, Routes(self._board, self._metrics))
         cleanup.callback(http.close)
         self._ticked = self._chores_done = monotonic()
+        self._write_again_at = self._writable_since = 0.0
         self._since_chores = 0
         self._last = self._board.clock()
         self._status = ""
@@ -104,82 +87,110 @@ class Service:
                 self._round(signals)
             except STORAGE_ERRORS as error:
                 self._storage_failed(error)
-            self._board.progress = monotonic()
-            self._notifier.progress()
+            self._note_progress()
         self._notifier.send("STOPPING=1")
         with suppress(*STORAGE_ERRORS):
             self._session.close()
-            self._chores(by_age=False)
+            self._tidy(by_age=False)
         log.info("stopped")
 
+    def _note_progress(self) -> None:
+        self._board.progress = monotonic()
+        self._notifier.progress()
+
     def _round(self, signals: Signals) -> None:
-        deliveries = self._session.receive(min(_TICK_S, self._notifier.feed_every_s), signals.wake)
-        for start in range(0, len(deliveries), _GROUP):
-            if self._board.connected:  # else they will come again
-                self.consume(deliveries[start : start + _GROUP])
-        self._since_chores += len(deliveries)
-        if self._since_chores >= _CHORES_MESSAGES:
-            self._chores(by_age=False)
-        if monotonic() - self._ticked >= _TICK_S:
+        """While the state cannot be written, the connection stays, so that the outbox still goes out."""
+        session = self._session
+        session.exchange(min(_TICK_S, self._notifier.feed_every_s), signals.wake)
+        is_time_to_tick = monotonic() - self._ticked >= _TICK_S
+        if is_time_to_tick:
             self._ticked = monotonic()
             signals.drain()
+            self._show_status()
+        if monotonic() < self._write_again_at:
+            return
+        if not self._board.storage_ok:
+            make_room(self._store, self._setup.config.storage, self._metrics, self._note_progress)
+
+        while session.inbox:
+            self.consume(session.inbox.first(_GROUP))
+        if session.inbox.has_overflowed:
+            session.close()
+        session.remember()
+        if self._since_chores >= _CHORES_MESSAGES or not self._board.storage_ok:
+            self._tidy(by_age=False)
+        if is_time_to_tick or not self._board.storage_ok:
             self._tick()
+        if not self._board.storage_ok:
+            log.info("the state can be written again")
+            self._board.storage_ok, self._writable_since = True, monotonic()
 
     def consume(self, deliveries: list[Delivery]) -> None:
         """The order of these two steps is the whole guarantee: commit, then acknowledge."""
         self._worker.handle(deliveries)
         self._session.acknowledge(deliveries)
         self._worker.report()
-        self._board.storage_ok = True
+        self._since_chores += len(deliveries)
 
     def _tick(self) -> None:
+        if self._board.damage:
+            raise CorruptState(self._board.damage)
         now = self._board.clock()
         jump = (now.wall - self._last.wall) - (now.steady - self._last.steady)
         self._last = now
         if abs(jump) > _CLOCK_JUMP_S:
             log.warning("the wall clock jumped by %+.0f s; timers and retention do not follow it", jump)
             self._metrics.clock_jumps.inc()
+        self._review_states()
+        heard_for_s = monotonic() - self._writable_since if self._board.storage_ok else 0.0
+        self._worker.tick(min(self._session.listening_s, heard_for_s))
+        if monotonic() - self._chores_done >= min(_CHORES_S, self._setup.config.storage.keep_days * 86_400):
+            self._chores_done = monotonic()
+            self._tidy(by_age=True)
+        elif self._store.unsettled():
+            self._tidy(by_age=False)
+
+    def _review_states(self) -> None:
         if self._session.needs_states:
             self._worker.restate()
             self._session.needs_states = False
-        self._worker.tick(self._session.listening_s)
-        if monotonic() - self._chores_done >= min(_CHORES_S, self._setup.config.storage.keep_days * 86_400):
-            self._chores_done = monotonic()
-            self._chores(by_age=True)
-        elif self._store.unsettled() or (not self._board.storage_ok and self._session.listening_s > 2):
-            self._chores(by_age=False)
-            self._board.storage_ok = self._board.storage_ok or self._session.listening_s > 2
+        if self._store.meta("restate", 0):  # the database has been salvaged or restored
+            self._worker.restate()
+            with self._store.transaction():
+                self._store.set_meta("restate", 0)
+        if self._session.begin_read_back():
+            self._worker.begin_read_back()
+        elif self._session.end_read_back():
+            self._worker.end_read_back()
+
+    def _show_status(self) -> None:
         if (status := self._board.why_not_ready() or "monitoring") != self._status:
             self._status = status
             self._notifier.send(f"STATUS={status}")
 
-    def _chores(self, by_age: bool) -> None:
-        steady, self._since_chores = self._board.clock().steady, 0
-        with self._store.transaction():
-            self._store.set_meta("steady", steady)
-            removed = prune(self._store.database, self._setup.config.storage, steady, by_age)
-        for what, count in removed.items():
-            self._metrics.pruned.labels(what).inc(count)
-            if what not in ("throws", "alert_history"):
-                log.error("storage limits removed %d %s", count, what.replace("_", " "))
+    def _tidy(self, by_age: bool) -> None:
+        self._since_chores = 0
+        tidy(self._store, self._setup.config.storage, self._board.clock().steady, self._metrics, by_age)
 
     def _storage_failed(self, error: Exception) -> None:
-        """Nothing uncommitted was acknowledged, so hanging up leaves it with the broker for the next attempt."""
+        """Nothing uncommitted was acknowledged, so it stays with the broker until it can be stored."""
         self._metrics.storage_errors.inc()
-        self._worker.report()
+        with suppress(*STORAGE_ERRORS):
+            self._worker.report()
         if not is_corruption(error):
             if self._board.storage_ok:
                 log.error("cannot write to %s (%s); throws wait at the broker", self._board.state_dir, error)
             self._board.storage_ok = False
-            self._session.drop("paused until the state can be written", _STORAGE_PAUSE_S)
+            self._write_again_at = monotonic() + _STORAGE_PAUSE_S
             return
-        self._session.drop("paused to recover the state", 0.1)
+        self._session.drop()
         try:
             self._store.recover(error)
-        except sqlite3.Error:
+        except (sqlite3.Error, OSError):
             log.exception("no new database can be made; stopping, for systemd to start again")
             raise SystemExit(1) from None
         self._board.recoveries += 1
+        self._board.damage = None
         self._worker.resume()
 
     def _reload(self) -> None:
@@ -198,7 +209,7 @@ class Service:
             self._setup, self._board.monitor, self._board.instance = setup, monitor, setup.instance
             self._worker.configure(setup.config)
             self._session.configure(setup, access)
-            self._board.config_ok = True
+            self._board.config_ok, self._write_again_at = True, 0.0
             self._metrics.reloads.labels("ok").inc()
             log.info("reloaded; serving %s", ", ".join(served.model.fingerprint for served in monitor.models))
         finally:

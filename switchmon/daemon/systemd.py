@@ -5,6 +5,9 @@ import socket
 from contextlib import suppress
 from time import monotonic
 
+# Salvaging a large database can take longer than systemd allows for a start, so each sign of progress buys this much.
+_START_UP_STEP_S = 60
+
 
 class Notifier:
     """Does nothing outside systemd."""
@@ -27,4 +30,4 @@ class Notifier:
         """Call only from the worker's loop: a stuck worker must starve the watchdog, and a lost broker must not."""
         if monotonic() - self._fed >= self.feed_every_s:
             self._fed = monotonic()
-            self.send("WATCHDOG=1")
+            self.send("WATCHDOG=1", f"EXTEND_TIMEOUT_USEC={_START_UP_STEP_S * 1_000_000}")

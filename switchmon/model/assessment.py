@@ -7,6 +7,8 @@ from typing import Literal
 from msgspec import Struct
 
 from switchmon.arrays import Floats
+from switchmon.curves.finding import Found
+from switchmon.curves.grid import Placed
 from switchmon.curves.profile import Profile, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
@@ -18,6 +20,7 @@ Status = Literal["healthy", "defect", "anomaly"]
 
 class Assessment(Struct, frozen=True, eq=False):
     curve: Floats  # trimmed, at the model's rate
+    found: Found  # where it lay among the throw's samples
     profile: Profile
     traits: Floats
     status: Status
@@ -32,19 +35,25 @@ class Assessment(Struct, frozen=True, eq=False):
 
 
 def assess(model: Model, throws: Sequence[Throw]) -> list[Assessment]:
-    return assess_curves(model, [model.grid.trim(throw) for throw in throws])
+    return assess_placed(model, [model.grid.place(throw) for throw in throws])
 
 
 def assess_curves(model: Model, curves: Sequence[Floats]) -> list[Assessment]:
-    """Takes trimmed curves. The result for one does not depend on the others."""
-    if not curves:
+    """Takes trimmed curves."""
+    return assess_placed(model, [Placed(curve, Found(0, len(curve), model.grid.idle)) for curve in curves])
+
+
+def assess_placed(model: Model, throws: Sequence[Placed]) -> list[Assessment]:
+    """The result for one does not depend on the others."""
+    if not throws:
         return []
-    rows = zip(curves, *(part.tolist() for part in model.logits(curves)), strict=True)
+    scores = model.logits([each.curve for each in throws])
+    rows = zip(throws, *(part.tolist() for part in scores), strict=True)
     return [_assess_one(model, *row) for row in rows]
 
 
 def _assess_one(
-    model: Model, curve: Floats, logits: list[float], log_likelihoods: list[float], joint: list[float]
+    model: Model, placed: Placed, logits: list[float], log_likelihoods: list[float], joint: list[float]
 ) -> Assessment:
     top = max(logits)
     index = logits.index(top)
@@ -57,7 +66,7 @@ def _assess_one(
         own = joint[model.columns[of]]
         return own.index(max(own))
 
-    profile = profile_of(curve, model.grid.rate_hz)
+    profile = profile_of(placed.curve, model.grid.rate_hz)
     traits = traits_of(profile)
     # With no healthy class there is nothing to be unlike.
     match = model.normal.match(traits) if model.normal else Match.perfect(traits)
@@ -75,16 +84,17 @@ def _assess_one(
         edges = model.classes[nearest].phase_edges[subclass(nearest)]
     healthy_probability = sum(map(probabilities.__getitem__, healthy))
     return Assessment(
-        curve,
-        profile,
-        traits,
-        status,
-        best.label,
-        best.healthy,
-        subclass(index) + 1,
-        probabilities,
-        log_likelihoods,
-        healthy_probability,
-        match,
-        edges,
+        curve=placed.curve,
+        found=placed.found,
+        profile=profile,
+        traits=traits,
+        status=status,
+        label=best.label,
+        label_is_healthy=best.healthy,
+        subclass=subclass(index) + 1,
+        probabilities=probabilities,
+        log_likelihoods=log_likelihoods,
+        healthy_probability=healthy_probability,
+        match=match,
+        phase_edges=edges,
     )

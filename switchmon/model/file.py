@@ -69,11 +69,15 @@ def fingerprinted(model: Model) -> Model:
     return replace(model, fingerprint=_fingerprint(_to_builtins(model)))
 
 
-def save_model(model: Model, path: Path) -> None:
+def encode_model(model: Model) -> bytes:
     content = _to_builtins(model)
     document = {"format": FORMAT, "version": VERSION, "fingerprint": _fingerprint(content), **content}
+    return msgspec.json.encode(document) + b"\n"
+
+
+def save_model(model: Model, path: Path) -> None:
     with replacing(path) as stream:
-        stream.write(msgspec.json.encode(document) + b"\n")
+        stream.write(encode_model(model))
 
 
 def load_model(path: Path) -> Model:

@@ -1,7 +1,7 @@
 """The life of an alarm, in one table.
 
-A switch has three alarms that come and go separately: `fault` (defects and anomalies, so that a fault whose label
-wavers stays one alarm), `drift` and `silent`.
+A switch has four alarms that come and go separately: `fault` (defects and anomalies, so that a fault whose label
+wavers stays one alarm), `drift`, `sensor` (a signal that is not as it should be) and `silent` (no usable signal).
 """
 
 import hashlib
@@ -9,10 +9,11 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from switchmon.monitor.causes import SENSOR, UNKNOWN, Cause
 from switchmon.monitor.messages import Alarm, Alert, Event, Reason
 from switchmon.monitor.settings import Severity
 
-Channel = Literal["fault", "drift", "silent"]
+Channel = Literal["fault", "drift", "sensor", "silent"]
 Signal = Literal["warning", "critical", "new critical defect", "recovered"]
 
 # (present severity, signal): (event, next severity). Any other pair changes nothing.
@@ -36,6 +37,7 @@ class Evidence(Struct, frozen=True):
     curve_id: str | None = None
     label: str | None = None  # of a defect
     is_recurring: bool = False
+    cause: Cause = UNKNOWN
 
 
 class Alarms(Struct):
@@ -67,6 +69,8 @@ class Alarms(Struct):
                 summary=evidence.summary,
                 labels=known_labels,
                 recurring=alarm.recurring if alarm else evidence.is_recurring,
+                cause=evidence.cause.name,
+                advice=evidence.cause.advice,
             )
         alert = Alert(
             id=alert_id,
@@ -79,8 +83,32 @@ class Alarms(Struct):
             curve_id=evidence.curve_id,
             summary=evidence.summary,
             recurring=alarm.recurring,
+            cause=alarm.cause if severity else None,
+            advice=alarm.advice if severity else None,
         )
         return [alert]
+
+    def reword(self, channel: Channel, evidence: Evidence) -> None:
+        """Keep an active alarm's words up to date. That is no event."""
+        if alarm := self.active.get(channel):
+            alarm.summary, alarm.advice = evidence.summary, evidence.cause.advice
+
+    def recall(self, alert: Alert) -> None:
+        """Take up an alert that was sent earlier. Given all in order, this rebuilds the alarms that were lost."""
+        earlier = next((alarm for alarm in self.active.values() if alarm.id == alert.alarm), None)
+        self.active = {channel: alarm for channel, alarm in self.active.items() if alarm is not earlier}
+        self.alerts += 1
+        if alert.event != "cleared":
+            self.active[_channel_of(alert)] = Alarm(
+                id=alert.alarm,
+                reason=alert.reason,
+                severity=alert.severity,
+                since=earlier.since if earlier else alert.time,
+                summary=alert.summary,
+                recurring=alert.recurring,
+                cause=alert.cause,
+                advice=alert.advice,
+            )
 
     def clear_all(self, evidence: Evidence) -> list[Alert]:
         return [alert for channel in list(self.active) for alert in self.signal(channel, "recovered", evidence)]
@@ -97,3 +125,9 @@ class Alarms(Struct):
         self.alerts += 1
         name = f"{evidence.switch}\0{self.alerts}\0{evidence.curve_id or evidence.time}"
         return hashlib.sha256(name.encode()).hexdigest()[:24]
+
+
+def _channel_of(alert: Alert) -> Channel:
+    if alert.reason in ("drift", "silent"):
+        return alert.reason
+    return "sensor" if alert.cause == SENSOR else "fault"

@@ -16,7 +16,9 @@ _ONE_DAY = timedelta(days=1)
 
 
 def matches(switch: str, patterns: Iterable[str]) -> bool:
-    return any(pattern == switch or fnmatchcase(switch, pattern) for pattern in patterns)
+    """A switch named 12/14 stands in topics as 12%2F14, and a pattern may spell it either way."""
+    names = {switch, switch.replace("%2F", "/"), switch.replace("/", "%2F")}
+    return any(pattern == name or fnmatchcase(name, pattern) for pattern in patterns for name in names)
 
 
 class Window(Struct, frozen=True):

@@ -11,6 +11,7 @@ SCHEMA = 1
 Reason = Literal["defect", "anomaly", "drift", "silent"]
 Condition = Literal["ok", "warning", "critical"]
 Event = Literal["raised", "escalated", "cleared"]
+# `cause`, `sensor_trouble` and `dropped_fields` are text and no fixed lists, so that they can grow within the schema.
 
 
 class Message(Struct, kw_only=True, tag_field="type"):
@@ -49,6 +50,11 @@ class Verdict(Message, tag="verdict"):
     direction: str | None
     likely_cause: Literal["unit", "rate"] | None
     muted: bool = False
+    cause: str | None = None
+    advice: str | None = None
+    sensor_trouble: list[str] = []
+    dropped_fields: list[str] = []
+    instance: str | None = None
 
 
 class Alert(Message, tag="alert"):
@@ -64,6 +70,9 @@ class Alert(Message, tag="alert"):
     curve_id: str | None
     summary: str
     recurring: bool = False
+    cause: str | None = None
+    advice: str | None = None
+    instance: str | None = None
 
 
 class Alarm(Struct):
@@ -75,6 +84,8 @@ class Alarm(Struct):
     labels: list[str] = []
     acknowledged: bool = False
     recurring: bool = False
+    cause: str | None = None
+    advice: str | None = None
 
 
 class PhaseDrift(Struct):
@@ -119,6 +130,7 @@ class State(Message, tag="state"):
     last_command: str | None
     stage: str | None = None  # of the baseline's life cycle, which may get further ones
     other_drift: list[MeasureDrift] = []
+    instance: str | None = None
 
 
 class Rejection(Message, tag="rejected"):
@@ -128,6 +140,7 @@ class Rejection(Message, tag="rejected"):
     time: str
     reason: str
     detail: str
+    instance: str | None = None
 
 
 class Presence(Message, tag="status"):

@@ -1,17 +1,21 @@
-"""Mistakes in the data that make a sound throw look faulty: a wrong unit, or a wrong sample rate."""
+"""Recognise a sensor's trouble in a throw, and say what can still be told about the machine."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from switchmon.arrays import Floats, Mask, median
+from switchmon.curves.finding import HEAD_S, Found, starts_with_inrush
 from switchmon.curves.grid import running_level
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile, neighbourhood, profile_of
 from switchmon.curves.throw import Throw
+from switchmon.model.assessment import Assessment
 from switchmon.model.traits import DURATION, LEVEL, SHAPE, TEXTURE, traits_of
+from switchmon.monitor.causes import Trouble
 from switchmon.monitor.phases import Expected
 from switchmon.monitor.settings import Served
+from switchmon.monitor.yardsticks import Yardstick
 
 # A jam draws up to three times the level, so only a ratio well beyond that points to the unit.
 _LEAST_UNIT_RATIO = 6.0
@@ -28,19 +32,71 @@ _RATE_LEVEL = 0.2
 _RATE_SHAPE = 0.1
 _RATE_STRAY_WINDOWS = 1
 
+# Where the unit is unknown, only the duration can be judged. The end step may be lost, so it gets this much leeway.
+_EVIDENT_DURATION = 0.3
+# A signal in another unit is a throw if it is running for this share of its time, and begins with an inrush.
+_MOSTLY_RUNNING = 0.9
+
+# Equal samples for this long, well after the inrush and as high as the inrush, are the end of the sensor's range.
+_CLIPPED_S = 0.3
+# A value is stuck if it fills this share of the record up to its end, and lasts this long.
+_STUCK_SHARE = 0.9
+_STUCK_S = 0.5
+# An offset of this share of the running level is still allowed for, but no working sensor has it.
+FAR_OFFSET = 0.5
+# A throw that was cut short still shows a fault, if it ends this many times higher than a sound throw ever runs.
+_EVIDENT_LOAD = 1.25
+
 
 class Mishap(NamedTuple):
-    cause: Literal["unit", "rate"]
-    sentence: str
+    trouble: Trouble
+    spoils: bool  # the ordinary judgement of this throw cannot be trusted
+    evident_fault: str | None = None  # what is wrong with the machine all the same
 
 
-def find_mishap(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> Mishap | None:
-    """`own` is what the switch's baseline expects, if it has one."""
-    return _wrong_unit(served, throw) or _wrong_rate(served, throw, profile, own)
+def corrections(served: Served, found: Found) -> list[Trouble]:
+    """What was put right before the throw was judged."""
+    levels, troubles = served.outline.levels, []
+    if found.sign < 0:
+        troubles.append(Trouble("sign", "the signal's sign is reversed, which has been allowed for"))
+    offset = found.idle - levels.idle
+    if abs(offset) > levels.margin:
+        sentence = f"the sensor's zero has an offset of {offset:+.3g}, which has been allowed for"
+        troubles.append(Trouble("offset", sentence, is_alarming=abs(offset) >= FAR_OFFSET * levels.height))
+    return troubles
 
 
-def _wrong_unit(served: Served, throw: Throw) -> Mishap | None:
-    """Whether another unit would make this throw an ordinary one."""
+def find_mishap(
+    served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
+) -> Mishap | None:
+    own = yardstick.expected if yardstick.source == "baseline" else None
+    mishap = None
+    if not is_healthy and (yardstick.match.score > 1 or not seen.profile.level):
+        mishap = (
+            _stuck(served, throw, seen)
+            or _wrong_unit(served, throw, seen, own)
+            or _cut_short(served, throw, seen)
+            or _wrong_rate(served, throw, seen.profile, own)
+        )
+    elif not is_healthy:
+        mishap = _cut_short(served, throw, seen)
+    return mishap or _clipped(served, throw, seen, yardstick, is_healthy=is_healthy)
+
+
+def _stuck(served: Served, throw: Throw, seen: Assessment) -> Mishap | None:
+    samples, levels = throw.samples, served.outline.levels
+    value = samples[-1]
+    if not served.model.grid.aligned or abs(value - seen.found.idle) <= levels.margin:
+        return None
+    held = samples[round((1 - _STUCK_SHARE) * len(samples)) :]
+    is_all_there_is = (np.abs(samples - seen.found.idle) <= abs(value - seen.found.idle)).all()
+    if len(held) < _STUCK_S * throw.rate_hz or not ((held == value).all() and is_all_there_is):
+        return None
+    return Mishap(Trouble("stuck", f"the sensor's value is stuck at {value:.4g}"), spoils=True)
+
+
+def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expected | None) -> Mishap | None:
+    """Whether the signal is far too large or too small, and is a throw in another unit."""
     grid = served.model.grid
     ratio = running_level(throw.samples) / grid.level
     if ratio < _TINY or 1 / _LEAST_UNIT_RATIO < ratio < _LEAST_UNIT_RATIO:
@@ -49,12 +105,75 @@ def _wrong_unit(served: Served, throw: Throw) -> Mishap | None:
         rescaled = Throw(throw.samples / factor, throw.rate_hz)
         if not grid.takes(rescaled):
             return None
-        traits = traits_of(profile_of(grid.trim(rescaled), grid.rate_hz))
+        curve = grid.trim(rescaled)
+        traits = traits_of(profile_of(curve, grid.rate_hz))
         traits[TEXTURE] = served.fleet.exemplars[:, TEXTURE].min()  # texture changes with the resolution
         if served.fleet.match(traits).score < _NEARLY_ORDINARY:
-            size = f"{factor:,.0f} times" if factor > 1 else f"1/{1 / factor:,.0f} of"
-            return Mishap("unit", f"values are about {size} those in training: the likely cause is a wrong unit")
-    return None
+            return Mishap(_unit_trouble(factor), spoils=True)
+
+    # A current has another shape than a power, and a jam another than a sound throw. Both still start like a motor.
+    is_trained_defect = seen.status == "defect" and seen.profile.level > 0
+    if is_trained_defect or not (grid.aligned and starts_with_inrush(curve - grid.idle, grid.rate_hz)):
+        return None
+    if (curve > grid.threshold).mean() < _MOSTLY_RUNNING:
+        return None
+    evident_fault = _evidently_mistimed(served, len(curve) / grid.rate_hz, own)
+    return Mishap(_unit_trouble(ratio), spoils=True, evident_fault=evident_fault)
+
+
+def _unit_trouble(factor: float) -> Trouble:
+    size = f"{factor:,.0f} times" if factor > 1 else f"1/{1 / factor:,.0f} of"
+    return Trouble("unit", f"values are about {size} those in training: the likely cause is a wrong unit")
+
+
+def _evidently_mistimed(served: Served, duration_s: float, own: Expected | None) -> str | None:
+    sound_s = np.array([own.duration_s]) if own else np.exp(served.fleet.exemplars[:, DURATION])
+    usual_s = float(sound_s[np.abs(sound_s - duration_s).argmin()])
+    if abs(duration_s / usual_s - 1) < _EVIDENT_DURATION:
+        return None
+    verb = "ran for" if duration_s > usual_s else "stopped after"
+    return f"throw {verb} {duration_s:.1f} s, where a sound one takes {usual_s:.1f} s"
+
+
+def _cut_short(served: Served, throw: Throw, seen: Assessment) -> Mishap | None:
+    """A signal that stops is no abort. What it showed until then stands if that was too long or too heavy."""
+    if not throw.is_cut_short:
+        return None
+    duration_s = seen.profile.duration_s
+    trouble = Trouble("cut_short", f"the sensor stopped sending after {duration_s:.1f} s, with the motor running")
+    exemplars = served.fleet.exemplars
+    heaviest = median((exemplars[:, SHAPE][:, INRUSH_WINDOWS:].max(axis=1)) * np.exp(exemplars[:, LEVEL]))
+    is_heavy = duration_s > HEAD_S and seen.profile.windows[-1] > _EVIDENT_LOAD * heaviest
+    is_evident = is_heavy or duration_s > served.outline.overlong_s
+    return Mishap(trouble._replace(is_alarming=not is_evident), spoils=not is_evident)
+
+
+def _clipped(
+    served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
+) -> Mishap | None:
+    """Most sensors clip the inrush, which does no harm. This is about a ceiling that the rest of the throw meets."""
+    found = seen.found
+    head_length = round(HEAD_S * throw.rate_hz)
+    least = max(_CLIPPED_S * throw.rate_hz, 2)
+    if not served.outline.has_inrush or found.stop - found.start < head_length + least or not head_length:
+        return None
+    running = throw.samples[found.start : found.stop]
+    upright = running if found.sign > 0 else -running
+    ceiling = upright[:head_length].max()
+    if upright[head_length:].max() != ceiling or np.count_nonzero(upright[head_length:] == ceiling) < least:
+        return None
+
+    levels = served.outline.levels
+    height = ceiling - found.sign * found.idle
+    if height < levels.height / 2:
+        return None  # a motor that does not start draws a low and even current
+    trouble = Trouble("clipping", f"the signal is clipped at {found.sign * ceiling:.4g}, the end of the sensor's range")
+    # Clipping can only lower a curve. So one that rose above the usual band to meet the ceiling did so by itself.
+    band_top = (yardstick.expected.windows + yardstick.band)[INRUSH_WINDOWS:].max()
+    if is_healthy or height + levels.idle > band_top:
+        return Mishap(trouble._replace(is_alarming=is_healthy), spoils=False)
+    own = yardstick.expected if yardstick.source == "baseline" else None
+    return Mishap(trouble, spoils=True, evident_fault=_evidently_mistimed(served, seen.profile.duration_s, own))
 
 
 def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> Mishap | None:
@@ -73,7 +192,7 @@ def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expected | 
         is_timely = np.abs(profile.duration_s / speed_up / usual_s - 1) < _RATE_DURATION
         if not _NEAR_RATES[0] < speed_up < _NEAR_RATES[1] and (is_alike & is_timely).any():
             rates = f"{rate_hz:g} Hz and not {throw.rate_hz:g} Hz"
-            return Mishap("rate", f"the likely cause is a wrong sample rate, {rates}")
+            return Mishap(Trouble("rate", f"the likely cause is a wrong sample rate, {rates}"), spoils=True)
     return None
 
 

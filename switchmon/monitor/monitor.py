@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from msgspec import Struct
 
 from switchmon.curves.throw import Throw, format_epoch
-from switchmon.model.assessment import Assessment, assess
+from switchmon.model.assessment import Assessment, assess_placed
 from switchmon.model.founding import Example
 from switchmon.monitor.alarms import Evidence
 from switchmon.monitor.baseline import Baseline, Experience
+from switchmon.monitor.causes import Trouble
 from switchmon.monitor.faults import Fault
 from switchmon.monitor.fitting import Fit
 from switchmon.monitor.grading import grade_against_baseline, grade_against_fleet
 from switchmon.monitor.maintenance import window_end
-from switchmon.monitor.messages import Alert, Command
+from switchmon.monitor.messages import Alert, Command, Verdict
 from switchmon.monitor.mute import is_past
+from switchmon.monitor.sensor import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.switch import Glance, Switch
 from switchmon.monitor.timeline import Moment, Placing
@@ -60,15 +62,14 @@ class Monitor:
 
         switch.record(verdict, placing.is_late, now)
         alerts += switch.hear(now, time)
-        fault = _fault_of(judgement, time)
-        if is_muted:  # what a switch does under maintenance is neither a fault nor its normal
-            if not placing.is_late:
-                switch.mute.note(fault, self.settings)
-        elif fault:
-            alerts += switch.note_fault(fault, self.settings)
-        else:
-            alerts += switch.note_healthy(time, verdict.id, placing.is_late, self.settings)
-        if not (is_muted or placing.is_late):
+        fault = None if judgement.is_obscured else _fault_of(judgement, time)
+        if not is_muted:
+            alerts += _review_signal(switch, judgement, time)
+        if not judgement.is_obscured:
+            alerts += self._review_machine(switch, verdict, fault, placing.is_late)
+        # What looks like a wrong unit or rate may be an unusual machine, which a maintainer can accept as sound.
+        can_teach = not judgement.is_obscured or verdict.likely_cause
+        if can_teach and not (is_muted or placing.is_late):
             experience = _experience(switch, served, throw, seen, judgement=judgement, fit=fit)
             is_new_habit = switch.baseline.learn(experience, served, self.settings)
             if is_new_habit and fault:
@@ -78,16 +79,30 @@ class Monitor:
         changed = bool(alerts) or shown != _what_the_state_shows(switch)
         return Observation(judgement, alerts, missed=switch.count_missed(throw.seq), changed=changed)
 
-    def is_due(self, glance: Glance, now: Moment) -> bool:
+    def _review_machine(self, switch: Switch, verdict: Verdict, fault: Fault | None, is_late: bool) -> list[Alert]:
+        if verdict.muted:  # what a switch does under maintenance is neither a fault nor its normal
+            if not is_late:
+                switch.mute.note(fault, self.settings)
+            return []
+        if fault:
+            return switch.note_fault(fault, self.settings)
+        return switch.note_healthy(str(verdict.time), verdict.id, is_late, self.settings)
+
+    def note_trouble(self, switch: Switch, trouble: Trouble, now: Moment) -> list[Alert]:
+        """For trouble that shows in a continuous signal, between throws."""
+        is_muted = switch.mute.until or window_end(self.settings.maintenance, switch.name, now.wall)
+        return [] if is_muted else switch.note_trouble(trouble, format_epoch(now.wall))
+
+    def is_due(self, glance: Glance, now: Moment, listening: bool = True) -> bool:
         """Whether `tick` would change this switch."""
         if glance.muted_until:
             return is_past(glance.muted_until, now)
-        return not glance.silent and self._is_silent(glance.heard_steady, now)
+        return not glance.silent and self._is_silent(glance, now, listening)
 
     def tick(self, switch: Switch, now: Moment, listening: bool = True) -> list[Alert]:
         """What the mere passing of time does: mutes and windows end, and sensors fall silent."""
         alerts = switch.end_pauses(now)
-        if listening and not switch.mute.until and self._is_silent(switch.heard_steady, now):
+        if not switch.mute.until and self._is_silent(switch.glance(), now, listening):
             alerts += switch.fall_silent(now)
         return alerts
 
@@ -117,7 +132,7 @@ class Monitor:
             switch.baseline.unteach(curve_id)
             return []
         if served.model.grid.takes(throw):
-            [seen] = assess(served.model, [throw])
+            [seen] = assess_placed(served.model, [served.model.grid.place(throw, switch.sensor.idle)])
             if seen.profile.level > 0:  # a dead throw has no shape to teach
                 defect_label = None if seen.label_is_healthy else seen.label
                 switch.baseline.teach(curve_id, _example(throw, seen), defect_label)
@@ -130,8 +145,18 @@ class Monitor:
             switch.mute.enter_window(ends, placing.time, now)
         return ends is not None
 
-    def _is_silent(self, heard_steady: float, now: Moment) -> bool:
-        return 0 < self.settings.silent_after_s <= now.steady - heard_steady
+    def _is_silent(self, glance: Glance, now: Moment, listening: bool) -> bool:
+        """Whether nothing usable comes from the sensor."""
+        if glance.refused_since is not None and now.steady - glance.refused_since >= REFUSED_FOR_S:
+            return True
+        return listening and 0 < self.settings.silent_after_s <= now.steady - glance.heard_steady
+
+
+def _review_signal(switch: Switch, judgement: Judgement, time: str) -> list[Alert]:
+    for trouble in judgement.troubles:
+        if trouble.is_alarming:
+            return switch.note_trouble(trouble, time, judgement.verdict.id)
+    return switch.note_clear_signal(time, judgement.verdict.id)
 
 
 def _example(throw: Throw, seen: Assessment) -> Example:
@@ -175,4 +200,7 @@ def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
     """Drift counts in whole percent, or the state would go out with every throw."""
     baseline = switch.baseline
     drifts = [round(each.percent) for each in baseline.drift.measures if each.measure == "duration"]
-    return switch.status, switch.mute.until, baseline.stage, baseline.comparison, round(switch.drift_percent), drifts
+    sensor_alarm = switch.alarms.active.get("sensor")
+    of_sensor = (sensor_alarm and sensor_alarm.advice, switch.sensor.refusals)
+    of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts)
+    return switch.status, switch.mute.until, of_sensor, of_baseline

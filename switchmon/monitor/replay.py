@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from switchmon.curves.grid import Placed
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.monitor.messages import Alert
@@ -28,6 +29,7 @@ class Replay:
         self.monitor = monitor
         self.switches: dict[str, Switch] = {}
         self._now = Moment(start_wall, 0.0)
+        self._idle: dict[str, float] = {}  # where each sensor rests. A batch is placed before any of it is judged
         self._ticked = 0.0
         self._is_dated = False
 
@@ -36,8 +38,8 @@ class Replay:
         source = iter(throws)
         while batch := list(islice(source, _SCORED_TOGETHER)):
             owners = [self._model_for(throw.switch) for throw in batch]
-            curves = [(served, served.model.grid.trim(throw)) for served, throw in zip(owners, batch, strict=True)]
-            for throw, served, seen in zip(batch, owners, assess_each(curves), strict=True):
+            placed = [(served, self._place(served, throw)) for served, throw in zip(owners, batch, strict=True)]
+            for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
                 yield from self._advance(throw)
                 if throw.switch not in self.switches:
                     self.switches[throw.switch] = Switch(throw.switch, self._now.steady)
@@ -48,6 +50,11 @@ class Replay:
         for switch in self.switches.values():
             if switch.mute.due:
                 yield from self.monitor.tick(switch, switch.mute.due, listening=False)
+
+    def _place(self, served: Served, throw: Throw) -> Placed:
+        placed = served.model.grid.place(throw, self._idle.get(throw.switch))
+        self._idle[throw.switch] = placed.found.idle
+        return placed
 
     def _model_for(self, switch: str) -> Served:
         if served := self.monitor.model_for(switch):

@@ -1,20 +1,30 @@
 """The monitor's part of the configuration."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from msgspec import Meta, Struct
 
+from switchmon.arrays import median
+from switchmon.curves.finding import Levels
 from switchmon.curves.throw import is_healthy_label
 from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import Model
 from switchmon.model.envelope import Envelope
+from switchmon.model.traits import DURATION, INRUSH
 from switchmon.monitor.maintenance import Window, matches
 
 Severity = Literal["warning", "critical"]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 FIVE_PHASES = ("start", "unlock", "travel", "lock", "friction")
+# A throw counts as whole from this share of the shortest sound one, and as overlong from this share of the longest.
+_WHOLE = 0.85
+_OVERLONG = 1.15
+# Over its first window, a throw with an inrush draws at least this many times its level.
+_INRUSH_WINDOW = 1.05
 
 
 class MonitorSettings(Struct, frozen=True):
@@ -31,6 +41,7 @@ class MonitorSettings(Struct, frozen=True):
     maintenance: list[Window] = []
     stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = 1.0
     stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = 60.0
+    stream_unused_s: Annotated[float, Meta(ge=0, le=1e9)] = 604_800.0
 
     def __post_init__(self) -> None:
         if self.repeat > self.repeat_within:
@@ -45,6 +56,15 @@ class SubclassSettings(Struct, frozen=True):
 class ClassSettings(Struct, frozen=True):
     severity: Severity = "critical"
     subclasses: dict[int, SubclassSettings] = {}
+
+
+class Outline(NamedTuple):
+    """What a model's sound throws are like, roughly: enough to find one in a signal."""
+
+    levels: Levels
+    whole_s: float  # no sound throw is shorter
+    overlong_s: float  # no sound throw is longer
+    has_inrush: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +97,16 @@ class Served:
         """The healthy training throws."""
         assert self.model.normal is not None
         return self.model.normal
+
+    @cached_property
+    def outline(self) -> Outline:
+        durations_s = np.exp(self.fleet.exemplars[:, DURATION])
+        return Outline(
+            levels=self.model.grid.levels,
+            whole_s=_WHOLE * float(durations_s.min()),
+            overlong_s=_OVERLONG * float(durations_s.max()),
+            has_inrush=bool(median(self.fleet.exemplars[:, INRUSH].max(axis=1)) > _INRUSH_WINDOW),
+        )
 
     def is_healthy(self, label: str) -> bool:
         return is_healthy_label(label) or any(each.healthy and each.label == label for each in self.model.classes)

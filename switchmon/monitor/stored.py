@@ -1,10 +1,12 @@
-"""A switch as bytes, for the state database."""
+"""A switch or a stream as bytes, for the state database."""
 
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from switchmon.monitor.continuity import Continuity
+from switchmon.monitor.stream import Stream
 from switchmon.monitor.switch import Switch
 from switchmon.monitor.upgrade import upgrade_switch
 
@@ -22,6 +24,19 @@ def unpack_switch(stored: bytes) -> Switch:
     if not stored.startswith(_VERSION):
         return upgrade_switch(stored)
     return _DECODER.decode(memoryview(stored)[len(_VERSION) :])
+
+
+def pack_stream(stream: Stream) -> bytes:
+    return _VERSION + _ENCODER.encode(stream)
+
+
+def unpack_stream(stored: bytes) -> Stream:
+    """Raises ValueError or TypeError if the bytes are damaged."""
+    if stored.startswith(_VERSION):
+        return msgspec.msgpack.decode(memoryview(stored)[len(_VERSION) :], type=Stream)
+    stream = msgspec.msgpack.decode(stored, type=Stream)  # version 1 has the fields of both side by side
+    stream.continuity = msgspec.msgpack.decode(stored, type=Continuity)
+    return stream
 
 
 def _pack_array(array: Any) -> Any:

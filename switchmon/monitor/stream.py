@@ -1,121 +1,287 @@
-"""Cut throws out of a continuous signal that arrives in chunks."""
+"""One sensor's continuous signal, which arrives in chunks and leaves as throws."""
 
-import zlib
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec import field as stored_field
 
-from switchmon.arrays import Floats
-from switchmon.curves.grid import Grid
+from switchmon.arrays import Floats, median
+from switchmon.curves.finding import INRUSH_S, LEAST_INRUSH, starts_with_inrush
 from switchmon.curves.throw import Throw
-from switchmon.monitor.settings import MonitorSettings
+from switchmon.monitor.causes import Trouble
+from switchmon.monitor.continuity import Continuity, Gap
+from switchmon.monitor.cutting import Cutter, Stretch
+from switchmon.monitor.mishaps import FAR_OFFSET
+from switchmon.monitor.settings import MonitorSettings, Outline
+from switchmon.monitor.timeline import DAY_S
 
-_REMEMBERED_CHUNKS = 256  # more than a broker has in flight, and so can deliver again
-_BLIP_S = 0.2
+# The idle level and its noise are followed with this time constant.
+_FOLLOW_S = 2.0
+# Noise is the distance from the idle level that nine samples in ten keep. This many times that is four deviations.
+_NOISE_SHARE = 0.9
+_TRIGGER = 2.5
+# Even a signal with no noise must move by this share of the running level. A throw in kW, not W, moves a hundred times
+# as far.
+_LEAST_TRIGGER = 1e-5
+# A neighbour's throw can show faintly through the cable. So where a sensor has shown throws of the right size, only
+# this many faint ones in a row mean that its unit has changed.
+_FAINT_THROWS = 3
+# An idle level far from the usual one is trouble once it has lasted this long.
+_FAR_REST_S = 5.0
+# How long to wait for the next chunk before what is held is judged: briefly if that is plainly all of a throw or too
+# much for one, and longer if a link that stalls would make it look like an abort. Long chunks get their own time.
+_BRIEF_WAIT_S = 3.0
+_LONG_WAIT_S = 8.0
+_WAIT_CHUNKS = 1.5
+
+
+class Rules(NamedTuple):
+    outline: Outline
+    settings: MonitorSettings
+    most_samples: int
+
+
+class CutThrow(NamedTuple):
+    throw: Throw
+    idle: float  # where the signal rested before it
 
 
 @dataclass
 class Cut:
     """What one chunk brought."""
 
-    throws: list[Throw] = field(default_factory=list)
-    repeat: bool = False
-    gap: bool = False
-    broken: bool = False  # a gap fell inside a throw, which therefore gets no verdict
+    throws: list[CutThrow] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)  # one for each throw that has a gap in it
+    is_repeat: bool = False
+    has_gap: bool = False
 
 
 class Stream(Struct):
-    """One sensor's signal so far. Stored by field name: add fields with defaults."""
+    """Stored by field name: add fields with defaults."""
 
     switch: str
     rate_hz: float = 0.0
-    buffer: bytes = b""  # little-endian float64, from the first running sample of an unfinished throw
-    start: float | None = None  # that sample's time
-    skipping: bool = False  # the rest of a broken or over-long throw is passing
-    seq: int | None = None
-    next_time: float | None = None
-    recent: bytes = b""  # checksums of the latest chunks
+    continuity: Continuity = stored_field(default_factory=Continuity)
+    buffer: bytes = b""  # little-endian float64: the signal since it left its rest, until it is clear what that was
+    start: float | None = None  # the time of its first sample
     direction: str | None = None
     temperature_c: float | None = None
 
-    def feed(self, chunk: Throw, grid: Grid, settings: MonitorSettings, most_samples: int) -> Cut:
+    idle: float | None = None  # None until it has been seen
+    noise: float = 0.0
+    sign: int = 0  # of its throws; 0 before the first
+    rested_s: float = 0.0  # without a break, at this idle level
+    unused_s: float = 0.0  # since the latest throw
+    sends_rest: bool = False
+    faint_throws: int | None = None  # in a row; None if there has been none of the right size
+
+    missing_start: str | None = None  # why the buffer may lack the start of its throw
+    is_refused: bool = False  # the part of that throw before the gap has been refused already
+
+    def feed(self, chunk: Throw, rules: Rules, is_redelivered: bool = False) -> Cut:
         """`chunk.time` is the time of its first sample."""
-        time = chunk.time.timestamp() if chunk.time else None
-        if self._is_repeat(chunk, time):
-            return Cut(repeat=True)
-        cut = Cut(gap=self._is_gap(chunk, time))
-        if cut.gap:
-            held = np.frombuffer(self.buffer, "<f8")
-            resumes_running = bool(chunk.samples[0] > grid.threshold)
-            if len(held) and held[-1] <= grid.threshold and not resumes_running:
-                cut.throws += self.flush(grid)
-            cut.broken = not self.skipping and (bool(self.buffer) or resumes_running)
-            self.buffer, self.skipping = b"", resumes_running
-        self.rate_hz, self.seq = chunk.rate_hz, chunk.seq
-        self.next_time = None if time is None else time + len(chunk.samples) / chunk.rate_hz
-        self.temperature_c = self.temperature_c if chunk.temperature_c is None else chunk.temperature_c
-        if chunk.direction and (chunk.samples > grid.threshold).any():
-            self.direction = chunk.direction
-        if not self.buffer:
-            self.start = time
-        signal = np.concatenate([np.frombuffer(self.buffer, "<f8"), chunk.samples])
-        quiet = max(1, min(round(settings.stream_quiet_s * self.rate_hz), most_samples))
-        longest = max(1, min(round(settings.stream_longest_s * self.rate_hz), most_samples))
-        cut.throws += self._cut(signal, grid, quiet, longest)
+        if self.continuity.is_repeat(chunk, is_redelivered):
+            return Cut(is_repeat=True)
+        cut, is_first, is_resumed = Cut(), not self.rate_hz, self.continuity.is_resumed
+        if gap := self.continuity.advance(chunk):
+            self._break_at(gap, chunk, rules, cut)
+            cut.has_gap &= not is_resumed
+        elif is_first and rules.outline.has_inrush:
+            self.missing_start = "the signal began while the motor was running"
+
+        self.rate_hz = chunk.rate_hz
+        if chunk.temperature_c is not None:
+            self.temperature_c = chunk.temperature_c
+        held = self._held()
+        if chunk.time and not len(held):
+            self.start = chunk.time.timestamp()
+        elif not len(held):
+            self.start = None
+        self._take_apart(np.concatenate([held, chunk.samples]), rules, cut, direction=chunk.direction)
         return cut
 
-    def flush(self, grid: Grid) -> list[Throw]:
-        """Finish a throw whose sensor stopped sending soon after the machine did."""
-        held = np.frombuffer(self.buffer, "<f8")
-        if not len(held) or held[-1] > grid.threshold:
-            return []
-        throws = [] if self.skipping else self._throw(held, 0, grid)
-        self.buffer, self.skipping = b"", False
-        return throws
+    def flush(self, rules: Rules) -> Cut:
+        """No more chunks are coming for now, so judge what is held."""
+        cut = Cut()
+        self._take_apart(self._held(), rules, cut, is_last=True)
+        if cut.throws and cut.throws[-1].throw.is_cut_short:
+            self.missing_start, self.is_refused = "the signal paused while the motor was running", True
+        return cut
 
-    def _cut(self, signal: Floats, grid: Grid, quiet: int, longest: int) -> list[Throw]:
-        running = np.flatnonzero(signal > grid.threshold)
-        runs = np.split(running, np.flatnonzero(np.diff(running) > quiet) + 1) if len(running) else []
-        self.skipping = self.skipping and bool(runs) and int(running[0]) < quiet
-        throws, keep = [], len(signal)
-        for run in runs:
-            first, last = int(run[0]), int(run[-1])
-            ended, too_long = len(signal) - last > quiet, last - first >= longest
-            if (ended or too_long) and not self.skipping:
-                throws += self._throw(signal[first : min(last + 1, first + longest)], first, grid)
-            self.skipping = (self.skipping or too_long) and not ended
-            if not ended:
-                keep = last if self.skipping else first
-        self.buffer = signal[keep:].astype("<f8").tobytes()
-        self.start = None if self.start is None else self.start + keep / self.rate_hz
-        if throws and not self.buffer:
+    def patience_s(self, outline: Outline) -> float:
+        """How long after the latest chunk to call `flush`."""
+        held = self._held()
+        is_plain = self._ends_at_rest(outline) or len(held) > outline.overlong_s * self.rate_hz
+        chunk_s = self.continuity.length / self.rate_hz
+        return (
+            _BRIEF_WAIT_S
+            if is_plain and chunk_s > outline.whole_s
+            else max(_BRIEF_WAIT_S if is_plain else _LONG_WAIT_S, min(_WAIT_CHUNKS * chunk_s, 2 * _LONG_WAIT_S))
+        )
+
+    def trouble(self, rules: Rules) -> Trouble | None:
+        """What is wrong with the signal between throws."""
+        levels = rules.outline.levels
+        is_far = self.idle is not None and abs(self.idle - levels.idle) >= FAR_OFFSET * levels.height
+        if is_far and self.rested_s >= _FAR_REST_S and self.unused_s >= _FAR_REST_S:
+            if self.noise:
+                return Trouble("offset", f"the signal rests at {self.idle:.4g}: the sensor's zero has a large offset")
+            return Trouble("stuck", f"the sensor's value is stuck at {self.idle:.4g}")
+        if 0 < rules.settings.stream_unused_s <= self.unused_s:
+            days = rules.settings.stream_unused_s / DAY_S
+            return Trouble("unused", f"the signal arrives, but has shown no throw for {days:.2g} days")
+        return None
+
+    # Gaps
+
+    def _break_at(self, gap: Gap, chunk: Throw, rules: Rules, cut: Cut) -> None:
+        is_pause = gap.may_be_pause and not self.sends_rest
+        is_between_throws = self._ends_at_rest(rules.outline) or (is_pause and self._opens_a_throw(chunk, rules))
+        cut.has_gap = not (is_pause and is_between_throws)
+        refused_before = len(cut.refusals)
+        self._take_apart(self._held(), rules, cut, is_last=True, missing_end=None if is_between_throws else gap.detail)
+        self.missing_start, self.is_refused = gap.detail, len(cut.refusals) > refused_before
+
+    def _opens_a_throw(self, chunk: Throw, rules: Rules) -> bool:
+        if not rules.outline.has_inrush:
+            return True
+        idle = self._idle(rules.outline)
+        peak = np.abs(chunk.samples[: max(round(INRUSH_S * chunk.rate_hz), 1)] - idle).max()
+        held = np.abs(self._held() - idle)
+        is_whole = len(held) >= rules.outline.whole_s * self.rate_hz
+        draw = np.abs(chunk.samples - idle)
+        is_short_chunk = len(draw) <= INRUSH_S * chunk.rate_hz
+        is_inrush = starts_with_inrush(draw, chunk.rate_hz) or is_short_chunk
+        is_from_rest = draw[0] < median(held) / 2 < peak
+        return bool((is_inrush and peak >= LEAST_INRUSH * median(held)) or (is_whole and is_from_rest))
+
+    # Cutting
+
+    def _held(self) -> Floats:
+        return np.frombuffer(self.buffer, "<f8")
+
+    def _idle(self, outline: Outline) -> float:
+        return outline.levels.idle if self.idle is None else self.idle
+
+    def _ends_at_rest(self, outline: Outline) -> bool:
+        held = self._held()
+        return not len(held) or bool(abs(held[-1] - self._idle(outline)) <= outline.levels.margin)
+
+    def _cutter(self, rules: Rules) -> Cutter:
+        def samples(seconds: float) -> int:
+            return max(1, min(round(seconds * self.rate_hz), rules.most_samples))
+
+        return Cutter(
+            outline=rules.outline,
+            rate_hz=self.rate_hz,
+            idle=self._idle(rules.outline),
+            trigger=max(_TRIGGER * self.noise, _LEAST_TRIGGER * rules.outline.levels.height),
+            sign=self.sign,
+            sends_rest=self.sends_rest,
+            quiet=samples(rules.settings.stream_quiet_s),
+            longest=samples(rules.settings.stream_longest_s),
+        )
+
+    def _take_apart(
+        self,
+        signal: Floats,
+        rules: Rules,
+        cut: Cut,
+        *,
+        is_last: bool = False,
+        missing_end: str | None = None,
+        direction: str | None = None,
+    ) -> None:
+        """Deal with as much of the signal as can be told, and hold the rest."""
+        while len(signal):
+            cutter = self._cutter(rules)
+            stretch = cutter.front_of(signal, is_last)
+            if stretch is None or stretch.kind in ("throw", "endless"):
+                self.direction = self.direction or direction
+            if stretch is None:
+                break
+            front, signal = signal[: stretch.length], signal[stretch.length :]
+            if stretch.kind in ("rest", "new_rest"):
+                self._rest(front, cutter, is_new=stretch.kind == "new_rest")
+            else:
+                self._deliver(front, stretch, rules, cut, missing_end if stretch.is_running else None)
+            if stretch.kind == "endless":  # whatever it is, the next throw will have to start from there
+                self._rest(front[-cutter.quiet :], cutter, is_new=True)
+            self.missing_start, self.is_refused = None, False
+            if self.start is not None:
+                self.start += stretch.length / self.rate_hz
+        self.buffer = signal.astype("<f8").tobytes()
+
+    def _rest(self, samples: Floats, cutter: Cutter, is_new: bool) -> None:
+        seconds = len(samples) / self.rate_hz
+        if is_new:
+            weight, self.rested_s = 1.0, 0.0
+        else:  # a stray sample must move neither the idle level nor the noise by much
+            reach = 2 * max(cutter.outline.levels.margin, cutter.trigger)
+            samples = samples.clip(cutter.idle - reach, cutter.idle + reach)
+            weight = min(seconds / _FOLLOW_S, 1.0)
+        level = float(median(samples))
+        centre = level if is_new else cutter.idle
+        distances = np.sort(np.abs(samples - centre))
+        self.noise += weight * (distances.item(int(_NOISE_SHARE * (len(samples) - 1))) - self.noise)
+        self.idle = cutter.idle + weight * (level - cutter.idle)
+        self.rested_s += seconds
+        self.unused_s += seconds
+        self.sends_rest |= self.rested_s * self.rate_hz >= cutter.quiet
+        self.direction = None
+
+    def _deliver(self, samples: Floats, stretch: Stretch, rules: Rules, cut: Cut, missing_end: str | None) -> None:
+        outline, idle = rules.outline, self._idle(rules.outline)
+        draw, duration_s = stretch.sign * (samples - idle), len(samples) / self.rate_hz
+        has_inrush = starts_with_inrush(draw, self.rate_hz)
+        self.rested_s = 0.0
+        if stretch.is_faint and not self._is_own_faint_throw(duration_s, outline):
+            return
+
+        starts_from_rest = draw[0] < outline.levels.height / 2 < draw[: round(INRUSH_S * self.rate_hz) + 1].max()
+        is_start_missing = self.missing_start and not (has_inrush or starts_from_rest)
+        missing = missing_end or (self.missing_start if is_start_missing else None)
+        if missing and not (is_start_missing and self.is_refused):
+            cut.refusals.append(f"chunks are missing from a throw: {missing}")
+        if missing and duration_s <= outline.overlong_s:  # a part that is too long by itself still shows a fault
             self.direction = None
-        return throws
+            return
 
-    def _throw(self, samples: Floats, offset: int, grid: Grid) -> list[Throw]:
-        if (samples > grid.threshold).sum() < _BLIP_S * self.rate_hz and samples.max() < grid.level / 2:
-            return []  # noise: no motor started
-        time = None if self.start is None else datetime.fromtimestamp(round(self.start + offset / self.rate_hz, 3), UTC)
-        return [Throw(samples, self.rate_hz, self.switch, time, self.direction, self.temperature_c)]
+        if has_inrush:
+            self.sign = stretch.sign
+        if not stretch.is_faint:
+            self.faint_throws = 0
+        self.unused_s = 0.0
+        cut.throws.append(CutThrow(self._throw(samples, stretch, outline), idle))
+        self.direction = None
 
-    def _is_repeat(self, chunk: Throw, time: float | None) -> bool:
-        if chunk.seq is None and time is None and chunk.id is None:
+    def _is_own_faint_throw(self, duration_s: float, outline: Outline) -> bool:
+        if duration_s < outline.whole_s / 2:
             return False
-        checksum = zlib.crc32(chunk.samples.tobytes(), zlib.crc32(repr((chunk.seq, time, chunk.id)).encode()))
-        follows = self.seq is not None and chunk.seq == self.seq + 1
-        if not follows and (np.frombuffer(self.recent, "<u4") == checksum).any():
+        if self.faint_throws is None:
             return True
-        self.recent = self.recent[-4 * (_REMEMBERED_CHUNKS - 1) :] + checksum.to_bytes(4, "little")
-        return False
+        self.faint_throws += 1
+        return self.faint_throws >= _FAINT_THROWS
 
-    def _is_gap(self, chunk: Throw, time: float | None) -> bool:
-        """Sequence numbers decide where there are any; time stamps may jitter by half a chunk."""
-        if self.rate_hz and chunk.rate_hz != self.rate_hz:
-            return True
-        if chunk.seq is not None and self.seq is not None:
-            return chunk.seq != self.seq + 1
-        if time is not None and self.next_time is not None:
-            return abs(time - self.next_time) > max(len(chunk.samples) / 2, 1.5) / chunk.rate_hz
-        return False
+    def _throw(self, samples: Floats, stretch: Stretch, outline: Outline) -> Throw:
+        idle = self._idle(outline)
+        # The throw keeps some of its rest, so that its sensor's sign and offset can still be told in an export.
+        rest = max(round(INRUSH_S * self.rate_hz), 2)
+        is_plain = stretch.sign > 0 and outline.levels.is_same_idle(idle, outline.levels.idle)
+        before = 0 if is_plain else rest
+        after = 0 if stretch.kind == "endless" or stretch.is_running else rest
+        time = None
+        if self.start is not None and self.continuity.tells_time:
+            time = datetime.fromtimestamp(round(self.start - before / self.rate_hz, 3), UTC)
+        return Throw(
+            samples=np.pad(samples, (before, after), constant_values=idle),
+            rate_hz=self.rate_hz,
+            switch=self.switch,
+            time=time,
+            direction=self.direction,
+            temperature_c=self.temperature_c,
+            is_cut_short=stretch.is_running and self.sends_rest,
+        )

@@ -9,10 +9,12 @@ from switchmon.curves.throw import format_epoch
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms import Alarms, Evidence
 from switchmon.monitor.baseline import Baseline
+from switchmon.monitor.causes import SENSOR_CAUSES, Trouble
 from switchmon.monitor.drift import CLEARS
 from switchmon.monitor.faults import Fault, FaultWatch
 from switchmon.monitor.messages import Alert, Condition, Reason, State, Verdict
 from switchmon.monitor.mute import Mute
+from switchmon.monitor.sensor import SensorWatch
 from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.timeline import Moment, Timeline
 
@@ -37,6 +39,9 @@ class Glance(NamedTuple):
     last_throw_wall: float | None
     heard_steady: float
     silent: bool
+    has_sensor_alarm: bool  # silence included
+    is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
+    refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
     acknowledged: bool
     muted_until: Moment | None
 
@@ -56,6 +61,7 @@ class Switch(Struct):
     baseline: Baseline = field(default_factory=Baseline)
     alarms: Alarms = field(default_factory=Alarms)
     faults: FaultWatch = field(default_factory=FaultWatch)
+    sensor: SensorWatch = field(default_factory=SensorWatch)
     mute: Mute = field(default_factory=Mute)
     commands: list[str] = field(default_factory=list)  # ids of the latest ones
 
@@ -65,10 +71,11 @@ class Switch(Struct):
 
     def glance(self) -> Glance:
         alarms = self.alarms.worst_first()
+        latest = self.sensor.describe_refusals() or self.summary
         return Glance(
             name=self.name,
             condition=alarms[0].severity if alarms else "ok",
-            summary=alarms[0].summary if alarms else self.summary,
+            summary=alarms[0].summary if alarms else latest,
             status=self.status,
             score=self.score,
             drift_percent=self.drift_percent,
@@ -76,6 +83,9 @@ class Switch(Struct):
             last_throw_wall=self.last_throw_wall,
             heard_steady=self.heard_steady,
             silent="silent" in self.alarms.active,
+            has_sensor_alarm="silent" in self.alarms.active or "sensor" in self.alarms.active,
+            is_chunk_awaited=bool("silent" in self.alarms.active or self.sensor.refusals) and not self.sensor.has_gaps,
+            refused_since=self.sensor.refused_since,
             acknowledged=bool(alarms) and all(alarm.acknowledged for alarm in alarms),
             muted_until=self.mute.due,
         )
@@ -145,21 +155,52 @@ class Switch(Struct):
             return self.alarms.signal("drift", "recovered", Evidence(self.name, time, "drift", summary, curve_id))
         return []
 
+    # The sensor
+
+    def note_trouble(self, trouble: Trouble, time: str, curve_id: str | None = None) -> list[Alert]:
+        self.sensor.note_trouble()
+        cause = SENSOR_CAUSES[trouble.kind]
+        evidence = Evidence(self.name, time, "anomaly", trouble.sentence, curve_id, cause=cause)
+        self.alarms.reword("sensor", evidence)
+        return self.alarms.signal("sensor", "warning", evidence)
+
+    def note_clear_signal(self, time: str, curve_id: str) -> list[Alert]:
+        if not self.sensor.note_clear_signal():
+            return []
+        evidence = Evidence(self.name, time, "anomaly", "the sensor's signal is as it should be again", curve_id)
+        return self.alarms.signal("sensor", "recovered", evidence)
+
+    def note_refusal(self, reason: str, detail: str, now: Moment) -> None:
+        self.sensor.note_refusal(f"{reason}: {detail}", now.steady, has_gap=reason == "gap")
+        self.alarms.reword("silent", self._silence(now))
+
     # The passing of time
 
     def hear(self, now: Moment, time: str | None = None) -> list[Alert]:
-        """Note that the sensor is alive."""
+        """Note that the sensor has sent something usable."""
         self.heard_steady = now.steady
+        self.sensor.note_usable()
         if "silent" not in self.alarms.active:
             return []
         evidence = Evidence(self.name, time or format_epoch(now.wall), "silent", "the sensor is reporting again")
         return self.alarms.signal("silent", "recovered", evidence)
 
+    def hear_chunk(self, now: Moment) -> list[Alert]:
+        if self.sensor.has_gaps:
+            self.heard_steady = now.steady
+            return []
+        return self.hear(now)
+
     def fall_silent(self, now: Moment) -> list[Alert]:
+        return self.alarms.signal("silent", "warning", self._silence(now))
+
+    def _silence(self, now: Moment) -> Evidence:
+        if refusals := self.sensor.describe_refusals():
+            return replace(self._evidence("silent", refusals, now), cause=SENSOR_CAUSES["refused"])
         quiet_s = now.steady - self.heard_steady
         spell = f"{quiet_s / 3600:.0f} h" if quiet_s >= _HOURS_FROM_S else f"{quiet_s:.0f} s"
         evidence = self._evidence("silent", f"nothing heard from the sensor for {spell}", now)
-        return self.alarms.signal("silent", "warning", evidence)
+        return replace(evidence, cause=SENSOR_CAUSES["silent"])
 
     def end_pauses(self, now: Moment, thrown: float | None = None) -> list[Alert]:
         """End the mute and the window if they are over, and raise the alarm for a fault that was left behind."""

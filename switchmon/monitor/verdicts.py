@@ -1,26 +1,30 @@
 """Put a model's assessment and a yardstick together into a verdict. Nothing here changes any state."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
-from switchmon.arrays import Floats, median
+from switchmon.arrays import median
+from switchmon.curves.finding import Found
+from switchmon.curves.grid import Placed
 from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw, format_time
-from switchmon.model.assessment import Assessment, Status, assess, assess_curves
+from switchmon.model.assessment import Assessment, Status, assess, assess_placed
 from switchmon.model.limits import Check
+from switchmon.monitor.causes import SENSOR_CAUSES, UNKNOWN, Cause, Trouble
 from switchmon.monitor.explain import Stretch, describe
 from switchmon.monitor.messages import Verdict
-from switchmon.monitor.mishaps import Mishap, find_mishap
+from switchmon.monitor.mishaps import Mishap, corrections, find_mishap
 from switchmon.monitor.phases import Overlay, overlay
 from switchmon.monitor.settings import MonitorSettings, Served, Severity
 from switchmon.monitor.yardsticks import Yardstick, against_fleet
 
 _DEFAULTS = MonitorSettings()
 _AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
+_LIKELY_CAUSES: dict[str, Literal["unit", "rate"]] = {"unit": "unit", "rate": "rate"}  # closed since release 1.0.0
 _SCORED_TOGETHER = 256  # bounds the memory
 # The score of a dead throw. No score is higher, so that each is a finite number in JSON.
 _HIGHEST_SCORE = 1e6
@@ -39,6 +43,9 @@ class Judgement(Struct, frozen=True, eq=False):
     urgent: bool  # raises an alarm without waiting for a repeat
     yardstick: Yardstick
     stretch: Stretch | None
+    troubles: list[Trouble]  # of the sensor, the worst first
+    is_obscured: bool  # the worst of those keeps the throw from saying anything about the machine
+    found: Found
 
 
 class _Ruling(NamedTuple):
@@ -48,10 +55,10 @@ class _Ruling(NamedTuple):
     is_doubtful: bool = False  # the model leans to a defect, but not firmly
 
 
-def assess_each(pairs: Sequence[tuple[Served, Floats]]) -> list[Assessment]:
-    """Each trimmed curve by its own model, in order. A model's curves are scored together."""
+def assess_each(pairs: Sequence[tuple[Served, Placed]]) -> list[Assessment]:
+    """Each throw by its own model, in order. A model's throws are scored together."""
     seen = {
-        served: iter(assess_curves(served.model, [curve for owner, curve in pairs if owner is served]))
+        served: iter(assess_placed(served.model, [placed for owner, placed in pairs if owner is served]))
         for served in {owner for owner, _ in pairs}
     }
     return [next(seen[served]) for served, _ in pairs]
@@ -67,16 +74,21 @@ def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
 
 def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick) -> Judgement:
     model, score = served.model, _score(seen, yardstick)
-    own = yardstick.expected if yardstick.source == "baseline" else None
-    mishap = find_mishap(served, throw, seen.profile, own) if score > 1 else None
-    ruling = _rule(served, settings, seen, yardstick, mishap)
+    ruling = _rule(served, settings, seen, yardstick)
     if ruling.severity == "critical" and _is_merely_lighter(seen, yardstick):
         ruling = _softened(ruling, is_configured=seen.label in served.classes)
+    mishap = find_mishap(served, throw, seen, yardstick, is_healthy=ruling.status == "healthy")
+    troubles = [*([mishap.trouble] if mishap else []), *corrections(served, seen.found)]
+    is_obscured = bool(mishap and mishap.spoils and not mishap.evident_fault)
+    if mishap and mishap.spoils:
+        ruling = _Ruling("anomaly", "warning") if is_obscured else _Ruling("anomaly", "critical", urgent=True)
+    cause = _cause_of(ruling, troubles[0] if is_obscured else None)
 
     names = served.phase_names(len(yardstick.expected.phase_edges) - 1)
     view = overlay(seen, model.grid.rate_hz, yardstick.expected, names)
     subclass_name = served.subclass_settings(seen.label, seen.subclass).name
     summary, stretch = _summarise(ruling, seen, yardstick, view=view, name=subclass_name or seen.label, mishap=mishap)
+    summary = "; ".join(filter(None, [summary, *(trouble.sentence for trouble in troubles)]))
     verdict = Verdict(
         id=throw.id or throw.digest(),
         switch=throw.switch,
@@ -95,18 +107,33 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         reference=yardstick.source,
         duration_s=round(seen.profile.duration_s, 3),
         direction=throw.direction,
-        likely_cause=mishap.cause if mishap else None,
+        likely_cause=_LIKELY_CAUSES.get(mishap.trouble.kind) if mishap else None,
+        cause=cause.name if cause else None,
+        advice=cause.advice if cause else None,
+        sensor_trouble=[trouble.kind for trouble in troubles],
     )
-    return Judgement(verdict, ruling.urgent, yardstick, stretch)
+    return Judgement(
+        verdict=verdict,
+        urgent=ruling.urgent,
+        yardstick=yardstick,
+        stretch=stretch,
+        troubles=troubles,
+        is_obscured=is_obscured,
+        found=seen.found,
+    )
+
+
+def _cause_of(ruling: _Ruling, obscuring: Trouble | None) -> Cause | None:
+    if ruling.status == "healthy":
+        return None
+    return SENSOR_CAUSES[obscuring.kind] if obscuring else UNKNOWN
 
 
 def _score(seen: Assessment, yardstick: Yardstick) -> float:
     return _HIGHEST_SCORE if seen.profile.level == 0 else min(yardstick.match.score, _HIGHEST_SCORE)
 
 
-def _rule(
-    served: Served, settings: MonitorSettings, seen: Assessment, yardstick: Yardstick, mishap: Mishap | None
-) -> _Ruling:
+def _rule(served: Served, settings: MonitorSettings, seen: Assessment, yardstick: Yardstick) -> _Ruling:
     is_within_limits = _score(seen, yardstick) <= 1
     subclass_severity = served.subclass_settings(seen.label, seen.subclass).severity
 
@@ -117,7 +144,7 @@ def _rule(
         if yardstick.source == "baseline":
             return _Ruling("healthy", is_doubtful=True)
         return _Ruling("defect", "warning", is_doubtful=True)
-    if seen.status == "defect" and not mishap:
+    if seen.status == "defect":
         return _Ruling("defect", subclass_severity or served.class_settings(seen.label).severity, urgent=True)
     if not is_within_limits or not seen.label_is_healthy:
         is_gross = seen.profile.level == 0 or yardstick.match.gravity >= settings.gross
@@ -149,16 +176,16 @@ def _softened(ruling: _Ruling, is_configured: bool) -> _Ruling:
 def _summarise(
     ruling: _Ruling, seen: Assessment, yardstick: Yardstick, *, view: Overlay, name: str, mishap: Mishap | None
 ) -> tuple[str, Stretch | None]:
-    """The sentence, and the stretch of the throw that it speaks of."""
+    """What can be said of the machine, and the stretch of the throw that it speaks of."""
     against, duration_s = _AGAINST[yardstick.source], seen.profile.duration_s
     likeness = f"{name} ({min(max(seen.probabilities), _SUREST):.0%})"
     if ruling.status == "healthy":
         leaning = f", though the model leans to {likeness}" if ruling.is_doubtful else ""
         return f"throw of {duration_s:.1f} s is in line with {against}{leaning}", None
-    if mishap and mishap.cause == "unit":
-        return mishap.sentence, None
+    if mishap and mishap.spoils:
+        return mishap.evident_fault or "this throw cannot be judged", None
     check = yardstick.match.check if _score(seen, yardstick) > _TELLING_SCORE else Check("shape")
     summary, stretch = describe(view, duration_s, check, against)
     if ruling.status == "defect":
         return f"looks like {likeness}: {summary}", stretch
-    return f"{summary}; {mishap.sentence}" if mishap else summary, stretch
+    return summary, stretch

@@ -76,13 +76,14 @@ def bare_chart(throw: Throw) -> Html:
 
 def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     """The throw over the band of healthy ones, with its phases marked and its deviation boxed."""
-    times = np.arange(len(throw.samples)) / throw.rate_hz - picture.onset_s
+    samples = picture.corrected(throw)
+    times = np.arange(len(samples)) / throw.rate_hz - picture.onset_s
     expected, band = (
         np.frombuffer(part, "<f4")[INRUSH_WINDOWS:].astype(float) for part in (picture.expected, picture.band)
     )
     centres = (np.arange(len(expected)) + INRUSH_WINDOWS + 0.5) / (len(expected) + INRUSH_WINDOWS) * picture.expected_s
     # The inrush is up to ten times the rest and says little, so it may leave the top of the chart.
-    shown = np.concatenate([throw.samples[times > centres[0]], expected + band, expected - band, [0.0]])
+    shown = np.concatenate([samples[times > centres[0]], expected + band, expected - band, [0.0]])
     frame = _Frame(0.0, 1.02 * max(verdict.duration_s, picture.expected_s), shown.min(), 1.12 * shown.max())
     visible = (times >= 0) & (times <= frame.right)
     paths = [
@@ -97,7 +98,7 @@ def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
         paths.append(frame.path([phase.start_s] * 2, [frame.bottom, frame.top], "edge"))
         middle = f"{frame.x((phase.start_s + phase.end_s) / 2):.1f}%"
         labels.append(tag("text", phase.name, x=middle, y=-6 if number % 2 else -20, text_anchor="middle"))
-    paths.append(frame.path(*_thinned(times[visible], throw.samples[visible]), "curve"))
+    paths.append(frame.path(*_thinned(times[visible], samples[visible]), "curve"))
     usual = "this switch's baseline" if verdict.reference == "baseline" else "the nearest healthy training throw"
     legend = f"Solid line: this throw. Dashed line and band: {usual}.{' Box: the deviation.' * bool(picture.stretch)}"
     return tag("figure", frame.chart(verdict.summary, paths, labels, 6), tag("figcaption", legend))

@@ -33,7 +33,7 @@ def worst_first(glances: Sequence[Glance]) -> list[Glance]:
     return sorted(glances, key=badness)
 
 
-def fleet_page(instance: str, trouble: str | None, glances: Sequence[Glance], first: int) -> str:
+def fleet_page(instance: str, troubles: Sequence[str], glances: Sequence[Glance], first: int) -> str:
     counts = Counter[str](each.condition for each in glances)
     totals = join(part for name in _URGENCY if counts[name] for part in (badge(name), f" {counts[name]} \u2003"))
     following = first + _SWITCHES_PER_PAGE
@@ -42,7 +42,7 @@ def fleet_page(instance: str, trouble: str | None, glances: Sequence[Glance], fi
     return document(
         f"{counts['critical']} critical, {counts['warning']} warning · switchmon",
         tag("h1", f"Switches at {instance}"),
-        _trouble(trouble),
+        *map(_trouble, troubles),
         tag("p", totals or "No throw has arrived yet."),
         *map(_card, worst_first(glances)[first:following]),
         tag("nav", *links),
@@ -67,7 +67,7 @@ def _card(glance: Glance) -> Html:
 
 def switch_page(
     instance: str,
-    trouble: str | None,
+    troubles: Sequence[str],
     state: State,
     shown: tuple[Throw, Verdict, Picture] | None,
     trend: Sequence[TrendPoint],
@@ -82,13 +82,15 @@ def switch_page(
             None if latest else tag("a", "Latest throw", href=_link(name)),
         ),
         tag("h1", name, " ", badge(state.condition)),
-        _trouble(trouble),
+        *map(_trouble, troubles),
     ]
     for alarm in state.alarms:
         notes = [f"since {short_time(alarm.since)}"]
         notes += ["recurring"] * alarm.recurring + ["acknowledged"] * alarm.acknowledged
         since = f" ({', '.join(notes)})"
         parts.append(tag("p", badge(alarm.severity), " ", alarm.summary, tag("span", since, class_="soft")))
+        if alarm.advice:
+            parts.append(tag("p", alarm.advice, class_="soft"))
     if state.muted_until:
         parts.append(tag("p", f"Muted until {short_time(state.muted_until)}."))
     if state.stage in _STAGE_NOTES:
@@ -134,8 +136,8 @@ def alert_table(alerts: Sequence[Alert]) -> Html:
     return table(("Time", "Alarm", "Why"), rows) if rows else tag("p", "None.")
 
 
-def _trouble(trouble: str | None) -> Html | None:
-    return tag("p", f"✖ Not monitoring: {trouble}.", class_="trouble", role="alert") if trouble else None
+def _trouble(sentence: str) -> Html:
+    return tag("p", f"✖ {sentence}", class_="trouble", role="alert")
 
 
 def _link(name: str, throw: int | None = None) -> str:

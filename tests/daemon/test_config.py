@@ -7,7 +7,8 @@ from msgspec import inspect
 
 from switchmon import InputError
 from switchmon.daemon.broker.topics import as_level, is_level
-from switchmon.daemon.config import Config, ModelEntry, Setup
+from switchmon.daemon.config import Config, ModelEntry
+from switchmon.daemon.setup import Setup
 from tests.rig import ROOT
 
 MODELS = "models: [{path: m.json}]\n"

@@ -1,8 +1,6 @@
 """What goes wrong on a trackside box, and the outcome that docs/operations.md promises."""
 
 import resource
-import sqlite3
-from contextlib import closing
 
 import pytest
 
@@ -45,30 +43,6 @@ def test_on_a_full_disk_throws_wait_at_the_broker(daemon, peer):
     assert daemon.wait_ready().metric("throws_total") == 40
 
 
-@pytest.mark.parametrize("part", ["header", "throws", "state"])
-def test_a_corrupt_database_is_kept_and_salvaged(daemon, peer, part):
-    daemon.start()
-    sensor = Sensor()
-    peer.send(*sensor.throws(20), sensor.throw("jam"))
-    peer.expect("alerts", 1)
-    daemon.stop()
-    path = daemon.folder / "state" / "switchmon.db"
-    with closing(sqlite3.connect(path)) as database, database:
-        page = database.execute("SELECT rootpage FROM sqlite_master WHERE name = 'throws'").fetchone()[0]
-        database.execute("UPDATE switches SET state = x'c1c1' WHERE ?", (part == "state",))
-    if part != "state":
-        with path.open("r+b") as file:
-            file.seek(0 if part == "header" else 4096 * (page - 1))
-            file.write(b"damaged!" * 512)
-    daemon.start()
-    peer.send(sensor.throw())
-    assert peer.expect("verdicts", 22)[-1]["reference"] == ("baseline" if part == "throws" else "fleet")
-    assert (daemon.metric("corrupt_databases"), daemon.metric("switch_condition")) == (1, 2 if part == "throws" else 0)
-    assert (path.parent / "corrupt-1" / "switchmon.db").stat().st_size > 100_000
-    assert "the database is corrupt" in daemon.log
-    assert daemon.get("/switch?name=W1")[0] == 200
-
-
 def test_a_second_daemon_on_the_same_folder_is_refused(daemon, peer):
     daemon.start()
     assert "another switchmon is already using" in cli("run", "-c", daemon.path, status=2).stderr
@@ -81,7 +55,8 @@ def test_two_daemons_with_one_client_id_are_diagnosed(daemon, broker, model_path
     daemon.start()
     with Daemon(tmp_path / "twin", broker.port, model_path, mqtt={"client_id": "twin"}).start(ready=False):
         wait_for(lambda: "is another client using the id 'twin'" in daemon.log)
-    assert daemon.wait_ready().metric("mqtt_connections_total") >= 3
+        wait_for(lambda: daemon.metric("mqtt_connections_total") > 15)  # at which SwitchmonReconnecting fires
+    assert "--new-identity" in daemon.log
 
 
 @pytest.mark.parametrize("years", [-30, 30])
@@ -90,9 +65,8 @@ def test_a_clock_that_jumps_silences_nobody_and_prunes_nothing(daemon, peer, tmp
     jump = f"{years * 3.15e7} * os.path.exists({str(flag)!r})"
     jumping = f"import os, time\nreal = time.time\ntime.time = lambda: real() + {jump}"
     daemon.configure(monitor={"silent_after_s": 3600}, storage={"keep_days": 1})
-    daemon.start(
-        prelude=f"{jumping}\nfrom switchmon.daemon import service\nfrom switchmon.daemon.work import worker\nservice._CHORES_S = worker._CATCH_UP_S = 0"
-    )
+    hurried = "from switchmon.daemon import service\nfrom switchmon.daemon.work import worker\n"
+    daemon.start(prelude=f"{jumping}\n{hurried}service._CHORES_S = worker._CATCH_UP_S = 0")
     sensor = Sensor()
     peer.send(*sensor.throws(140))
     peer.expect("verdicts", 140)

@@ -44,6 +44,7 @@ def test_every_dashboard_query_has_an_answer_in_a_real_prometheus(daemon, peer, 
         ]
         prometheus.launch([need("prometheus"), *options], tmp_path / "prometheus.log")
         wait_for(lambda: query("switchmon_ready") == ["1"], 60)
+        peer.publish("switchmon/uplink/box-17", b"1")
         peer.send(*sensor.throws(3), sensor.throw("jam"))
         wait_for(lambda: query('ALERTS{alertname="SwitchCritical", alertstate="firing", switch="W1"}'))
         dashboard = json.loads((ROOT / "deploy" / "grafana" / "switchmon.json").read_text())

@@ -32,7 +32,8 @@ def test_all_that_the_state_showed_is_kept(path):
     alarms = msgspec.to_builtins(switch.alarms)
     assert sum(each is not None for each in switch.faults.repeats.latest) == old["recent"].bit_count()
     assert alarms["alerts"] == old["alarms"]["alerts"]
-    assert alarms["active"] == {name: each | {"recurring": False} for name, each in old["alarms"]["active"].items()}
+    added = {"recurring": False, "cause": None, "advice": None}
+    assert alarms["active"] == {name: each | added for name, each in old["alarms"]["active"].items()}
     assert (switch.drift_percent, switch.mute.due) == (
         old["drift_percent"],
         old["muted_until"] and tuple(old["muted_until"]),

@@ -1,71 +1,82 @@
 """A short-lived MQTT client, for the commands that talk to a daemon."""
 
-import queue
-import socket
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from time import monotonic
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
-import paho.mqtt.client as paho
-
-from switchmon.daemon.broker.link import LinkDown, new_client
-from switchmon.daemon.config import Access
+from switchmon.daemon.access import Access
+from switchmon.daemon.broker.link import Link, LinkDown
+from switchmon.daemon.broker.packets import FIRST_FAILURE, Delivery, reason
 
 _PATIENCE_S = 15.0
-_WINDOW = 10
+_POLL_S = 0.5
+_PAYLOAD_BYTES = 1_000_000  # far more than any message of a daemon
 
 
 class Client:
     """Every failure, a refused publish included, is a LinkDown that names the broker and the cause."""
 
     def __init__(self, access: Access, filters: Sequence[str] = ()) -> None:
-        self.messages: queue.Queue[tuple[str, bytes]] = queue.Queue()
         self._place = f"the broker at {access.mqtt.host}:{access.mqtt.port}"
-        self._answers: queue.Queue[Any] = queue.Queue()
-        self._flying: deque[str] = deque()
-        client = self._client = new_client(paho.Client, access, f"switchmon-cli-{uuid.uuid4().hex[:8]}", durable=False)
-        client.on_connect = lambda _c, _d, _flags, reason, _p: self._answers.put(reason)
-        client.on_subscribe = lambda _c, _d, _mid, reasons, _p: self._answers.put(max(reasons))
-        client.on_publish = lambda _c, _d, _mid, reason, _p: self._answers.put(reason)
-        client.on_disconnect = lambda *_: self._answers.put(None)
-        client.on_message = lambda _c, _d, message: self.messages.put((message.topic, bytes(message.payload)))
+        self._deliveries: deque[Delivery] = deque()
+        self._awaited: dict[int, str] = {}  # what each id stands for
         try:
-            client.connect(access.mqtt.host, access.mqtt.port)
-            sock: Any = client.socket()
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        except (OSError, ValueError) as error:
+            self._link = Link(access, f"switchmon-cli-{uuid.uuid4().hex[:8]}", _PAYLOAD_BYTES)
+        except LinkDown as error:
             raise LinkDown(f"cannot reach {self._place}: {error}") from None
-        client.loop_start()
-        self._await("the connection")
+        self._require(lambda: self._link.session_present is not None)
         if filters:
-            client.subscribe([(each, 1) for each in filters])
-            self._await("the subscription")
+            self._awaited[self._link.subscribe(list(filters))] = "the subscription"
+            self.settle()
 
     def publish(self, topic: str, payload: bytes) -> None:
-        self._client.publish(topic, payload, qos=1)
-        self._flying.append(topic)
-        self.settle(_WINDOW - 1)
+        self._awaited[self._link.publish(topic, payload)] = f"a message on {topic!r}"
+        self._link.flush()
+        self._require(lambda: self._link.room > 0)
 
-    def settle(self, leave: int = 0) -> None:
-        """Wait until the broker has confirmed all but `leave` messages."""
-        while len(self._flying) > leave:
-            self._await(f"a message on {self._flying.popleft()!r}")
+    def settle(self) -> None:
+        """Wait until the broker has confirmed everything."""
+        self._require(lambda: not self._awaited)
 
-    def _await(self, what: str) -> None:
+    def receive(self, timeout: float) -> Delivery | None:
+        return self._deliveries.popleft() if self._wait(lambda: bool(self._deliveries), timeout) else None
+
+    def pause(self, seconds: float) -> None:
+        """Wait, and keep the connection alive meanwhile."""
+        self._wait(lambda: False, seconds)
+
+    def _require(self, is_done: Callable[[], bool]) -> None:
+        if not self._wait(is_done, _PATIENCE_S):
+            raise self._failure(f"did not confirm {self._oldest()}")
+
+    def _wait(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        deadline = monotonic() + seconds
+        while not is_done() and (left_s := deadline - monotonic()) > 0:
+            self._poll(min(left_s, _POLL_S))
+        return is_done()
+
+    def _poll(self, timeout: float) -> None:
         try:
-            reason = self._answers.get(timeout=_PATIENCE_S)
-        except queue.Empty:
-            reason = None
-        if reason is None or reason.is_failure:
-            self._close()
-            outcome = f"did not confirm {what}" if reason is None else f"refused {what}: {reason}"
-            raise LinkDown(f"{self._place} {outcome}")
+            traffic = self._link.poll(timeout)
+        except LinkDown as error:
+            raise self._failure(f"did not confirm {self._oldest()}: {error}") from None
+        self._deliveries += traffic.deliveries
+        self._link.acknowledge(traffic.deliveries)
+        grants = [(grant.mid, max(grant.codes, default=FIRST_FAILURE)) for grant in traffic.grants]
+        for mid, code in (*traffic.confirmations, *grants):
+            what = self._awaited.pop(mid, None)
+            if what and code >= FIRST_FAILURE:
+                raise self._failure(f"refused {what}: {reason(code)}")
 
-    def _close(self) -> None:
-        self._client.disconnect()  # first, or loop_stop would wait for unconfirmed messages
-        self._client.loop_stop()
+    def _oldest(self) -> str:
+        return next(iter(self._awaited.values()), "the connection")
+
+    def _failure(self, outcome: str) -> LinkDown:
+        self._link.close(clean=False)
+        return LinkDown(f"{self._place} {outcome}")
 
     def __enter__(self) -> Self:
         return self
@@ -73,4 +84,4 @@ class Client:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if kind is None:
             self.settle()
-        self._close()
+        self._link.close(clean=kind is None)

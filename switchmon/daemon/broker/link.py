@@ -1,39 +1,48 @@
-"""One connection to the broker, driven from the daemon's own loop.
+"""One connection to the broker, driven from its owner's loop.
 
 A link is never reused. Its message ids, late acknowledgements and paho's in-memory queue all end with it, so none of
 them can harm the next connection. There is no network thread for an exception to kill.
+
+paho connects, writes the packets and keeps the connection alive. What the broker sends is read by `packets`, and paho
+is shown only a plain form of the answers that it waits for.
 """
 
 import select
+import ssl
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from switchmon.daemon.access import Access
+from switchmon.daemon.broker import packets
+from switchmon.daemon.broker.packets import Confirmation, Delivery, Framer, Garbled, Grant, Terms, short_packet
 from switchmon.daemon.broker.wire import Wire
-from switchmon.daemon.config import Access
 
-Client = TypeVar("Client", bound=paho.Client)
 _RECEIVE_WINDOW = 100
 _SEND_WINDOW = 20
-_HANDSHAKE_S = 10.0
+HANDSHAKE_S = 10.0
+_PLAIN_PINGRESP = bytes([packets.PINGRESP << 4, 0])
 
 
 class LinkDown(ConnectionError):
     """The connection is over; the message says why."""
 
+    def __init__(self, why: str, code: int | None = None) -> None:
+        super().__init__(why)
+        self.code = code  # the broker's reason code, if it gave one
 
-class Delivery(NamedTuple):
+
+class Will(NamedTuple):
     topic: str
     payload: bytes
-    retained: bool = False
-    mid: int = 0
-    qos: int = 0
-    arrived: float = 0.0
+    retain: bool
+    qos: int
 
 
 @dataclass
@@ -41,145 +50,180 @@ class Traffic:
     """What one poll brought."""
 
     deliveries: list[Delivery] = field(default_factory=list)
-    confirmations: list[tuple[int, str | None]] = field(default_factory=list)  # message id, and why it was refused
-
-
-def new_client(kind: type[Client], access: Access, client_id: str, durable: bool) -> Client:
-    mqtt5 = access.mqtt.protocol == "5"
-    client = kind(
-        CallbackAPIVersion.VERSION2,
-        client_id,
-        clean_session=None if mqtt5 else not durable,
-        protocol=paho.MQTTv5 if mqtt5 else paho.MQTTv311,
-        reconnect_on_failure=False,
-        manual_ack=durable,
-    )
-    if access.mqtt.username:
-        client.username_pw_set(access.mqtt.username, access.password)
-    if access.tls:
-        client.tls_set_context(access.tls)
-    return client
+    confirmations: list[Confirmation] = field(default_factory=list)
+    grants: list[Grant] = field(default_factory=list)
 
 
 class _WiredClient(paho.Client):
-    payload_bytes = 0
+    websocket_path: str | None = None
     wire: Wire
 
     def _create_socket(self) -> Any:
         sock: Any = super()._create_socket()
-        self.wire = Wire(sock, self.payload_bytes)
+        if self.websocket_path is None:
+            self.wire = Wire(sock)
+            return self.wire
+        from switchmon.daemon.broker.websocket import WebSocket  # few need it, and it costs memory
+
+        try:
+            self.wire = Wire(sock, WebSocket(sock, self.host, self.port, self.websocket_path))
+        except BaseException:
+            sock.close()
+            raise
         return self.wire
+
+    def ping_within(self, seconds: float) -> None:
+        self._keepalive = min(self._keepalive, seconds)  # type: ignore[assignment]
 
 
 class Link:
-    def __init__(self, access: Access, client_id: str, will: tuple[str, bytes], payload_bytes: int) -> None:
-        """Blocks for the TCP and TLS handshakes, a few seconds at most."""
+    def __init__(self, access: Access, client_id: str, payload_bytes: int, will: Will | None = None) -> None:
+        """Blocks for the handshakes, some seconds at most. With a will, the session outlives the connection."""
+        mqtt = access.mqtt
         self.opened = monotonic()
         self.session_present: bool | None = None  # None until the broker accepts us
-        self.subscribed = False
-        self.window = _SEND_WINDOW
-        self.largest_packet = 268_435_455
+        self.terms = Terms()
+        self.in_flight = 0
+        self._is_mqtt5 = mqtt.protocol == "5"
+        self._framer = Framer(payload_bytes)
         self._traffic = Traffic()
-        self._failure: str | None = None
-        self._filters: dict[int | None, list[str]] = {}
+        self._failure: LinkDown | None = None
 
-        client = self._client = new_client(_WiredClient, access, client_id, durable=True)
-        client.payload_bytes = payload_bytes
-        client.max_inflight_messages = 0  # the outbox keeps its own window
-        client.will_set(*will, qos=1, retain=True)
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_publish, client.on_message = (
-            self._on_subscribe,
-            self._on_publish,
-            self._on_message,
+        client = self._client = _WiredClient(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=None if self._is_mqtt5 else will is None,
+            protocol=paho.MQTTv5 if self._is_mqtt5 else paho.MQTTv311,
+            reconnect_on_failure=False,
         )
-        mqtt, session = access.mqtt, {}
-        if mqtt.protocol == "5":
+        client.websocket_path = mqtt.websocket_path if mqtt.transport == "websocket" else None
+        client.max_inflight_messages = 0  # the window is kept by whoever publishes
+        if mqtt.username:
+            client.username_pw_set(mqtt.username, access.password)
+        if access.tls:
+            client.tls_set_context(access.tls)
+        if will:
+            client.will_set(will.topic, will.payload, qos=will.qos, retain=will.retain)
+        session: dict[str, Any] = {}
+        if self._is_mqtt5 and will:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval, properties.ReceiveMaximum = mqtt.session_expiry_s, _RECEIVE_WINDOW
+            properties.SessionExpiryInterval = mqtt.session_expiry_s
+            properties.ReceiveMaximum = _RECEIVE_WINDOW
             session = {"clean_start": False, "properties": properties}
         try:
-            client.connect(mqtt.host, mqtt.port, mqtt.keepalive_s, **session)  # type: ignore[arg-type]
+            client.connect(mqtt.host, mqtt.port, mqtt.keepalive_s, **session)
+        except ssl.SSLCertVerificationError as error:
+            raise LinkDown(f"{error}; check mqtt.tls.ca_file, mqtt.host and this box's clock") from None
         except (OSError, ValueError) as error:
             raise LinkDown(str(error)) from None
         self._wire = client.wire
 
-    def poll(self, timeout: float, wake: int) -> Traffic:
-        """Send what is queued, then wait for the broker or for the `wake` descriptor. Raises LinkDown."""
-        wire = self._wire
-        self.flush()
-        try:
-            own = wire.fileno()
-            if wire.has_decrypted() or own in select.select([own, wake], [own] * bool(wire.outgoing), [], timeout)[0]:
-                wire.fill()
-        except OSError as error:
-            raise LinkDown(str(error)) from None
-        while wire.incoming and not self._failure:
-            if code := self._client.loop_read():
-                self._failure = self._failure or paho.error_string(code)
-        self._client.loop_write()
-        self._client.loop_misc()
-        if not self.subscribed and monotonic() - self.opened > _HANDSHAKE_S + len(self._filters):
-            self._failure = self._failure or "the broker does not answer"
-        if self._failure:
-            raise LinkDown(self._failure)
+    @property
+    def room(self) -> int:
+        """How many more messages may be published before one is confirmed."""
+        is_stated = self.terms.window != Terms().window
+        return (min(self.terms.window, _RECEIVE_WINDOW) if is_stated else _SEND_WINDOW) - self.in_flight
+
+    def poll(self, timeout: float, wake: int | None = None) -> Traffic:
+        """Send what is queued, then wait for the broker or for the `wake` descriptor.
+
+        Raises LinkDown, but only once everything that came before the failure has been returned.
+        """
+        if not self._failure:
+            try:
+                self._exchange(0 if self._traffic.confirmations else timeout, wake)
+            except (OSError, Garbled) as error:
+                self._failure = self._failure or LinkDown(str(error))
         traffic, self._traffic = self._traffic, Traffic()
+        if self._failure and traffic == Traffic():
+            raise self._failure
         return traffic
 
+    def _exchange(self, timeout: float, wake: int | None) -> None:
+        wire, own = self._wire, self._wire.fileno()
+        self.flush()
+        waits = [own] if wake is None else [own, wake]
+        if wire.has_decrypted() or own in select.select(waits, [own] * bool(wire.outgoing), [], timeout)[0]:
+            self._take(wire.receive())
+        while wire.for_paho and not self._client.loop_read():
+            pass
+        self._client.loop_write()
+        if self._failure:
+            return
+        if self._client.loop_misc():
+            raise LinkDown("the broker has stopped answering")
+        if self.session_present is None and monotonic() - self.opened > HANDSHAKE_S:
+            raise LinkDown("the broker does not answer")
+
+    def _take(self, data: bytes) -> None:
+        now = monotonic()
+        for packet in self._framer.feed(data):
+            answer = packets.read(packet, self._is_mqtt5, arrived=now)
+            if self.session_present is None and not isinstance(answer, packets.Welcome | packets.Dismissal):
+                raise Garbled("the answer is not MQTT; check mqtt.port, mqtt.tls and mqtt.transport")
+            match answer:
+                case Delivery():
+                    self._traffic.deliveries.append(answer)
+                case Confirmation():
+                    self.in_flight = max(self.in_flight - 1, 0)
+                    self._traffic.confirmations.append(answer)
+                    self._wire.for_paho += short_packet(packets.PUBACK, answer.mid)
+                case Grant():
+                    self._traffic.grants.append(answer)
+                case packets.Welcome() if self.session_present is None:
+                    self._welcome(answer)
+                case packets.Release():
+                    self._wire.send(short_packet(packets.PUBCOMP, answer.mid))
+                case packets.Dismissal():
+                    self._failure = LinkDown(f"the broker hung up: {packets.reason(answer.code)}", answer.code)
+            if self._failure:
+                return
+        if data and self.session_present is not None:  # the broker is alive, though a backlog may hold up its pong
+            self._wire.for_paho += _PLAIN_PINGRESP
+
+    def _welcome(self, welcome: packets.Welcome) -> None:
+        if welcome.code:
+            self._failure = LinkDown(f"the broker refused the connection: {packets.reason(welcome.code)}", welcome.code)
+            return
+        self.session_present, self.terms = welcome.session_present, welcome.terms
+        if self.terms.keepalive_s:
+            self._client.ping_within(self.terms.keepalive_s / 2)
+        body = b"\x00\x00\x00" if self._is_mqtt5 else b"\x00\x00"  # no flags, success, and no properties
+        self._wire.for_paho += bytes([packets.CONNACK << 4, len(body)]) + body
+
     def flush(self) -> None:
+        """A failure shows at the next poll, after whatever the broker said before it."""
         try:
             self._wire.flush()
-        except OSError as error:
-            raise LinkDown(str(error)) from None
+        except OSError:
+            self._wire.outgoing.clear()
 
-    def subscribe(self, filters: list[str], stale: list[str]) -> None:
-        """Subscriptions outlive the configuration that made them, so the `stale` ones are taken back."""
-        if stale:
-            self._client.unsubscribe(stale)
-        for start in range(0, len(filters), 100):
-            some = filters[start : start + 100]
-            self._filters[self._client.subscribe([(each, 1) for each in some])[1]] = some
+    def subscribe(self, filters: list[str], keep_retain_flag: bool = False) -> int:
+        """Returns the id of the request. Without `keep_retain_flag`, only stored messages come marked as retained."""
+        wishes: list[Any] = [(each, 1) for each in filters]
+        if self._is_mqtt5:
+            wishes = [(each, SubscribeOptions(qos=1, retainAsPublished=keep_retain_flag)) for each in filters]
+        return self._client.subscribe(wishes)[1] or 0
 
-    def publish(self, topic: str, payload: bytes, retain: bool) -> int:
-        return self._client.publish(topic, payload, 1, retain).mid
+    def unsubscribe(self, filters: list[str]) -> None:
+        self._client.unsubscribe(filters)
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> int:
+        """Returns the id by which it will be confirmed. A broker that has no QoS 1 is taken to confirm at once."""
+        mid = self._client.publish(topic, payload, self.terms.qos, retain and self.terms.retains).mid
+        if self.terms.qos:
+            self.in_flight += 1
+        else:
+            self._traffic.confirmations.append(Confirmation(mid, code=0))
+        return mid
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
-            self._client.ack(delivery.mid, delivery.qos)
+            if delivery.qos:
+                self._wire.send(short_packet(packets.PUBACK if delivery.qos == 1 else packets.PUBREC, delivery.mid))
 
     def close(self, clean: bool) -> None:
         """Unless the close is clean, the broker publishes the will."""
         if clean:
             self._client.disconnect()
         self._wire.close()
-        # The client and this link refer to each other; without this, their buffers wait for the garbage collector.
-        client = self._client
-        client.on_connect = client.on_disconnect = client.on_subscribe = client.on_publish = client.on_message = None
-
-    def _on_connect(self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any) -> None:
-        if reason.is_failure:
-            self._failure = f"the broker refused the connection: {reason}"
-            return
-        self.session_present = flags.session_present
-        self.window = max(2, min(getattr(properties, "ReceiveMaximum", _SEND_WINDOW), _RECEIVE_WINDOW))
-        self.largest_packet = getattr(properties, "MaximumPacketSize", self.largest_packet)
-
-    def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        self._failure = self._failure or str(reason)
-
-    def _on_subscribe(self, _client: Any, _data: Any, mid: int, reasons: Any, _properties: Any) -> None:
-        for name, reason in zip(self._filters.pop(mid, []), reasons, strict=False):
-            if reason.value != 1:
-                self._failure = f"the broker did not grant {name!r} at QoS 1: {reason}"
-        self.subscribed = not self._filters
-
-    def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
-        self._traffic.confirmations.append((mid, str(reason) if reason.value >= 0x80 else None))
-
-    def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        parts = (bytes(message.payload), bool(message.retain), message.mid, message.qos, message.timestamp)
-        self._traffic.deliveries.append(Delivery(topic, *parts))

@@ -1,69 +1,160 @@
-"""Send the stored messages in order, a window at a time."""
+"""Send the stored messages in order, a window at a time.
+
+What the broker does not take stays stored, and is tried again later. A denied message holds up only its own topic, and
+an oversize one none. Some brokers give no reason and hang up instead. The messages that were in flight then go out one
+by one, until the one at fault is known.
+"""
 
 import logging
 from time import monotonic
 
 from switchmon.daemon.broker.link import Link
+from switchmon.daemon.broker.packets import FIRST_FAILURE, LARGEST_PACKET, PACKET_TOO_LARGE, Confirmation, reason
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import Letter, Store
 
 log = logging.getLogger(__name__)
 _RETRY_S = 30.0
+# Where each retry costs the connection, the pause doubles up to this.
+_LONGEST_RETRY_S = 600.0
+# A message is at fault once this many connections in a row have ended with it alone in flight.
+_HANG_UPS_TO_BLAME = 2
 _PACKET_OVERHEAD = 12
 
 
 class Outbox:
-    """Lives as long as its link. What the broker refuses stays stored, and holds up only its own topic."""
+    """Lives across connections."""
 
-    def __init__(self, store: Store, link: Link, metrics: Metrics) -> None:
-        self._store, self._link, self._metrics = store, link, metrics
+    def __init__(self, store: Store, metrics: Metrics) -> None:
+        self._store, self._metrics = store, metrics
+        self._link: Link | None = None
         self._flying: dict[int, Letter] = {}
-        self._rewind()
+        self._largest_taken = 0
+        self._suspects: set[int] = set()
+        self._hang_ups = 0  # at the first of the suspects
+        self._pause_s = _RETRY_S
+        self._cursor = 0
+        self._forgive()
+
+    def _forgive(self) -> None:
+        self._blocked: set[str] = set()  # topics
+        self._too_large: set[int] = set()  # letters
+        self._refused_size = LARGEST_PACKET  # no use trying this many bytes or more
+        self._retry_at: float | None = None
 
     def _rewind(self) -> None:
         self._cursor = 0
         self._sent = self._store.unsettled()
-        self._blocked: set[str] = set()
-        self._retry_at: float | None = None
+        self._held_states: dict[str, list[int]] = {}
+
+    def attach(self, link: Link) -> None:
+        self._link = link
+        self._rewind()
+
+    def detach(self, by_broker: bool) -> bool:
+        """The connection is over. Returns whether a message may be the cause."""
+        flying, self._flying, self._link = list(self._flying.values()), {}, None
+        if not (by_broker and flying):
+            self._forgive()  # the broker may come back with other settings
+            return False
+        was_on_trial = len(flying) == 1 and flying[0].n in self._suspects
+        self._suspects.update(letter.n for letter in flying)
+        self._hang_ups = self._hang_ups + 1 if was_on_trial else 0
+        if self._hang_ups >= _HANG_UPS_TO_BLAME:
+            self._blame(flying[0])
+        return True
 
     @property
     def has_more(self) -> bool:
         """Whether `pump` could do more at once."""
-        return self._cursor < self._store.last_letter and len(self._flying) < self._link.window - 1
+        return self._cursor < self._store.last_letter and self._room > 0
 
     @property
     def is_idle(self) -> bool:
-        return not self._flying and not self.has_more
+        return not self._flying and self._cursor >= self._store.last_letter
+
+    @property
+    def _room(self) -> int:
+        if self._link is None:
+            return 0
+        return 1 - self._link.in_flight if self._suspects else self._link.room
 
     def pump(self) -> None:
         if self._retry_at is not None and monotonic() > self._retry_at:
             if self._flying:
                 return
+            self._forgive()
             self._rewind()
-        if not self.has_more:
+        if self._link is None or not self.has_more:
             return
-        letters = self._store.letters(self._cursor, self._link.window - 1 - len(self._flying))  # one is for the status
+        letters = self._store.letters(self._cursor, self._room)
         self._cursor = letters[-1].n if letters else self._store.last_letter
         for letter in letters:
-            if letter.n in self._sent or letter.topic in self._blocked:
-                continue
-            if len(letter.payload) + len(letter.topic.encode()) + _PACKET_OVERHEAD > self._link.largest_packet:
-                self._refused(letter, f"it is larger than the broker's limit of {self._link.largest_packet} bytes")
-            else:
-                self._flying[self._link.publish(letter.topic, letter.payload, letter.outlet == "state")] = letter
+            if letter.n not in self._sent:
+                self._send(self._link, letter)
+        if not self._flying:
+            self._suspects = {n for n in self._suspects if n > self._cursor}
 
-    def confirm(self, confirmations: list[tuple[int, str | None]]) -> None:
-        for mid, refusal in confirmations:
+    def _send(self, link: Link, letter: Letter) -> None:
+        # A size that is merely inferred never keeps an alert back.
+        is_hopeless = letter.n in self._too_large or (_size(letter) >= self._refused_size and letter.outlet != "alerts")
+        if is_hopeless or letter.topic in self._blocked:
+            self._hold(letter)
+        elif _size(letter) > link.terms.largest_packet:
+            self._refused(letter, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
+        else:
+            self._flying[link.publish(letter.topic, letter.payload, retain=letter.outlet == "state")] = letter
+
+    def confirm(self, confirmations: list[Confirmation]) -> None:
+        for mid, code in confirmations:
             if (letter := self._flying.pop(mid, None)) is None:
                 continue
-            if refusal is None:
-                self._store.mark_sent(letter.n)
+            self._suspects.discard(letter.n)
+            self._hang_ups = 0
+            if code < FIRST_FAILURE:
+                self._taken(letter)
+                continue
+            if code == PACKET_TOO_LARGE:
+                self._note_too_large(letter)
             else:
                 self._blocked.add(letter.topic)
-                self._refused(letter, refusal)
+            self._refused(letter, reason(code))
 
-    def _refused(self, letter: Letter, why: str) -> None:
+    def _taken(self, letter: Letter) -> None:
+        self._largest_taken = max(self._largest_taken, _size(letter))
+        # An older state must never follow this one, since the broker would retain it.
+        for n in (letter.n, *self._held_states.pop(letter.topic, ())):
+            self._store.mark_sent(n)
+
+    def _blame(self, letter: Letter) -> None:
+        self._suspects.discard(letter.n)
+        self._hang_ups = 0
+        if _size(letter) > self._largest_taken:
+            self._note_too_large(letter)
+        else:
+            self._blocked.add(letter.topic)
+        is_first = self._retry_at is None
+        self._refused(
+            letter, f"it hangs up at these {_size(letter)} bytes; check its size limit and ACL", self._pause_s
+        )
+        if is_first:
+            self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
+
+    def _note_too_large(self, letter: Letter) -> None:
+        self._too_large.add(letter.n)
+        self._refused_size = min(self._refused_size, _size(letter))
+
+    def _hold(self, letter: Letter) -> None:
+        if letter.outlet == "state":
+            self._held_states.setdefault(letter.topic, []).append(letter.n)
+
+    def _refused(self, letter: Letter, why: str, pause_s: float = _RETRY_S) -> None:
+        self._hold(letter)
         self._metrics.publish_refusals.inc()
         if self._retry_at is None:
             log.error("the broker does not take a message on %r (%s); it stays in the outbox", letter.topic, why)
-            self._retry_at = monotonic() + _RETRY_S
+            self._retry_at = monotonic() + pause_s
+
+
+def _size(letter: Letter) -> int:
+    return len(letter.payload) + len(letter.topic.encode()) + _PACKET_OVERHEAD

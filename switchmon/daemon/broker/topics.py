@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-Kind = Literal["throws", "chunks", "commands"]
+Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts"]
 Outlet = Literal["verdicts", "alerts", "state", "rejected", "status"]
 NOBODY = "_"  # stands for a switch whose name cannot be used
 _PLACEHOLDER = "{switch}"
@@ -15,7 +15,7 @@ def is_level(name: str) -> bool:
 
 def check_level(name: str, key: str) -> None:
     if not is_level(name):
-        raise ValueError(f"{key}: {name!r} must be 1 to 64 printable characters other than / + #")
+        raise ValueError(f"{key}: {name!r} must be 1 to 64 printable characters other than / + # (write / as %2F)")
 
 
 def as_level(name: str) -> str:
@@ -34,8 +34,23 @@ def check_pattern(pattern: str) -> None:
 
 class Route(NamedTuple):
     kind: Kind
-    switch: str
-    sensor: int | None  # the entry of `sensors` that describes the payload
+    switch: str  # for `uplink`, the bridge's name
+    sensor: int | None = None  # the entry of `sensors` that describes the payload
+
+
+class _Inlet(NamedTuple):
+    levels: list[str]
+    kind: Kind
+    sensor: int | None = None
+
+    def filter_for(self, name: str) -> str:
+        return "/".join(self.levels).replace(_PLACEHOLDER, name)
+
+
+class Filters(NamedTuple):
+    needed: list[str]
+    helpful: list[str]  # the daemon does without these where a broker will not have them
+    states: list[str]  # listened to for a moment after connecting
 
 
 class Topics:
@@ -44,38 +59,75 @@ class Topics:
         prefix: str,
         switches: Sequence[str] = ("+",),
         sensors: Sequence[tuple[str, Kind]] = (),
+        *,
         commands: bool = False,
+        uplink: bool = False,
     ) -> None:
         self._prefix = prefix
         self._switches = {"+"} if "+" in switches else set(switches)
-        own: list[tuple[str, Kind]] = [("curves", "throws"), ("samples", "chunks")]
-        own += [("commands", "commands")] if commands else []
-        self._inlets: list[tuple[list[str], Kind, int | None]] = []
+        self._inlets: list[_Inlet] = []
         for number, (pattern, kind) in enumerate(sensors):
             for outlet in ("verdicts", "alerts", "state", "rejected", "status", "commands"):
-                if _overlap(pattern.split("/"), f"{prefix}/{outlet}/+".split("/")):
+                if _overlap(pattern.split("/"), self._own(outlet)):
                     raise ValueError(f"sensors: topic {pattern!r} would also hear {prefix}/{outlet}")
-            self._add(pattern, kind, number)
-        for name, kind in own:
-            if (pattern := f"{prefix}/{name}/{_PLACEHOLDER}") not in dict(sensors):
-                self._add(pattern, kind, None)
+            self._add(_Inlet(pattern.split("/"), kind, number))
+        standard: dict[str, Kind] = {"curves": "throws", "samples": "chunks"}
+        if commands:
+            standard["commands"] = "commands"
+        for name, kind in standard.items():
+            if self._own(name) not in (inlet.levels for inlet in self._inlets):
+                self._add(_Inlet(self._own(name), kind))
 
-    def _add(self, pattern: str, kind: Kind, sensor: int | None) -> None:
-        for levels, _, _ in self._inlets:
-            if _overlap(levels, pattern.split("/")):  # a broker may deliver one copy for each
-                raise ValueError(f"sensors: the topics {'/'.join(levels)!r} and {pattern!r} overlap")
-        self._inlets.append((pattern.split("/"), kind, sensor))
+        # A name with a slash in it makes a topic that has more levels than a standard one.
+        are_standard = [inlet for inlet in self._inlets if inlet.levels in map(self._own, standard)]
+        self._deep = [inlet for inlet in are_standard if "+" in self._switches and not self._has_topics_below(inlet)]
+        self._states = _Inlet(self._own("state"), "state")
+        of_uplink = [_Inlet(self._own("uplink"), "uplink"), _Inlet(self._own("receipts"), "receipts")]
+        is_free = not any(_overlap(each.levels, inlet.levels) for each in of_uplink for inlet in self._inlets)
+        self._of_uplink = of_uplink if uplink and is_free else []
 
-    def filters(self) -> list[str]:
-        patterns = ("/".join(levels) for levels, _, _ in self._inlets)
-        return sorted(pattern.replace(_PLACEHOLDER, name) for pattern in patterns for name in self._switches)
+    def _own(self, name: str) -> list[str]:
+        return [*self._prefix.split("/"), name, _PLACEHOLDER]
+
+    def _add(self, new: _Inlet) -> None:
+        for inlet in self._inlets:
+            if _overlap(inlet.levels, new.levels):  # a broker may deliver one copy for each
+                raise ValueError(f"sensors: the topics {'/'.join(inlet.levels)!r} and {'/'.join(new.levels)!r} overlap")
+        self._inlets.append(new)
+
+    def _has_topics_below(self, inlet: _Inlet) -> bool:
+        depth = len(inlet.levels)
+        return any(len(each.levels) > depth and _overlap(each.levels[:depth], inlet.levels) for each in self._inlets)
+
+    @property
+    def watches_uplink(self) -> bool:
+        return bool(self._of_uplink)
+
+    def filters(self) -> Filters:
+        deep = [inlet.filter_for("+/+/#") for inlet in self._deep]
+        return Filters(
+            needed=sorted(inlet.filter_for(name) for inlet in self._inlets for name in self._switches),
+            helpful=sorted(deep + [inlet.filter_for("+") for inlet in self._of_uplink]),
+            states=sorted(self._states.filter_for(name) for name in self._switches),
+        )
+
+    def is_for_commands(self, topic_filter: str) -> bool:
+        return topic_filter.startswith(f"{self._prefix}/commands/")
 
     def route(self, topic: str) -> Route | None:
         found = topic.split("/")
-        for levels, kind, sensor in self._inlets:
-            if _overlap(levels, found):
-                switch = found[levels.index(_PLACEHOLDER)]
-                return Route(kind, switch, sensor) if "+" in self._switches or switch in self._switches else None
+        for inlet in (*self._inlets, self._states):
+            if _overlap(inlet.levels, found):
+                switch = found[inlet.levels.index(_PLACEHOLDER)]
+                is_ours = "+" in self._switches or switch in self._switches
+                return Route(inlet.kind, switch, inlet.sensor) if is_ours else None
+        for inlet in self._of_uplink:
+            if _overlap(inlet.levels, found):
+                return Route(inlet.kind, found[-1])
+        for inlet in self._deep:
+            depth = len(inlet.levels)
+            if _overlap(inlet.levels, found[:depth]):
+                return Route(inlet.kind, "%2F".join(found[depth - 1 :]), inlet.sensor)
         return None
 
     def outlet(self, outlet: Outlet, name: str) -> str:

@@ -1,20 +1,27 @@
-"""The state folder and its SQLite file: opening, locking, migrating and recovering it."""
+"""The state folder and its SQLite file: opening, locking, migrating and replacing it."""
 
 import fcntl
-import logging
 import os
 import sqlite3
-from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal, get_args
 
 from switchmon.errors import InputError
 from switchmon.files import sync_folder
 
-log = logging.getLogger(__name__)
-
 FILE_NAME = "switchmon.db"
+SetAside = Literal["corrupt", "replaced"]
+_NEXT_PREFIX = "next-after-"
+
+_SETTINGS = (
+    "journal_mode=WAL",
+    "synchronous=FULL",  # syncs the log at every commit; WAL's usual NORMAL loses the latest commits in a power cut
+    "secure_delete=OFF",  # Debian's SQLite would overwrite what is deleted, which takes space and wears the flash
+    "cache_size=-1000",
+    "wal_autocheckpoint=256",  # a log of 1 MB, so that the reserve can always take it in
+    "journal_size_limit=2000000",
+)
 
 # Entry n takes the schema from version n to n + 1. Append new ones; never edit a released one.
 MIGRATIONS = [
@@ -38,11 +45,20 @@ MIGRATIONS = [
     # Switches are stored in a new form, which release 1.0.0 would take for damage. The number keeps it out. Each old
     # one is upgraded when it is read, so that those salvaged from a damaged file are too.
     "",
+    # Alerts that have gone to the bridge, until the central broker's receipt for them comes back.
+    """
+    CREATE TABLE unconfirmed (
+        n INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, switch TEXT NOT NULL, steady REAL NOT NULL, alert BLOB NOT NULL
+    );
+    """,
 ]
 
 
 class CorruptState(Exception):
     """A stored value that SQLite returns without complaint cannot be read."""
+
+
+STORAGE_ERRORS = (sqlite3.DatabaseError, CorruptState)
 
 
 def is_corruption(error: BaseException) -> bool:
@@ -66,18 +82,25 @@ def lock_folder(folder: Path) -> BinaryIO:
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(folder / FILE_NAME, isolation_level=None)
+    _finish_taking_over(folder)
+    return open_file(folder / FILE_NAME)
+
+
+def open_file(path: Path) -> sqlite3.Connection:
+    """Makes or migrates the database as needed."""
+    database = sqlite3.connect(path, isolation_level=None)
     try:
-        version = _version(database, folder)
-        # FULL syncs the log at every commit; WAL's usual NORMAL loses the latest commits in a power cut.
-        for setting in ("journal_mode=WAL", "synchronous=FULL", "cache_size=-1000", "journal_size_limit=8000000"):
+        version = _version(database, path)
+        if not version:
+            database.execute("PRAGMA auto_vacuum=INCREMENTAL")  # lets the file shrink; only a new one can take it
+        for setting in _SETTINGS:
             database.execute(f"PRAGMA {setting}")
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             database.executescript(f"BEGIN; {script}; PRAGMA user_version={number}; COMMIT;")
     except BaseException:
         database.close()
         raise
-    sync_folder(folder)
+    sync_folder(path.parent)
     return database
 
 
@@ -87,7 +110,7 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
         raise InputError(f"there is no state in {folder} yet: the daemon has not run with this configuration")
     database = sqlite3.connect(f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
     try:
-        _version(database, folder)
+        _version(database, folder / FILE_NAME)
         database.execute("PRAGMA cache_size=-256")
     except BaseException:
         database.close()
@@ -95,45 +118,49 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
     return database
 
 
-def _version(database: sqlite3.Connection, folder: Path) -> int:
+def _version(database: sqlite3.Connection, path: Path) -> int:
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     if version > len(MIGRATIONS):
         raise InputError(
-            f"{folder / FILE_NAME} has schema {version}, and this release knows up to {len(MIGRATIONS)}; "
+            f"{path} has schema {version}, and this release knows up to {len(MIGRATIONS)}; "
             "it is left untouched, so upgrade switchmon"
         )
     return version
 
 
-def quarantine(folder: Path) -> Path:
-    """Move a corrupt database aside, whole. Nothing is deleted."""
-    target = next(path for n in count(1) if not (path := folder / f"corrupt-{n}").exists())
+def checkpoint(database: sqlite3.Connection) -> None:
+    """Move the log into the database file, and give its space back."""
+    database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
+
+def take_over(folder: Path, finished: Path, set_aside_as: SetAside) -> Path | None:
+    """Put a finished database in the present one's place. Returns the folder in which the present one is kept."""
+    with finished.open("rb") as file:
+        os.fsync(file.fileno())
+    os.rename(finished, folder / f"{_NEXT_PREFIX}{set_aside_as}.db")
+    sync_folder(folder)
+    return _finish_taking_over(folder)
+
+
+def _finish_taking_over(folder: Path) -> Path | None:
+    """Each step can be done again, so a power cut in the middle is mended at the next start."""
+    kept = None
+    for name in get_args(SetAside):
+        if (successor := folder / f"{_NEXT_PREFIX}{name}.db").exists():
+            kept = _set_aside(folder, name)
+            os.rename(successor, folder / FILE_NAME)
+            sync_folder(folder)
+    return kept
+
+
+def _set_aside(folder: Path, name: SetAside) -> Path | None:
+    """Nothing is deleted."""
+    files = [path for suffix in ("-shm", "-wal", "") if (path := folder / f"{FILE_NAME}{suffix}").exists()]
+    if not files:
+        return None
+    target = next(path for n in count(1) if not (path := folder / f"{name}-{n}").exists())
     target.mkdir()
-    for suffix in ("-shm", "-wal", ""):
-        with suppress(FileNotFoundError):
-            os.rename(folder / f"{FILE_NAME}{suffix}", target / f"{FILE_NAME}{suffix}")
+    for path in files:
+        os.rename(path, target / path.name)
     sync_folder(target)
     return target
-
-
-def salvage(damaged: Path, database: sqlite3.Connection) -> dict[str, int]:
-    """Copy whatever can still be read: baselines, alarms, unsent messages and the newest history."""
-    saved = {}
-    newest = "ORDER BY n DESC LIMIT 5000"
-    for table, order in {
-        "meta": "",
-        "switches": "",
-        "streams": "",
-        "outbox": "",
-        "alerts": newest,
-        "throws": newest,
-    }.items():
-        saved[table] = 0
-        database.execute("BEGIN")
-        with suppress(sqlite3.Error, InputError, UnicodeError), closing(open_for_reading(damaged)) as source:
-            for row in source.execute(f"SELECT * FROM {table} {order}"):
-                database.execute(f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(row))})", row)
-                saved[table] += 1
-        if database.in_transaction:
-            database.execute("COMMIT")
-    return saved

@@ -14,7 +14,7 @@ from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.stored import unpack_switch
 from switchmon.monitor.switch import Switch
 
-_COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
+COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
 _NEWEST = "FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC"
 
 
@@ -30,20 +30,20 @@ class History:
         self.database = database
 
     def throws(self, switch: str | None = None) -> Iterator[Stored]:
-        query = f"SELECT {_COLUMNS} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
-        return map(_stored, self.database.execute(query, {"switch": switch}))
+        query = f"SELECT {COLUMNS} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
+        return map(stored_throw, self.database.execute(query, {"switch": switch}))
 
     def throw(self, switch: str, up_to: int) -> Stored | None:
         """The switch's newest throw whose number is at most `up_to`."""
-        query = f"SELECT {_COLUMNS} {_NEWEST} LIMIT 1"
+        query = f"SELECT {COLUMNS} {_NEWEST} LIMIT 1"
         rows = self.database.execute(query, (switch, up_to)).fetchall()
-        return _stored(rows[0]) if rows else None
+        return stored_throw(rows[0]) if rows else None
 
     def named(self, switch: str, curve_id: str) -> Stored | None:
         """The switch's newest throw with this id."""
-        query = f"SELECT {_COLUMNS} FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
+        query = f"SELECT {COLUMNS} FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
         rows = self.database.execute(query, (switch, curve_id)).fetchall()
-        return _stored(rows[0]) if rows else None
+        return stored_throw(rows[0]) if rows else None
 
     def trend(self, switch: str, up_to: int, most: int) -> list[TrendPoint]:
         query = f"SELECT n, time, status, score, duration_s, drift {_NEWEST} LIMIT ?"
@@ -60,8 +60,18 @@ class History:
         return unpack_switch(rows[0][0]) if rows else None
 
 
-def _stored(row: Any) -> Stored:
+def stored_throw(row: Any) -> Stored:
+    """Takes the values of `COLUMNS`."""
     n, switch, time, name, rate_hz, direction, temperature_c, seq, label, samples, verdict, picture = row
-    samples, time = np.frombuffer(samples, "<f8"), datetime.fromisoformat(time)
-    throw = Throw(samples, rate_hz, switch, time, direction, temperature_c, label, name, seq)
+    throw = Throw(
+        samples=np.frombuffer(samples, "<f8"),
+        rate_hz=rate_hz,
+        switch=switch,
+        time=datetime.fromisoformat(time),
+        direction=direction,
+        temperature_c=temperature_c,
+        label=label,
+        id=name,
+        seq=seq,
+    )
     return Stored(n, throw, msgspec.json.decode(verdict, type=Verdict), msgspec.msgpack.decode(picture, type=Picture))

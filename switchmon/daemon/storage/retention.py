@@ -7,10 +7,12 @@ from switchmon.daemon.config import Storage
 
 _STEP = 100
 _MOST_STEPS = 20  # in one call, so that throws are not kept waiting
+_SHRINK_PAGES = 100  # moved in one step, each through the log
 _NEWEST_THROWS = 128  # always kept: they are what recognises a redelivery
 _OLD_THROWS = f"n <= (SELECT max(n) FROM throws) - {_NEWEST_THROWS}"
 # Dropping the last few alerts would free next to nothing, if it is the baselines that fill a small limit.
 _OLD_LETTERS = "n < (SELECT n FROM outbox ORDER BY n DESC LIMIT 1 OFFSET 49)"
+_OLD_UNCONFIRMED = "n < (SELECT n FROM unconfirmed ORDER BY n DESC LIMIT 1 OFFSET 49)"
 
 # (what, table, condition, whether age alone removes it), in the order that they go when space runs out
 _ORDER = (
@@ -19,6 +21,7 @@ _ORDER = (
     ("unsent_rejections", "outbox", "outlet = 'rejected'", True),
     ("unsent_verdicts", "outbox", "outlet = 'verdicts'", True),
     ("corrected_throws", "throws", _OLD_THROWS, False),
+    ("unconfirmed_alerts", "unconfirmed", _OLD_UNCONFIRMED, False),
     ("unsent_states", "outbox", "outlet = 'state'", False),
     ("unsent_alerts", "outbox", _OLD_LETTERS, False),
 )
@@ -32,13 +35,34 @@ def used_bytes(database: sqlite3.Connection) -> int:
     return int((pages - free) * size)
 
 
-def prune(database: sqlite3.Connection, storage: Storage, steady: float, by_age: bool) -> Counter[str]:
+def is_over_limit(database: sqlite3.Connection, storage: Storage) -> bool:
+    return used_bytes(database) > storage.max_mb * 1e6
+
+
+def shrink(database: sqlite3.Connection, storage: Storage) -> bool:
+    """Give some of the free pages beyond the limit back to the disk. Returns whether any went.
+
+    A database that release 1.0.0 made cannot shrink, and only reuses them.
+    """
+
+    def pragma(name: str) -> int:
+        return int(database.execute(f"PRAGMA {name}").fetchone()[0])
+
+    before = pragma("page_count")
+    if (before - _SHRINK_PAGES) * pragma("page_size") > storage.max_mb * 1e6 and pragma("freelist_count"):
+        database.executescript(f"PRAGMA incremental_vacuum({_SHRINK_PAGES})")
+    return pragma("page_count") < before
+
+
+def prune(
+    database: sqlite3.Connection, storage: Storage, steady: float, by_age: bool, most_steps: int = _MOST_STEPS
+) -> Counter[str]:
     """Delete the oldest rows of the least precious kind first. Returns how many of each went."""
     removed: Counter[str] = Counter()
     for what, table, condition, ages in _ORDER:
         oldest = f"SELECT n, steady FROM {table} WHERE {condition} ORDER BY n LIMIT {_STEP}"
-        for _ in range(_MOST_STEPS):
-            full = used_bytes(database) > storage.max_mb * 1e6
+        for _ in range(most_steps):
+            full = is_over_limit(database, storage)
             # One look at the oldest row spares a scan of a long outage's whole outbox.
             first = database.execute(f"SELECT steady FROM {table} ORDER BY n LIMIT 1").fetchone()
             cutoff = steady - storage.keep_days * 86_400

@@ -4,7 +4,7 @@ import logging
 import sqlite3
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,11 +12,13 @@ import msgspec
 
 from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.topics import Outlet
-from switchmon.daemon.storage.database import CorruptState, is_corruption, open_for_writing, quarantine, salvage
+from switchmon.daemon.storage.database import CorruptState, checkpoint, is_corruption, open_for_writing
 from switchmon.daemon.storage.history import History
+from switchmon.daemon.storage.reserve import Reserve
+from switchmon.daemon.storage.salvage import salvage
 from switchmon.monitor.messages import Verdict
 from switchmon.monitor.picture import Picture
-from switchmon.monitor.stored import pack_switch, unpack_switch
+from switchmon.monitor.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
 from switchmon.monitor.stream import Stream
 from switchmon.monitor.switch import Switch
 
@@ -32,34 +34,58 @@ class Letter(NamedTuple):
     payload: bytes
 
 
+class Record(NamedTuple):
+    """What is stored about a throw."""
+
+    key: bytes
+    throw: Throw
+    verdict: Verdict
+    encoded_verdict: bytes
+    picture: Picture
+    drift_percent: float
+    steady: float
+
+
+class Sighting(NamedTuple):
+    """Enough of a stored throw to tell it from another that has the same samples."""
+
+    n: int
+    steady: float
+    time: str
+    seq: int | None
+
+
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, progress: Callable[[], None] = lambda: None) -> None:
+        """`progress` is called again and again during long work."""
+        self.folder, self._progress = folder, progress
+        self.reserve = Reserve(folder)
         self._cache: OrderedDict[str, Switch] = OrderedDict()
         self._sent: list[tuple[int]] = []
         try:
-            self.database = open_for_writing(folder)
-            self._resume()
+            self._open()
         except sqlite3.DatabaseError as error:
             if not is_corruption(error):
                 raise
             self.recover(error)
+        self.reserve.fill()
+
+    def _open(self) -> None:
+        try:
+            self.database = open_for_writing(self.folder)
+        except sqlite3.OperationalError:  # even reading takes a little space, and the outbox must be read
+            with self.reserve.released():
+                self.database = open_for_writing(self.folder)
+        self._resume()
 
     def recover(self, error: Exception) -> None:
         """Set the corrupt database aside, and go on with what can be read from it."""
         if hasattr(self, "database"):
             self.database.close()
-        damaged = quarantine(self.folder)
-        self.database = open_for_writing(self.folder)
-        saved = salvage(damaged, self.database)
-        for table, unpack in (("switches", unpack_switch), ("streams", _unpack_stream)):
-            for name, state in self.database.execute(f"SELECT name, state FROM {table}").fetchall():
-                try:
-                    _decoded(unpack, state)
-                except CorruptState:
-                    self.database.execute(f"DELETE FROM {table} WHERE name = ?", (name,))
-                    saved[table] -= 1
-        log.error("the database is corrupt (%s); it is kept in %s. Rows salvaged: %s", error, damaged, saved)
+        with self.reserve.released():
+            salvaged = salvage(self.folder, self._progress)
+            self.database = open_for_writing(self.folder)
+        log.error("the database is corrupt (%s); it is kept in %s. %s", error, salvaged.kept_in, salvaged.describe())
         self._resume()
 
     def _resume(self) -> None:
@@ -69,6 +95,9 @@ class Store:
         self.last_letter: int = self.database.execute("SELECT coalesce(max(n), 0) FROM outbox").fetchone()[0]
 
     def close(self) -> None:
+        """Leaves everything in the database file itself, if the disk allows."""
+        with suppress(sqlite3.Error):
+            checkpoint(self.database)
         self.database.close()
 
     @contextmanager
@@ -97,6 +126,9 @@ class Store:
     def switches(self) -> Iterator[Switch]:
         return (_decoded(unpack_switch, row[0]) for row in self.database.execute("SELECT state FROM switches"))
 
+    def streams(self) -> Iterator[Stream]:
+        return (_decoded(unpack_stream, row[0]) for row in self.database.execute("SELECT state FROM streams"))
+
     def switch(self, name: str) -> Switch | None:
         if name in self._cache:
             return self._cache[name]
@@ -118,27 +150,48 @@ class Store:
 
     def stream(self, name: str) -> Stream:
         row = self.database.execute("SELECT state FROM streams WHERE name = ?", (name,)).fetchone()
-        return _decoded(_unpack_stream, row[0]) if row else Stream(name)
+        return _decoded(unpack_stream, row[0]) if row else Stream(name)
 
     def save_stream(self, stream: Stream) -> None:
-        self._put("streams", stream.switch, msgspec.msgpack.encode(stream))
+        self._put("streams", stream.switch, pack_stream(stream))
 
     def _put(self, table: str, name: str, state: bytes) -> None:
         if not self.database.execute(f"UPDATE {table} SET state = ? WHERE name = ?", (state, name)).rowcount:
             self.database.execute(f"INSERT INTO {table} VALUES (?, ?)", (name, state))
 
-    def has_throw(self, key: bytes) -> bool:
-        return self.database.execute("SELECT 1 FROM throws WHERE key = ?", (key,)).fetchone() is not None
+    def sighting(self, key: bytes) -> Sighting | None:
+        row = self.database.execute("SELECT n, steady, time, seq FROM throws WHERE key = ?", (key,)).fetchone()
+        return Sighting(*row) if row else None
 
-    def add_throw(
-        self, key: bytes, throw: Throw, verdict: Verdict, encoded: bytes, picture: Picture, drift: float, steady: float
-    ) -> None:
-        facts = (throw.switch, key, verdict.id, steady, verdict.time, verdict.status, verdict.score, verdict.duration_s)
-        stated = (drift, throw.rate_hz, throw.direction, throw.temperature_c, throw.seq)
-        blobs = (encoded, msgspec.msgpack.encode(picture), throw.samples.astype("<f8", copy=False).tobytes())
-        self.database.execute(
-            "INSERT INTO throws VALUES (NULL,?,?,?,?,?,?,?,?,?,NULL,?,?,?,?,?,?,?)", facts + stated + blobs
-        )
+    def latest_sightings(self, switch: str, most: int) -> list[Sighting]:
+        query = "SELECT n, steady, time, seq FROM throws WHERE switch = ? ORDER BY n DESC LIMIT ?"
+        return [Sighting(*row) for row in self.database.execute(query, (switch, most))]
+
+    def free_key(self, key: bytes) -> None:
+        """Let a new throw have the key of a stored one, which stays."""
+        self.database.execute("UPDATE throws SET key = randomblob(16) WHERE key = ?", (key,))
+
+    def add_throw(self, record: Record) -> None:
+        throw, verdict = record.throw, record.verdict
+        row = {
+            "switch": throw.switch,
+            "key": record.key,
+            "id": verdict.id,
+            "steady": record.steady,
+            "time": verdict.time,
+            "status": verdict.status,
+            "score": verdict.score,
+            "duration_s": verdict.duration_s,
+            "drift": record.drift_percent,
+            "rate_hz": throw.rate_hz,
+            "direction": throw.direction,
+            "temperature_c": throw.temperature_c,
+            "seq": throw.seq,
+            "verdict": record.encoded_verdict,
+            "picture": msgspec.msgpack.encode(record.picture),
+            "samples": throw.samples.astype("<f8", copy=False).tobytes(),
+        }
+        self.database.execute(f"INSERT INTO throws ({','.join(row)}) VALUES (:{',:'.join(row)})", row)
 
     def correct_label(self, switch: str, curve_id: str, label: str) -> Throw | None:
         """Returns the throw, or None if none with this id is stored."""
@@ -168,9 +221,6 @@ class Store:
     def unsettled(self) -> set[int]:
         """Letters that are sent but not yet deleted."""
         return {n for (n,) in self._sent}
-
-
-_unpack_stream = msgspec.msgpack.Decoder(Stream).decode
 
 
 def _decoded(unpack: Callable[[bytes], T], state: bytes) -> T:

@@ -8,7 +8,7 @@ from prometheus_client import generate_latest
 
 from switchmon.daemon.board import Board
 from switchmon.daemon.metrics import BoardCollector, Metrics
-from switchmon.daemon.storage.database import open_for_reading
+from switchmon.daemon.storage.database import is_corruption, open_for_reading
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.web.http import Response
 from switchmon.pages import status
@@ -41,10 +41,16 @@ class Routes:
         fields = dict(parse_qsl(query))
         if path == "/":
             glances = list(board.switches.values())
-            page = status.fleet_page(board.instance, board.why_not_ready(), glances, _number(fields.get("from"), 0))
+            page = status.fleet_page(board.instance, board.troubles(), glances, _number(fields.get("from"), 0))
             return Response(200, page.encode(), _HTML)
         if path == "/switch":
-            return self._switch(fields.get("name", ""), _number(fields.get("throw"), _NEWEST))
+            try:
+                return self._switch(fields.get("name", ""), _number(fields.get("throw"), _NEWEST))
+            except sqlite3.DatabaseError as error:
+                if not is_corruption(error):
+                    raise
+                board.damage = str(error)
+                return Response(503, b"the database is damaged, and is being salvaged; try again in a moment\n")
         return Response(404, b"not found\n")
 
     def _switch(self, name: str, up_to: int) -> Response:
@@ -55,7 +61,7 @@ class Routes:
         stored = history.throw(name, up_to)
         page = status.switch_page(
             board.instance,
-            board.why_not_ready(),
+            board.troubles(),
             switch.state(board.clock().wall),
             stored and (stored.throw, stored.verdict, stored.picture),
             history.trend(name, up_to, 400),

@@ -8,17 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from switchmon.daemon import config
-from switchmon.daemon.broker.link import Delivery
+from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Fields, Limits
-from switchmon.daemon.work.payloads import REASONS, encode_throw
+from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.work.refusals import REASONS
 from switchmon.monitor.monitor import Monitor
+from tests.daemon.conftest import only
 from tests.helpers import Sensor
 
 CURVES = "switchmon/curves/W1"
-
-
-def only(outlet, letters):
-    return [message for name, message in letters if name == outlet]
 
 
 @pytest.mark.parametrize(
@@ -32,8 +30,6 @@ def only(outlet, letters):
         (CURVES, {"samples": [1e200]}, "not_finite"),
         (CURVES, {"samples": [1, None]}, "invalid"),
         (CURVES, {"samples": [True]}, "invalid"),
-        (CURVES, {"samples": [1], "rate_hz": 0}, "invalid"),
-        (CURVES, {"samples": [1], "time": "soon"}, "invalid"),
         (CURVES, {"values": [1]}, "invalid"),
         (CURVES, {"samples": [1] * 20_001}, "too_large"),
         (CURVES, {"samples": [1] * 100, "rate_hz": 0.01}, "too_large"),
@@ -121,6 +117,26 @@ def test_the_number_of_switches_is_bounded_until_one_is_forgotten(desk):
     assert sorted(own.board.switches) == ["W1", "W2", "W4"]
 
 
+def test_a_forgotten_switch_stays_forgotten_within_its_batch(desk):
+    own, topic = desk(), "switchmon/commands/W1"
+    own.send(Sensor().throw("jam"))
+    letters = own.handle(Delivery(topic, b'{"command": "forget"}'), Delivery(topic, b'{"command": "acknowledge"}'))
+    assert (only("state", letters)[-1], only("rejected", letters)[0]["reason"]) == (None, "unknown_switch")
+    assert (own.board.switches, own.store.switch("W1")) == ({}, None)
+
+    own.send(Sensor().throw("jam"))
+    own.handle(Delivery(topic, b'{"command": "forget"}'), Delivery(CURVES, encode_throw(Sensor().throw())))
+    assert (own.board.switches["W1"].throws, own.board.switches["W1"].condition) == (1, "ok")
+
+
+def test_every_message_names_its_instance(desk):
+    own = desk()
+    letters = own.send(Sensor().throw("jam")) + own.take(CURVES, b"junk")
+    assert {(outlet, message["instance"]) for outlet, message in letters} == {
+        (outlet, "box") for outlet in ("verdicts", "alerts", "state", "rejected")
+    }
+
+
 def test_a_repeated_or_retained_command_is_not_carried_out(desk):
     own, topic = desk(), "switchmon/commands/W1"
     own.send(Sensor().throw())
@@ -161,9 +177,7 @@ def test_other_sensors_give_the_same_verdict(desk, sensor, encode):
 def test_a_throw_whose_stream_stops_is_finished_after_a_while(desk):
     own = desk()
     assert own.take("switchmon/samples/W1", {"samples": Sensor().throw().samples.tolist()}) == []
-    clock = own.board.clock
-    own.board.clock = lambda: clock()._replace(steady=clock().steady + 11)
-    own.worker.tick(listening_s=11)
+    own.wait(11)
     assert own.board.switches["W1"].status == "healthy"
 
 

@@ -1,0 +1,67 @@
+"""The password and the certificates with which to reach the broker."""
+
+import os
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from switchmon.daemon.config import Mqtt, Tls
+from switchmon.errors import InputError
+from switchmon.files import reading
+
+
+@dataclass(frozen=True)
+class Access:
+    """All that it takes to reach the broker."""
+
+    mqtt: Mqtt
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def read_access(mqtt: Mqtt, locate: Callable[[str], Path]) -> Access:
+    secret = None
+    if mqtt.password_credential:
+        if "CREDENTIALS_DIRECTORY" not in os.environ:
+            raise InputError(
+                "mqtt.password_credential needs LoadCredential= in the systemd unit; "
+                "outside systemd, set CREDENTIALS_DIRECTORY to the folder that holds it"
+            )
+        secret = Path(os.environ["CREDENTIALS_DIRECTORY"], mqtt.password_credential)
+    elif mqtt.password_file:
+        secret = locate(mqtt.password_file)
+    return Access(
+        mqtt=mqtt,
+        password=_read_password(secret) if secret else None,
+        tls=_tls_context(mqtt.tls, locate) if mqtt.tls else None,
+    )
+
+
+def _tls_context(tls: Tls, locate: Callable[[str], Path]) -> ssl.SSLContext:
+    ca, cert, key = (locate(name) if name else None for name in (tls.ca_file, tls.cert_file, tls.key_file))
+    for file in filter(None, (ca, cert, key)):
+        with reading(file):
+            file.open("rb").close()
+    try:
+        context = ssl.create_default_context(cafile=ca)  # verifies the certificate and the host's name
+        if cert:
+            context.load_cert_chain(cert, key, password=b"")  # never prompt
+    except OSError as error:
+        raise InputError(f"mqtt.tls needs PEM files and a key with no passphrase: {error}") from None
+    if ca:
+        # From 3.13 on, Python also insists on extensions that a CA made as in mosquitto-tls(7) lacks. A CA that the
+        # user has named must not stop working when Python is upgraded.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if tls.alpn:
+        context.set_alpn_protocols(tls.alpn)
+    return context
+
+
+def _read_password(path: Path) -> str:
+    with reading(path):
+        content = path.read_bytes()
+    password = content.decode("utf-8-sig", "replace").rstrip("\r\n")
+    if not password or "\ufffd" in password:
+        raise InputError(f"{path} must hold a password as UTF-8 text")
+    return password

@@ -1,0 +1,28 @@
+"""The messages of one connection that are not yet committed."""
+
+from switchmon.daemon.broker.packets import Delivery
+
+# They wait here while the disk is full. A broker's window is far smaller than this, but not every broker keeps to it.
+_MOST_BYTES = 4_000_000
+_BYTES_BESIDE_PAYLOAD = 300
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._deliveries: list[Delivery] = []
+        self.has_overflowed = False  # so some were left unacknowledged, and only a new connection brings them again
+
+    def __len__(self) -> int:
+        return len(self._deliveries)
+
+    def add(self, deliveries: list[Delivery]) -> None:
+        waiting_bytes = sum(len(each.payload) + _BYTES_BESIDE_PAYLOAD for each in self._deliveries)
+        self.has_overflowed |= bool(deliveries) and waiting_bytes > _MOST_BYTES
+        if not self.has_overflowed:
+            self._deliveries += deliveries
+
+    def first(self, count: int) -> list[Delivery]:
+        return self._deliveries[:count]
+
+    def remove(self, count: int) -> None:
+        del self._deliveries[:count]

@@ -1,0 +1,127 @@
+"""The work of one transaction. Metrics, logs and the board hear of a change only once it is on disk."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import msgspec
+
+from switchmon.curves.throw import format_epoch
+from switchmon.daemon.board import Board
+from switchmon.daemon.broker.topics import Outlet, Topics
+from switchmon.daemon.config import Config
+from switchmon.daemon.metrics import Metrics
+from switchmon.daemon.storage.store import Store
+from switchmon.daemon.storage.unconfirmed import Unconfirmed
+from switchmon.daemon.work.refusals import Refusal
+from switchmon.monitor.messages import Alert, Rejection, State, Verdict
+from switchmon.monitor.switch import Switch
+
+log = logging.getLogger(__name__)
+_COMPLAINTS_A_MINUTE = 20  # in the log; all are counted
+_encode = msgspec.json.Encoder().encode
+
+
+@dataclass
+class Workshop:
+    """What every batch works with."""
+
+    store: Store
+    board: Board
+    metrics: Metrics
+    config: Config
+    topics: Topics
+    vouched: set[str] = field(default_factory=set)  # switches whose retained state is known to be right
+    _minute: int = 0
+    _complaints: int = 0
+
+    def complain(self, message: str, *arguments: object) -> None:
+        """Log a sensor's mistake, unless there have been too many lately."""
+        minute = int(self.board.clock().steady // 60)
+        self._complaints = self._complaints + 1 if minute == self._minute else 1
+        self._minute = minute
+        if self._complaints <= _COMPLAINTS_A_MINUTE:
+            log.warning(message, *arguments)
+
+
+class Batch:
+    def __init__(self, workshop: Workshop) -> None:
+        self.workshop = workshop
+        self.store, self.board, self.metrics = workshop.store, workshop.board, workshop.metrics
+        self.monitor, self.limits = workshop.board.monitor, workshop.config.limits
+        self.now = workshop.board.clock()
+        self._changed: dict[str, Switch] = {}
+        self._forgotten: set[str] = set()
+        self._afterwards: list[Callable[[], object]] = []
+
+    def afterwards(self, step: Callable[..., object], *arguments: object) -> None:
+        self._afterwards.append(partial(step, *arguments))
+
+    def save(self) -> None:
+        for switch in self._changed.values():
+            self.store.save_switch(switch)
+
+    def report(self) -> None:
+        """Call after the commit."""
+        for name in self._forgotten:
+            self.board.switches.pop(name, None)
+        for name, switch in self._changed.items():
+            self.board.switches[name] = switch.glance()
+        for step in self._afterwards:
+            step()
+
+    # Switches
+
+    def knows(self, name: str) -> bool:
+        return name in self._changed or (name in self.board.switches and name not in self._forgotten)
+
+    def count_switches(self) -> int:
+        return len((self.board.switches.keys() - self._forgotten) | self._changed.keys())
+
+    def peek(self, name: str) -> Switch | None:
+        """A switch that is not going to be changed."""
+        return self._changed.get(name) or self.store.switch(name)
+
+    def switch(self, name: str) -> Switch:
+        """A switch that will be saved with this batch."""
+        if name not in self._changed:
+            self._changed[name] = self.store.switch(name) or Switch(name, self.now.steady)
+        return self._changed[name]
+
+    def forget(self, name: str) -> None:
+        self._changed.pop(name, None)
+        self._forgotten.add(name)
+        self.store.forget_switch(name)
+        self.remove_state(name)
+
+    # Messages
+
+    def post(self, outlet: Outlet, name: str, payload: bytes) -> None:
+        self.store.post(outlet, self.workshop.topics.outlet(outlet, name), payload, self.now.steady)
+        if outlet == "state":
+            self.afterwards(self.workshop.vouched.add, name)
+
+    def say(self, outlet: Outlet, message: Verdict | Alert | State | Rejection) -> bytes:
+        message.instance = self.board.instance
+        self.post(outlet, message.switch, encoded := _encode(message))
+        return encoded
+
+    def announce(self, switch: Switch, alerts: list[Alert]) -> None:
+        """Publish these alerts, and then the switch's state."""
+        for alert in alerts:
+            encoded = self.say("alerts", alert)
+            self.store.add_alert(switch.name, encoded, self.now.steady)
+            if self.board.uplink.bridges:
+                Unconfirmed(self.store.database).add(alert.id, switch.name, encoded, self.now.steady)
+            self.afterwards(self.metrics.alerts.labels(alert.event).inc)
+            self.afterwards(log.warning, "%r: %s alarm %s: %r", switch.name, alert.severity, alert.event, alert.summary)
+        self.say("state", switch.state(self.now.wall))
+
+    def remove_state(self, name: str) -> None:
+        self.post("state", name, b"")  # an empty retained message removes the one before
+
+    def reject(self, name: str, refusal: Refusal) -> None:
+        self.say("rejected", Rejection(name, format_epoch(self.now.wall), refusal.reason, refusal.detail))
+        self.afterwards(self.metrics.rejections.labels(refusal.reason).inc)
+        self.afterwards(self.workshop.complain, "rejected for %r: %s: %r", name, refusal.reason, refusal.detail)

@@ -1,0 +1,106 @@
+"""Judge the throws of one batch. They are scored together, and judged in the order in which they came."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+from switchmon.curves.grid import Placed
+from switchmon.curves.throw import Throw
+from switchmon.daemon.storage.store import Record
+from switchmon.daemon.work.batch import Batch
+from switchmon.daemon.work.identity import identify
+from switchmon.daemon.work.refusals import Refusal
+from switchmon.errors import InputError
+from switchmon.model.assessment import Assessment
+from switchmon.monitor.picture import Picture
+from switchmon.monitor.sensor import REFUSALS_TO_ALARM
+from switchmon.monitor.settings import Served
+from switchmon.monitor.verdicts import assess_each
+
+_SCORED_TOGETHER = 8  # more gains little speed, and costs megabytes with a large model
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """How a throw came."""
+
+    monotonic: float
+    is_redelivered: bool = False
+    dropped_fields: tuple[str, ...] = ()
+    idle: float | None = None  # where its stream rested
+
+
+@dataclass(frozen=True, slots=True)
+class _Waiting:
+    served: Served
+    throw: Throw
+    key: bytes
+    placed: Placed
+    arrival: Arrival
+
+
+class ThrowQueue:
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._waiting: list[_Waiting] = []
+
+    def add(self, served: Served, throw: Throw, arrival: Arrival) -> None:
+        """Raises Refusal."""
+        batch, grid = self.batch, served.model.grid
+        if len(throw.samples) * grid.rate_hz / throw.rate_hz > batch.limits.samples + 0.5:
+            detail = f"at the model's {grid.rate_hz:g} Hz the throw exceeds limits.samples, {batch.limits.samples}"
+            raise Refusal("too_large", detail)
+        try:
+            grid.check(throw)
+        except InputError as error:
+            raise Refusal("wrong_length", str(error)) from None
+        if throw.is_flat:
+            self.judge()  # it is told from its like by the throws that are stored
+        identified = identify(batch.store, throw, batch.now.steady, arrival.is_redelivered)
+        if identified is None or any(each.key == identified.key for each in self._waiting):
+            batch.afterwards(batch.metrics.duplicates.inc)
+            return
+        sensor = batch.switch(throw.switch).sensor
+        placed = grid.place(throw, sensor.idle if arrival.idle is None else arrival.idle)
+        sensor.note_idle(placed.found.idle)
+        self._waiting.append(_Waiting(served, identified.throw, identified.key, placed, arrival))
+        if len(self._waiting) >= _SCORED_TOGETHER:
+            self.judge()
+
+    def refuse(self, name: str, refusal: Refusal) -> None:
+        """Explain why a sensor's message cannot be used, and hold that against its switch."""
+        batch = self.batch
+        self.judge()  # the throws that came before it do not show that the trouble is over
+        batch.reject(name, refusal)
+        known = batch.peek(name)
+        if known and known.sensor.refusals < REFUSALS_TO_ALARM:  # further ones would only wear the flash
+            switch = batch.switch(name)
+            switch.note_refusal(refusal.reason, refusal.detail, batch.now)
+            batch.announce(switch, [])
+
+    def judge(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for each, seen in zip(waiting, assess_each([(each.served, each.placed) for each in waiting]), strict=True):
+            self._judge_one(each, seen)
+
+    def _judge_one(self, waiting: _Waiting, seen: Assessment) -> None:
+        batch, metrics, throw = self.batch, self.batch.metrics, waiting.throw
+        switch = batch.switch(throw.switch)
+        observation = batch.monitor.observe(switch, waiting.served, throw, seen, batch.now)
+        verdict = observation.judgement.verdict
+        verdict.dropped_fields = list(waiting.arrival.dropped_fields)
+        record = Record(
+            key=waiting.key,
+            throw=throw,
+            verdict=verdict,
+            encoded_verdict=batch.say("verdicts", verdict),
+            picture=Picture.of(observation.judgement, waiting.served.model.grid, throw),
+            drift_percent=switch.drift_percent,
+            steady=batch.now.steady,
+        )
+        batch.store.add_throw(record)
+        if observation.changed:
+            batch.announce(switch, observation.alerts)
+        batch.afterwards(metrics.throws_by_status[verdict.status].inc)
+        batch.afterwards(lambda: metrics.latency.observe(monotonic() - waiting.arrival.monotonic))
+        if observation.missed:
+            batch.afterwards(metrics.sequence_gaps.inc, observation.missed)

@@ -1,0 +1,45 @@
+"""What is remembered about a switch's sensor, as opposed to its machine."""
+
+from msgspec import Struct
+
+# A sensor is out of order once this many messages in a row are refused, and no usable one follows within this time.
+# A burst of junk between two good messages is therefore no alarm.
+REFUSALS_TO_ALARM = 3
+REFUSED_FOR_S = 5.0
+# A sensor's trouble may show in one direction only, so it takes more than two throws to see it gone.
+_CLEAR_THROWS = 3
+
+
+class SensorWatch(Struct):
+    """Stored by field name: add fields with defaults."""
+
+    idle: float | None = None  # where its signal last rested
+    clear_throws: int = 0  # in a row, with no trouble
+    refusals: int = 0  # messages in a row
+    refusal: str = ""  # why the latest was refused
+    has_gaps: bool = False  # it was a throw with a gap, so only a whole throw can show that the trouble is over
+    refused_since: float | None = None  # the steady time at which they became enough for an alarm
+
+    def note_idle(self, idle: float) -> None:
+        self.idle = float(idle)
+
+    def note_trouble(self) -> None:
+        self.clear_throws = 0
+
+    def note_clear_signal(self) -> bool:
+        """Returns whether any earlier trouble now counts as over."""
+        self.clear_throws += 1
+        return self.clear_throws >= _CLEAR_THROWS
+
+    def note_refusal(self, why: str, steady: float, has_gap: bool) -> None:
+        self.refusals, self.refusal, self.has_gaps = self.refusals + 1, why, has_gap
+        if self.refusals >= REFUSALS_TO_ALARM and self.refused_since is None:
+            self.refused_since = steady
+
+    def note_usable(self) -> None:
+        self.refusals, self.refusal, self.has_gaps, self.refused_since = 0, "", False, None
+
+    def describe_refusals(self) -> str | None:
+        if self.refusals >= REFUSALS_TO_ALARM:
+            return f"the sensor's messages are all refused, so nothing is judged ({self.refusal})"
+        return f"the sensor's latest message was refused ({self.refusal})" if self.refusals else None

@@ -1,0 +1,93 @@
+"""The daemon's state on a small file system of its own, which really fills."""
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from switchmon.daemon.broker.inbox import Inbox
+from switchmon.daemon.broker.packets import Delivery
+from tests.helpers import Sensor, need
+from tests.rig import Peer, wait_for
+
+
+class Disk(NamedTuple):
+    wrapper: list[str]  # runs a command where the disk is mounted
+    path: Path  # reaches it from here
+
+    def fill(self):
+        with suppress(OSError), (self.path / "filler").open("ab", buffering=0) as file:
+            for _ in range(10_000):
+                file.write(bytes(4096))
+        assert shutil.disk_usage(self.path).free == 0
+
+
+@pytest.fixture
+def disk(daemon):
+    (folder := daemon.folder / "state").mkdir()
+    script = 'mount -t tmpfs -o size=16m none "$0" && echo mounted && exec cat'
+    command = [need("unshare"), "--user", "--map-root-user", "--mount", "sh", "-c", script, folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        if not holder.stdout.readline():
+            pytest.skip("this user may not mount a file system in a namespace of its own")
+        wrapper = [need("nsenter"), f"--target={holder.pid}", "--user", "--mount", "--preserve-credentials"]
+        yield Disk(wrapper, Path(f"/proc/{holder.pid}/root{folder}"))
+
+
+def ids(peer):
+    return list(dict.fromkeys(verdict["id"] for verdict in peer.heard("verdicts")))
+
+
+@pytest.mark.parametrize("stop", [None, signal.SIGTERM, signal.SIGKILL], ids=["running", "stopped", "killed"])
+def test_committed_alerts_go_out_although_nothing_can_be_written(daemon, broker, disk, tmp_path, stop):
+    (acl := tmp_path / "acl").write_text("topic read #\ntopic write switchmon/curves/+\ntopic write switchmon/status/+")
+    broker.restart(f"acl_file {acl}")  # so that the outbox fills
+    daemon.start(wrapper=disk.wrapper)
+    sensor = Sensor()
+    with Peer(broker.port) as peer:
+        peer.send(*(committed := [*sensor.throws(150), sensor.throw("jam")]))
+        wait_for(lambda: daemon.metric("throws_total") == 151)
+        if stop:
+            daemon.stop(stop)
+        disk.fill()
+        peer.send(*(waiting := sensor.throws(250)))
+        if stop:
+            daemon.start(ready=False, wrapper=disk.wrapper)
+        wait_for(lambda: disk.fill() or daemon.get("/readyz") == (503, "the state cannot be written\n"))
+        broker.restart("")
+        assert peer.expect("alerts", 1)[0]["curve_id"] == committed[-1].digest()
+        assert (daemon.get("/readyz")[0], len(ids(peer)) < 401) == (503, True)
+
+        (disk.path / "filler").unlink()
+        wait_for(lambda: ids(peer) == [throw.digest() for throw in committed + waiting], what=lambda: daemon.log)
+        daemon.wait_ready()
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_lowering_the_limit_frees_a_disk_that_the_database_has_filled(daemon, peer, disk, how):
+    daemon.start(wrapper=disk.wrapper)
+    peer.send(*(throws := Sensor().throws(2000)))
+    wait_for(lambda: daemon.get("/readyz")[0] == 503, 90)
+    assert len(ids(peer)) < 2000
+    daemon.configure(storage={"max_mb": 4})
+    if how == "reload":
+        daemon.reload()
+    else:
+        daemon.stop()
+        daemon.start(ready=False, wrapper=disk.wrapper)
+    wait_for(lambda: ids(peer) == [throw.digest() for throw in throws], 90, lambda: daemon.log)
+    daemon.wait_ready()
+    assert os.path.getsize(disk.path / "switchmon.db") < 7e6
+    assert daemon.metric("pruned_total") == daemon.metric("pruned_total", what="throws") > 0
+
+
+def test_what_waits_in_memory_is_bounded():
+    inbox = Inbox()
+    for _ in range(100):
+        inbox.add([Delivery("a", bytes(100_000))])
+    assert (len(inbox), inbox.has_overflowed) == (40, True)
