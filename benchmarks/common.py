@@ -32,6 +32,12 @@ def best_seconds(work: Callable[[], object], number: int = 1, repeat: int = 7) -
     return min(timeit.repeat(work, number=number, repeat=repeat)) / number
 
 
+def bytes_written(pid: int) -> int:
+    """What a process has asked to write, to files and for Mosquitto to its sockets too."""
+    lines = Path(f"/proc/{pid}/io").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("wchar"))
+
+
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print Markdown, row by row as results come."""
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import paho.mqtt.client as paho
 
-from benchmarks.common import paper_sized_model, table
+from benchmarks.common import bytes_written, paper_sized_model, table
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.classifier import Model
 from switchmon.model.file import save_model
@@ -195,18 +195,14 @@ def written(folder: Path, model: Path, rate_hz: float) -> list[object]:
     throws = [replace(item.throw, label=None) for item in items]
     warm_up, measured = throws[:-1500], throws[-1500:]
 
-    def bytes_written() -> int:
-        lines = Path(f"/proc/{daemon.process.pid}/io").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith("wchar"))
-
     with running(folder, model) as (port, daemon), Peer(port) as peer:
         peer.send(*warm_up)
         peer.expect("verdicts", len(warm_up), seconds=120)
-        before = bytes_written()
+        before = bytes_written(daemon.process.pid)
         for number, throw in enumerate(measured, len(warm_up) + 1):
             peer.send(throw)
             peer.expect("verdicts", number)
-        return [f"{rate_hz:g} Hz", f"{(bytes_written() - before) / len(measured) / 1e3:.1f}"]
+        return [f"{rate_hz:g} Hz", f"{(bytes_written(daemon.process.pid) - before) / len(measured) / 1e3:.1f}"]
 
 
 def memory(folder: Path, model: Model, switches: int, throws: int) -> list[object]:

@@ -1,4 +1,4 @@
-"""The full fault test: 10,000 throws, 50 kills, 10 broker restarts, and cut and half-open links. Needs Mosquitto."""
+"""The full fault test: 20,000 throws, 1,000 kills, 10 broker restarts, and cut and half-open links. Needs Mosquitto."""
 
 import sys
 import tempfile
@@ -14,10 +14,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         save_model(paper_sized_model()[0], model := folder / "model.json")
-        sound, broken = (
-            disturb(folder / str(number), model, 10_000, kills=50, restarts=10, cuts=5, freezes=5, prelude=prelude)
-            for number, prelude in enumerate(("", ACKNOWLEDGE_FIRST))
-        )
+        others = {"restarts": 10, "cuts": 5, "freezes": 5}
+        sound = disturb(folder / "sound", model, 20_000, kills=1000, **others)
+        broken = disturb(folder / "broken", model, 2000, kills=50, prelude=ACKNOWLEDGE_FIRST, **others)
     header = ("Daemon", "Throws", "Alerts", "Resent", "Verdicts lost", "Alerts lost", "Differing messages", "Reordered")
     table("Faults", header, [("As shipped", *astuple(sound)), ("Acknowledging before the commit", *astuple(broken))])
     if sound.lost_verdicts or sound.lost_alerts or sound.wrong or sound.out_of_order or not broken.lost_verdicts:

@@ -27,6 +27,8 @@ INRUSH_S = 0.3
 HEAD_S = 0.6
 # At 25 Hz, a sample may catch as little of the inrush as this many times the plateau.
 LEAST_INRUSH = 1.2
+# From this many times the plateau, a peak is an inrush whatever its shape.
+CLEAR_INRUSH = 1.5
 # In a reversed record, the signal goes at least this many times as far below its rest as above it.
 _REVERSED_RATIO = 4.0
 
@@ -88,7 +90,8 @@ def starts_with_inrush(draw: Floats, rate_hz: float) -> bool:
     if not len(plateau) or plateau.min() <= 0:
         return False
     peak, level = draw[:peak_length].max(), median(plateau)
-    return bool(peak >= LEAST_INRUSH * level and peak - level > 2 * np.ptp(plateau))
+    is_sharp = peak >= LEAST_INRUSH * max(level, median(draw[:peak_length]))  # unlike the far side of a hump
+    return bool((is_sharp or peak >= CLEAR_INRUSH * level) and peak - level > 2 * np.ptp(plateau))
 
 
 def find_throw(samples: Floats, rate_hz: float, levels: Levels, known_idle: float) -> Found:

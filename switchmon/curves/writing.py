@@ -12,10 +12,9 @@ from switchmon.files import replacing
 
 COLUMNS = ("switch", "time", "direction", "label", "rate_hz", "temperature_c")
 # A spreadsheet may start a new cell at a semicolon, a tab or a line break, by its locale, and may skip blanks.
-_CELL_START = r"(?:^|(?<=[;\t\n]))"
-_FORMULA = r"(?='*\s*[-=+@])"
-_UNGUARDED = re.compile(_CELL_START + _FORMULA)
-_GUARD = re.compile(f"{_CELL_START}'{_FORMULA}")
+_RISKS = r"^{0}(?='*[\t\n])|(?:^|(?<=[;\t\n])){0}(?='*[^\S\t\n]*[-=+@])"
+_UNGUARDED = re.compile(_RISKS.format(""))
+_GUARD = re.compile(_RISKS.format("'"))
 # Readers of CSV disagree about these, or refuse them. Tabs and line feeds are safe.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 

@@ -31,6 +31,7 @@ class Continuity(Struct):
 
     rate_hz: float = 0.0
     length: int = 0  # of the latest chunk
+    interval_s: float = 0.0  # between chunks, once two in a row have been of one length
     recent: bytes = b""  # checksums of the latest chunks
     is_resumed: bool = False  # chunks at rest may have passed since this was stored
 
@@ -77,6 +78,8 @@ class Continuity(Struct):
         gap = by_seq if chunk.seq is not None and self.seq is not None and self.step != 0 else by_time
         if self.rate_hz and chunk.rate_hz != self.rate_hz:
             gap = Gap(f"expected {self.rate_hz:g} Hz, found {chunk.rate_hz:g} Hz", may_be_pause=False)
+        if len(chunk.samples) == self.length:
+            self.interval_s = self.length / chunk.rate_hz
         self.rate_hz, self.length, self.seq = chunk.rate_hz, len(chunk.samples), chunk.seq
         self.is_resumed = False
         return gap

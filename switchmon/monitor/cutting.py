@@ -11,6 +11,7 @@ import numpy as np
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.finding import (
+    CLEAR_INRUSH,
     HEAD_S,
     INRUSH_S,
     LASTING_S,
@@ -28,9 +29,8 @@ _FAINT_MARGIN = 0.02
 _LOW_TAIL_S = 5.0
 # A motor's draw varies by more than this share of its level, and a sensor at rest by less.
 _CALM = 0.01
-# With no pause before it, a peak is taken for an inrush from this many times the level. If what came before is too
-# short to be a whole throw, it takes the second, which is more than a bad contact makes.
-_CLEAR_INRUSH = 1.5
+# With neither a pause nor a whole throw before it, a peak must be this many times the level to start another throw.
+# That is more than a bad contact makes.
 _UNMISTAKABLE_INRUSH = 2.5
 # A signal that crosses its idle level at this share of its samples, and more than a few times, is noise however large.
 _CROSSING_SHARE = 0.3
@@ -119,7 +119,8 @@ class Cutter:
             return None
         level = self.idle + sign * median(head)
         is_backwards = sign == -self.sign
-        is_homecoming = abs(level - levels.idle) < min(abs(self.idle - levels.idle) / 2, self._least_draw)
+        was_far = abs(self.idle - levels.idle) >= levels.height / 2
+        is_homecoming = was_far and abs(level - levels.idle) < levels.height / 2
         if not (median(head) < self._least_draw or is_backwards or is_homecoming):
             return None
         return Stretch("rest", run_length) if run_length < len(head) else Stretch("new_rest", len(head))
@@ -208,5 +209,5 @@ class Cutter:
         was_low = median(draw[rise - self._samples(INRUSH_S) : rise]) < self.outline.levels.height / 2
         if is_whole and runs_on and (has_paused or was_low):
             return True
-        least_ratio = LEAST_INRUSH if has_paused else _CLEAR_INRUSH if is_whole else _UNMISTAKABLE_INRUSH
+        least_ratio = LEAST_INRUSH if has_paused else CLEAR_INRUSH if is_whole else _UNMISTAKABLE_INRUSH
         return self._is_inrush(head) and bool(head.max() >= least_ratio * median(draw[:stop]))

@@ -115,12 +115,8 @@ class Stream(Struct):
         """How long after the latest chunk to call `flush`."""
         held = self._held()
         is_plain = self._ends_at_rest(outline) or len(held) > outline.overlong_s * self.rate_hz
-        chunk_s = self.continuity.length / self.rate_hz
-        return (
-            _BRIEF_WAIT_S
-            if is_plain and chunk_s > outline.whole_s
-            else max(_BRIEF_WAIT_S if is_plain else _LONG_WAIT_S, min(_WAIT_CHUNKS * chunk_s, 2 * _LONG_WAIT_S))
-        )
+        wait_s = _BRIEF_WAIT_S if is_plain else _LONG_WAIT_S
+        return max(wait_s, _WAIT_CHUNKS * self.continuity.interval_s)
 
     def trouble(self, rules: Rules) -> Trouble | None:
         """What is wrong with the signal between throws."""

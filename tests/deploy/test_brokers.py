@@ -1,76 +1,29 @@
-"""The shipped Mosquitto files, with only their paths and ports changed."""
+"""The trackside broker, as it is shipped."""
 
+import getpass
 import os
 import signal
+import socket
 import ssl
 import subprocess
-from contextlib import ExitStack
+import tempfile
+from pathlib import Path
 
 import pytest
 
-from switchmon.cli.demo_broker import free_port
+from switchmon.daemon.work.payloads import encode_throw
+from tests.deploy.shipped import PASSWORD, SHIPPED, daemon_of, trackside
 from tests.helpers import Sensor, cli, need
-from tests.rig import ROOT, Daemon, Mosquitto, Peer, wait_for
-
-SHIPPED = ROOT / "deploy" / "mosquitto"
-PASSWORD = "s3cret word"
+from tests.rig import Mosquitto, Peer, wait_for
 
 
-@pytest.fixture(scope="module")
-def certs(tmp_path_factory):
-    folder, new = (
-        tmp_path_factory.mktemp("certs"),
-        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2",
-    )
-    authority = "-addext keyUsage=keyCertSign"
-    signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1"
-    for name, rest in (("ca", authority), ("stranger", authority), ("box", signed)):
-        command = f"{new} -subj /CN={name} -keyout {name}.key -out {name}.pem {rest}"
-        subprocess.run([need("openssl"), *command.split()], cwd=folder, check=True, capture_output=True)
-    return folder
-
-
-def trackside(folder, certs, central_port=None, name="box-17", acl=lambda text: text, extra=""):
-    need("mosquitto")
-    folder.mkdir()
-    port, tls_port = free_port(), free_port()
-    text = (SHIPPED / "switchmon.conf").read_text() + f"persistence_location {folder}/\n"
-    text += (SHIPPED / "switchmon-bridge.conf").read_text() if central_port else ""
-    changes = {
-        "central.example.org:8883": f"127.0.0.1:{central_port}",
-        "listener 1883": f"listener {port}",
-        "listener 8883": f"listener {tls_port}",
-        "/etc/mosquitto/certs": str(certs),
-        "/etc/mosquitto": str(folder),
-        "box-17": name,
-    }
-    for old, new in changes.items():
-        text = text.replace(old, new)
-    (folder / "switchmon.acl").write_text(acl((SHIPPED / "switchmon.acl").read_text()))
-    (passwords := folder / "switchmon.passwd").write_text(
-        "".join(f"{u}:{PASSWORD}\n" for u in ("switchmon", "maintainer", "W1", "W2"))
-    )
-    subprocess.run([need("mosquitto_passwd"), "-U", passwords], check=True)
-    (folder / "password").write_text(f"{PASSWORD}\n")
-    broker = Mosquitto(folder, extra, text, port).start()
-    broker.tls_port = tls_port
-    return broker
-
-
-def daemon_of(broker, model_path, **mqtt):
-    login = {"username": "switchmon", "password_file": "../password"}
-    return Daemon(
-        broker.folder / "daemon", broker.port, model_path, instance=broker.folder.name, commands=True, mqtt=login | mqtt
-    )
-
-
-def test_the_broker_survives_a_kill_and_keeps_sensors_to_their_own_topic(tmp_path, certs, model_path):
+def test_the_broker_keeps_what_it_has_saved_and_keeps_sensors_to_their_own_topic(tmp_path, certs, model_path):
     with trackside(tmp_path / "box", certs) as broker, daemon_of(broker, model_path).start() as daemon:
         daemon.stop()
         with Peer(broker.tls_port, [], "W1", PASSWORD, ssl.create_default_context(cafile=certs / "ca.pem")) as sensor:
             sensor.send(Sensor("W2").throw(), *Sensor("W1").throws(30))
         with Peer(broker.port, None, "maintainer", PASSWORD) as listener:
-            wait_for(lambda: (broker.folder / "mosquitto.db").stat().st_size > 30 * 3000)
+            broker.save()
             broker.stop(signal.SIGKILL)
             broker.start()
             daemon.start()
@@ -97,19 +50,6 @@ def test_a_denied_message_waits_and_holds_up_no_alert(tmp_path, certs, model_pat
         broker.process.send_signal(signal.SIGHUP)
         daemon.start()
         assert [verdict["id"] for verdict in listener.expect("verdicts", 41)] == [throw.digest() for throw in throws]
-
-
-def test_a_message_beyond_the_brokers_limit_blocks_no_other(tmp_path, model_path):
-    need("mosquitto")
-    with (
-        Mosquitto(tmp_path / "broker", "max_packet_size 800").start() as broker,
-        Daemon(tmp_path / "daemon", broker.port, model_path).start() as daemon,
-        Peer(broker.port) as peer,
-    ):
-        peer.publish("switchmon/curves/W1", {"samples": [0] * 9})
-        peer.expect("alerts", 1)
-        assert (peer.heard("verdicts"), daemon.metric("mqtt_connections_total")) == ([], 1)
-        assert "larger than the broker's limit of 800" in daemon.log
 
 
 def test_tls_is_verified_both_ways_and_credentials_come_from_systemd(tmp_path, certs, model_path):
@@ -146,25 +86,74 @@ def test_tls_is_verified_both_ways_and_credentials_come_from_systemd(tmp_path, c
             assert "wrong one" not in daemon.log
 
 
-def test_two_boxes_divide_the_switches_behind_bridged_brokers(tmp_path, certs, model_path):
-    need("mosquitto")
-    port = free_port()
-    secure = f"listener {port} 127.0.0.1\ncafile {certs}/ca.pem\ncertfile {certs}/box.pem\nkeyfile {certs}/box.key"
-    with ExitStack() as stack:
-        central = stack.enter_context(Mosquitto(tmp_path / "central", f"{secure}\nrequire_certificate true").start())
-        office, senders, daemons = stack.enter_context(Peer(central.port)), [], []
-        for name, switch in (("north", "W1"), ("south", "W2")):
-            broker = stack.enter_context(trackside(tmp_path / name, certs, port, name))
-            daemons.append(stack.enter_context(daemon_of(broker, model_path, switches=[switch]).start()))
-            senders += [(each, stack.enter_context(Peer(broker.port, [], each, PASSWORD))) for each in ("W1", "W2")]
-        assert {each["instance"] for each in office.expect("status", 2)} == {"north", "south"}
-        central.stop()
-        for switch, sender in senders:  # both boxes hear both switches
-            sender.send(*Sensor(switch).throws(5, "jam"))
-        wait_for(
-            lambda: all(each.metric("throws_total") == 5 and each.metric("outbox_messages") == 0 for each in daemons)
-        )
-        central.start()
-        assert sorted(verdict["switch"] for verdict in office.expect("verdicts", 10, 90)) == ["W1"] * 5 + ["W2"] * 5
-        office.publish("south/switchmon/commands/W2", {"command": "mute", "duration_s": 99})
-        wait_for(lambda: daemons[1].metric("switch_muted") == 1)
+def test_sensors_at_qos_0_lose_nothing_while_the_daemon_restarts(tmp_path, certs, model_path):
+    with (
+        trackside(tmp_path / "box", certs) as broker,
+        daemon_of(broker, model_path).start() as daemon,
+        Peer(broker.port, None, "maintainer", PASSWORD) as listener,
+        Peer(broker.port, [], "W1", PASSWORD) as sensor,
+    ):
+        throws = Sensor().throws(120)
+        for some, how in ((throws[:60], signal.SIGTERM), (throws[60:], signal.SIGKILL)):
+            daemon.process.send_signal(signal.SIGSTOP)  # so that it dies with some of them in hand
+            for number, throw in enumerate(some):
+                sensor.publish("switchmon/curves/W1", encode_throw(throw), qos=0).wait_for_publish(9)
+                if number == 30:
+                    daemon.process.send_signal(how)
+                    daemon.stop(signal.SIGCONT)
+            daemon.start()
+        wait_for(lambda: {verdict["id"] for verdict in listener.heard("verdicts")} == {t.digest() for t in throws})
+
+
+def test_messages_do_not_make_the_broker_write(tmp_path, certs, model_path):
+    with trackside(tmp_path / "box", certs) as broker, daemon_of(broker, model_path).start() as daemon:
+        with Peer(broker.port, [], "W1", PASSWORD) as sensor:
+            sensor.send(*Sensor().throws(50))
+        wait_for(lambda: daemon.metric("throws_total") == 50)
+        assert not (broker.folder / "mosquitto.db").exists()
+
+
+def test_a_ca_with_no_key_usage_is_trusted_on_a_strict_python_and_alpn_is_offered(tmp_path, certs, model_path):
+    """The prelude does what Python does by itself from 3.13 on."""
+    strict = (
+        "import ssl\nplain = ssl.create_default_context\n"
+        "def strict(**options):\n"
+        "    context = plain(**options)\n    context.verify_flags |= ssl.VERIFY_X509_STRICT\n    return context\n"
+        "ssl.create_default_context = strict"
+    )
+    tls = {"ca_file": str(certs / "ca.pem"), "alpn": ["x-amzn-mqtt-ca"]}
+    with trackside(tmp_path / "box", certs) as broker:
+        context = ssl.create_default_context(cafile=tls["ca_file"])
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        with pytest.raises(ssl.SSLError, match="key usage"):
+            Peer(broker.tls_port, [], "W1", PASSWORD, context)
+        with daemon_of(broker, model_path, port=broker.tls_port, tls=tls).start(prelude=strict) as daemon:
+            server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)  # Mosquitto itself ignores ALPN
+            server.load_cert_chain(certs / "box.pem", certs / "box.key")
+            server.set_alpn_protocols(["h2", "x-amzn-mqtt-ca"])
+            with socket.create_server(("127.0.0.1", 0)) as listener:
+                listener.settimeout(20)
+                daemon.configure(mqtt={"port": listener.getsockname()[1]})
+                daemon.reload()
+                with server.wrap_socket(listener.accept()[0], server_side=True) as secured:
+                    assert (secured.selected_alpn_protocol(), secured.recv(1)) == ("x-amzn-mqtt-ca", b"\x10")
+
+
+def test_the_broker_can_read_the_passwords_that_the_script_adds():
+    """The umask does what newer releases of mosquitto_passwd do by themselves."""
+    need("mosquitto_passwd")
+    owner = "nobody" if os.geteuid() == 0 else getpass.getuser()
+    with tempfile.TemporaryDirectory() as name:
+        (folder := Path(name)).chmod(0o755)
+        for user in ("W1", "W2"):
+            command = [SHIPPED / "add-user.sh", user, folder / "passwd", owner]
+            subprocess.run(
+                command, input=f"{PASSWORD}\n" * 2, text=True, check=True, umask=0o077, start_new_session=True
+            )
+        broker = Mosquitto(folder)
+        settings = f"user {owner}\nlistener {broker.port} 127.0.0.1\npassword_file {folder}/passwd\n"
+        (folder / "mosquitto.conf").write_text(settings)
+        with broker.start():
+            for user in ("W1", "W2"):
+                with Peer(broker.port, [], user, PASSWORD) as sensor:
+                    assert sensor.client.is_connected()

@@ -8,7 +8,9 @@ import sys
 import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 
+from switchmon.model.file import save_model
 from tests.helpers import need
 from tests.rig import ROOT
 
@@ -38,7 +40,9 @@ def assert_the_demo_works(program, folder):
     assert "ALERT raised critical: looks like jam" in output
 
 
-def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(repository, tmp_path, model_path):
+def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(
+    repository, tmp_path, model_path, healthy_model
+):
     wheels, root = tmp_path / "wheels", tmp_path / "root"
     run(sys.executable, "-m", "pip", "wheel", "-q", "-w", wheels, repository)
     install, env = [ROOT / "deploy" / "install.sh", "--root", root, "--wheels"], os.environ | {"PYTHON": sys.executable}
@@ -55,7 +59,15 @@ def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(rep
     state.mkdir(parents=True)
     (state / "kept").write_text("yes")
     first = current.resolve()
-    run(*install, wheels, env=env)
+    save_model(healthy_model, new := tmp_path / "new.json")
+    for wheel in wheels.glob("iotcore*"):  # as on a platform that has none
+        wheel.unlink()
+    run(*install, wheels, "--model", new, env=env)
+    models = [(config.parent / name).read_bytes() for name in ("model.json", "model.json.previous")]
+    assert models == [new.read_bytes(), model_path.read_bytes()]
+    run(current / "bin/python", "-c", "import iotcore", status=1)
+    need("mosquitto")
+    assert_the_demo_works(root / "usr/local/bin/switchmon", tmp_path)
     second = current.resolve()
     assert (config.read_text(), (state / "kept").read_text()) == (edited, "yes")
     assert second != first == current.with_name("previous").resolve()
@@ -76,6 +88,13 @@ def test_every_dependency_has_an_aarch64_wheel(tmp_path):
     names = [path.name for path in tmp_path.iterdir()]
     assert len(names) >= len(wanted)
     assert [name for name in names if not re.search(r"(aarch64|none-any)\.whl$", name)] == []
+
+
+@pytest.mark.parametrize(("machine", "is_needed"), [("armv7l", False), ("armv6l", False), ("aarch64", True)])
+def test_the_demos_broker_is_needed_only_where_it_has_a_wheel(machine, is_needed):
+    wanted = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    [broker] = [each for each in wanted if each.name == "iotcore"]
+    assert broker.marker.evaluate({"platform_machine": machine}) == is_needed
 
 
 def test_the_unit_is_valid_and_hardened(tmp_path):

@@ -66,7 +66,9 @@ class Builder:
             self.reading.note("{} curves state their own sample rate, which overrules --rate")
         if not RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
             raise blame("rate_hz", f"expected a sample rate from 0.001 to 1,000,000 Hz, found {rate_hz:g}")
-        seq, temperature_c = number("seq"), number("temperature_c")
+        is_exact = facts.get("seq", "").isascii() and facts.get("seq", "").isdigit() and len(facts["seq"]) < 20
+        seq = int(facts["seq"]) if is_exact else number("seq")  # a float cannot hold every 64-bit counter
+        temperature_c = number("temperature_c")
         if seq is not None and (seq % 1 or not 0 <= seq < 2**63):
             raise blame("seq", f"expected a whole number from 0, found {seq:g}")
         if temperature_c != plausible_celsius(temperature_c):

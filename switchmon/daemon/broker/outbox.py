@@ -37,13 +37,15 @@ class Outbox:
         self._forgive()
 
     def _forgive(self) -> None:
-        self._blocked: set[str] = set()  # topics
+        """Forget what has been inferred. It outlives a connection, since finding it out again may cost several."""
+        self._fatal_topics: set[str] = set()  # at which the broker hangs up
         self._too_large: set[int] = set()  # letters
         self._refused_size = LARGEST_PACKET  # no use trying this many bytes or more
         self._retry_at: float | None = None
 
     def _rewind(self) -> None:
         self._cursor = 0
+        self._denied_topics: set[str] = set()
         self._sent = self._store.unsettled()
         self._held_states: dict[str, list[int]] = {}
 
@@ -98,7 +100,7 @@ class Outbox:
     def _send(self, link: Link, letter: Letter) -> None:
         # A size that is merely inferred never keeps an alert back.
         is_hopeless = letter.n in self._too_large or (_size(letter) >= self._refused_size and letter.outlet != "alerts")
-        if is_hopeless or letter.topic in self._blocked:
+        if is_hopeless or letter.topic in self._denied_topics or letter.topic in self._fatal_topics:
             self._hold(letter)
         elif _size(letter) > link.terms.largest_packet:
             self._refused(letter, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
@@ -117,7 +119,7 @@ class Outbox:
             if code == PACKET_TOO_LARGE:
                 self._note_too_large(letter)
             else:
-                self._blocked.add(letter.topic)
+                self._denied_topics.add(letter.topic)
             self._refused(letter, reason(code))
 
     def _taken(self, letter: Letter) -> None:
@@ -132,7 +134,7 @@ class Outbox:
         if _size(letter) > self._largest_taken:
             self._note_too_large(letter)
         else:
-            self._blocked.add(letter.topic)
+            self._fatal_topics.add(letter.topic)
         is_first = self._retry_at is None
         self._refused(
             letter, f"it hangs up at these {_size(letter)} bytes; check its size limit and ACL", self._pause_s
@@ -148,12 +150,12 @@ class Outbox:
         if letter.outlet == "state":
             self._held_states.setdefault(letter.topic, []).append(letter.n)
 
-    def _refused(self, letter: Letter, why: str, pause_s: float = _RETRY_S) -> None:
+    def _refused(self, letter: Letter, why: str, pause_s: float | None = None) -> None:
         self._hold(letter)
         self._metrics.publish_refusals.inc()
         if self._retry_at is None:
             log.error("the broker does not take a message on %r (%s); it stays in the outbox", letter.topic, why)
-            self._retry_at = monotonic() + pause_s
+            self._retry_at = monotonic() + (pause_s or _RETRY_S)
 
 
 def _size(letter: Letter) -> int:

@@ -19,12 +19,18 @@ class WebSocket:
         name = f"[{host}]" if ":" in host else host
         authority = name if port in _USUAL_PORTS else f"{name}:{port}"
         sock.settimeout(_HANDSHAKE_S)
-        sock.sendall(self._connection.send(Request(host=authority, target=path, subprotocols=["mqtt"])))
+        try:
+            self._shake_hands(sock, Request(host=authority, target=path, subprotocols=["mqtt"]))
+        except OSError as error:
+            raise ConnectionError(f"the WebSocket handshake failed: {error}") from None
+
+    def _shake_hands(self, sock: socket.socket, request: Request) -> None:
+        sock.sendall(self._connection.send(request))
         deadline = monotonic() + _HANDSHAKE_S
         while not self._is_open:
             data = sock.recv(4096)
             if not data or monotonic() > deadline:
-                raise ConnectionError("the WebSocket handshake got no answer; is this the broker's WebSocket port?")
+                raise ConnectionError("no answer; is this the broker's WebSocket port?")
             sock.sendall(self.unwrap(data)[1])
 
     def wrap(self, data: bytes) -> bytes:
@@ -50,5 +56,5 @@ class WebSocket:
                     case CloseConnection() if not content:  # else the socket's end will tell
                         raise ConnectionResetError("closed by the broker")
         except ProtocolError as error:
-            raise ConnectionError(f"the broker does not speak WebSocket: {error}") from None
+            raise ConnectionError(f"the answer is not WebSocket: {error}") from None
         return bytes(content), bytes(reply)

@@ -9,6 +9,7 @@ import pytest
 
 from switchmon.daemon.storage import database
 from switchmon.daemon.storage.history import History
+from switchmon.daemon.storage.salvage import salvage
 from switchmon.daemon.storage.store import Store
 from tests.daemon.conftest import Desk
 from tests.helpers import Sensor
@@ -68,8 +69,6 @@ def copy(sound, tmp_path):
 def test_an_undamaged_file_is_copied_row_for_row_with_its_log(sound, tmp_path):
     live = shutil.copytree(sound[1], tmp_path / "state")
     assert (live / "switchmon.db-wal").stat().st_size > 0
-    from switchmon.daemon.storage.salvage import salvage
-
     salvage(live, progress=lambda: None)
     expected = rows_of(sound[0])
     assert all(expected.values())

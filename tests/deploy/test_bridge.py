@@ -1,0 +1,143 @@
+"""Boxes behind the shipped bridge, and a central broker with the shipped ACL."""
+
+import signal
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from switchmon.cli.demo_broker import free_port
+from tests.deploy.shipped import PASSWORD, SHIPPED, daemon_of, trackside
+from tests.helpers import Sensor, cli, need
+from tests.rig import Daemon, Mosquitto, Peer, retained_states, wait_for
+
+ACL = (SHIPPED / "central.acl").read_text()
+OUTLETS = [f"+/switchmon/{outlet}/+" for outlet in ("verdicts", "alerts", "state", "rejected", "status")]
+HURRIED = (
+    "from switchmon.daemon import board\nfrom switchmon.daemon.work import uplink\n"
+    "board._RECEIPT_S = 1\nuplink._FIRST_PAUSE_S = uplink._LONGEST_PAUSE_S = 2"
+)
+
+
+class Network:
+    def __init__(self, stack, folder, certs, model_path):
+        self._stack, self._folder, self._certs, self._model = stack, folder, certs, model_path
+        self._port, self._acl = free_port(), folder / "central.acl"
+        self._acl.write_text(ACL)
+        secure = f"listener {self._port} 127.0.0.1\ncafile {certs}/ca.pem\nrequire_certificate true\n"
+        secure += f"certfile {certs}/box.pem\nkeyfile {certs}/box.key\nacl_file {self._acl}"
+        self.central = stack.enter_context(Mosquitto(folder / "central", secure).start())
+        self.office = stack.enter_context(Peer(self.central.port, OUTLETS, "maintainer"))
+
+    def add_box(self, name):
+        """Its broker, its daemon and the sensor of its switch W1."""
+        broker = self._stack.enter_context(trackside(self._folder / name, self._certs, self._port, name))
+        daemon = self._stack.enter_context(daemon_of(broker, self._model).start(prelude=HURRIED))
+        wait_for(lambda: daemon.metric("uplink_connected", bridge=name) == 1, what=lambda: broker.log)
+        return broker, daemon, self._stack.enter_context(Peer(broker.port, [], "W1", PASSWORD))
+
+    def set_acl(self, text):
+        reloads = self.central.log.count("Reloading config")
+        self._acl.write_text(text)
+        self.central.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: self.central.log.count("Reloading config") > reloads)
+
+
+@pytest.fixture
+def network(tmp_path, certs, model_path):
+    need("mosquitto")
+    with ExitStack() as stack:
+        yield Network(stack, tmp_path, certs, model_path)
+
+
+def test_boxes_with_switches_of_one_name_stay_apart_and_answer_the_centre(network, tmp_path):
+    (_, north, jammed), (_, south, sound) = network.add_box("north"), network.add_box("south")
+    jammed.send(Sensor().throw("jam"))
+    network.office.expect("state", 1)
+    sound.send(Sensor().throw())
+    network.office.expect("state", 2)
+    for box, condition in (("north", "critical"), ("south", "ok")):
+        state = retained_states(network.central.port, f"{box}/switchmon", user="maintainer")["W1"]
+        assert (state["instance"], state["condition"]) == (box, condition)
+
+    login = {"username": "maintainer"}
+    desk = Daemon(tmp_path / "desk", network.central.port, "unused", commands=True, mqtt=login)
+    assert "W1: ok, muted" in cli("command", "mute", "W1", "--for", "1h", "--box", "south", "-c", desk.path).stdout
+    desk.configure(mqtt={"prefix": "north/switchmon"})
+    assert "W1: critical." in cli("command", "acknowledge", "W1", "-c", desk.path).stdout
+    assert "nothing has been heard" in cli("command", "acknowledge", "W9", "-c", desk.path, status=2).stderr
+    assert [each.metric("switch_muted") for each in (north, south)] == [0, 1]
+    wait_for(lambda: north.metric("uplink_unconfirmed_alerts") == 0)
+    assert len(network.office.heard("alerts")) == 1
+
+
+def test_a_dead_uplink_shows_and_loses_nothing(network):
+    _, daemon, sensor = network.add_box("north")
+    assert "uplink" not in daemon.get("/")[1]
+    network.central.stop()
+    wait_for(lambda: daemon.metric("uplink_connected") == 0)
+    sensor.send(*Sensor().throws(5, "jam"))
+    wait_for(lambda: "have not reached the central broker" in daemon.get("/")[1])
+    assert ("The uplink is down" in daemon.get("/switch?name=W1")[1], daemon.get("/readyz")[0]) == (True, 200)
+    network.central.start()
+    assert len(network.office.expect("verdicts", 5, 90)) == 5
+    wait_for(lambda: "uplink" not in daemon.get("/")[1])
+
+
+def test_an_alert_that_the_centre_denies_shows_and_is_sent_again(network):
+    _, daemon, sensor = network.add_box("north")
+    network.set_acl(ACL.replace("readwrite %u/switchmon/alerts", "read %u/switchmon/alerts"))
+    sensor.send(Sensor().throw("jam"))
+    network.office.expect("verdicts", 1)
+    wait_for(lambda: "have not reached the central broker by the uplink: 1" in daemon.get("/")[1])
+    daemon.stop(signal.SIGKILL)
+    daemon.start(prelude=HURRIED)
+    wait_for(lambda: daemon.metric("uplink_oldest_unconfirmed_seconds") > 0)
+    assert (daemon.metric("uplink_connected"), network.office.heard("alerts")) == (1, [])
+    network.set_acl(ACL)
+    assert network.office.expect("alerts", 1)[0]["severity"] == "critical"
+    wait_for(lambda: daemon.metric("uplink_unconfirmed_alerts") == 0)
+
+
+def test_a_power_cut_with_the_uplink_down_loses_no_alert_and_no_state(network):
+    broker, daemon, sensor = network.add_box("north")
+    machine = Sensor()
+    sensor.send(machine.throw())
+    network.office.expect("state", 1)
+    broker.save()
+    network.central.stop()
+    sensor.send(machine.throw("jam"))
+    wait_for(lambda: daemon.metric("alerts_total") == 1 and daemon.metric("outbox_messages") == 0)
+    for each in (daemon, broker):
+        each.stop(signal.SIGKILL)
+    network.central.start()
+    broker.start()
+    daemon.start(prelude=HURRIED)
+    assert network.office.expect("alerts", 1)[0]["severity"] == "critical"
+    wait_for(lambda: network.office.heard("state")[-1]["condition"] == "critical")
+
+
+def test_a_retained_command_does_not_run_again_when_the_bridge_reconnects(network):
+    _, daemon, sensor = network.add_box("north")
+    sensor.send(Sensor().throw())
+    network.office.expect("state", 1)
+    topic = "north/switchmon/commands/W1"
+    network.office.publish(topic, {"command": "mute", "duration_s": 600}, retain=True)
+    wait_for(lambda: daemon.metric("switch_muted") == 1)
+    network.office.publish(topic, {"command": "unmute"})
+    wait_for(lambda: daemon.metric("switch_muted") == 0)
+    time.sleep(0.5)  # for the bridge's acknowledgements
+    network.central.stop()
+    network.central.start()
+    assert network.office.expect("rejected", 1, 90)[0]["reason"] == "retained"
+    assert daemon.metric("switch_muted") == 0
+
+
+def test_a_bridge_that_is_removed_is_no_longer_watched(daemon, peer):
+    daemon.start()
+    peer.publish("switchmon/uplink/old", b"0", retain=True)
+    peer.send(Sensor().throw("jam"))
+    wait_for(lambda: daemon.metric("uplink_unconfirmed_alerts") == 1)
+    peer.publish("switchmon/uplink/old", b"", retain=True)
+    wait_for(lambda: daemon.metric("uplink_unconfirmed_alerts") == 0)
+    assert "uplink" not in daemon.get("/")[1]
