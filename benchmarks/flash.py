@@ -1,5 +1,6 @@
 """What a box writes to its flash in a day, when its uplink has been down for a week. Needs Mosquitto and Linux."""
 
+import logging
 import os
 import tempfile
 from dataclasses import replace
@@ -29,7 +30,7 @@ CHUNKS_SAMPLED = 20
 
 def history(days: int) -> list[Throw]:
     fleet = Fleet(switches=SWITCHES, days=days, throws_per_day=THROWS_A_DAY, rough=True)
-    return [replace(item.throw, label=None, switch=f"W{item.throw.switch}") for item in simulate_fleet(fleet, 1)]
+    return [replace(item.throw, label=None) for item in simulate_fleet(fleet, 1)]
 
 
 def broker_bytes(folder: Path, model: Path) -> tuple[float, float, float]:
@@ -88,6 +89,7 @@ def daemon_bytes(folder: Path, model: Model, throws: list[Throw], has_stream: bo
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)
     model = paper_sized_model()[0]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

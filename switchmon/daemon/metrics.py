@@ -4,7 +4,14 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from typing import Any, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -55,6 +62,10 @@ class Metrics:
             "switchmon_latency_seconds", help_text, buckets=_LATENCY_BUCKETS, registry=self.registry
         )
 
+    def scrape(self) -> bytes:
+        """One family at a time, since the lines of a thousand switches take a megabyte if they are all held at once."""
+        return b"".join(generate_latest(_Family(family)) for family in self.registry.collect())
+
     def _counter(self, name: str, help_text: str, **labels: tuple[str, ...]) -> Counter:
         """Every series starts at zero, or `increase` would miss its first step."""
         counter = Counter(f"switchmon_{name}_total", help_text, list(labels), registry=self.registry)
@@ -62,6 +73,14 @@ class Metrics:
             for value in values:
                 counter.labels(value)
         return counter
+
+
+class _Family(Collector):
+    def __init__(self, family: Metric) -> None:
+        self._family = family
+
+    def collect(self) -> Iterator[Metric]:
+        yield self._family
 
 
 class BoardCollector(Collector):

@@ -11,6 +11,7 @@ from time import monotonic
 from switchmon.daemon.board import Board, Clock
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.broker.session import Session
+from switchmon.daemon.memory import return_large_blocks
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
@@ -35,6 +36,7 @@ _CLOCK_JUMP_S = 5.0
 def serve(path: Path) -> None:
     """Run until SIGTERM."""
     signals = Signals()
+    return_large_blocks()
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
     logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")
     try:

@@ -4,8 +4,6 @@ import sqlite3
 from time import monotonic
 from urllib.parse import parse_qsl
 
-from prometheus_client import generate_latest
-
 from switchmon.daemon.board import Board
 from switchmon.daemon.metrics import BoardCollector, Metrics
 from switchmon.daemon.storage.database import is_corruption, open_for_reading
@@ -21,15 +19,15 @@ _HTML = "text/html; charset=utf-8"
 
 class Routes:
     def __init__(self, board: Board, metrics: Metrics) -> None:
-        self._board, self._registry = board, metrics.registry
+        self._board, self._metrics = board, metrics
         self._opened: tuple[int, sqlite3.Connection] | None = None
-        self._registry.register(BoardCollector(board, self._database))
+        metrics.registry.register(BoardCollector(board, self._database))
 
     def __call__(self, target: str) -> Response:
         path, _, query = target.partition("?")
         board = self._board
         if path == "/metrics":
-            return Response(200, generate_latest(self._registry), "text/plain; version=0.0.4; charset=utf-8")
+            return Response(200, self._metrics.scrape(), "text/plain; version=0.0.4; charset=utf-8")
         if path == "/healthz":
             stuck = monotonic() - board.progress > _STUCK_S
             return Response(503, b"the worker is stuck\n") if stuck else Response(200, b"ok\n")
