@@ -1,7 +1,7 @@
 """What each release stored must open, whole, for ever. Never regenerate a folder in released/; add one.
 
 Each holds a model from simulated throws, its configuration, a state with 16 throws and a stream in mid-throw, the
-throws that come next, and the messages which that release sent for them.
+throws that come next, and the messages which that release sent for them. Later ones hold a backup too.
 """
 
 import json
@@ -13,24 +13,33 @@ from switchmon.curves.reading import read_curves
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.history import History
 from tests.daemon.conftest import Desk
+from tests.helpers import cli
 from tests.rig import ROOT
 
 STABLE = ("type", "id", "switch", "time", "status", "label", "model", "reference", "event", "alarm", "reason")
+RELEASES = sorted((ROOT / "tests" / "released").iterdir())
+BACKUPS = sorted(ROOT.glob("tests/released/*/backup.zip"))
 
 
-@pytest.mark.parametrize("release", sorted((ROOT / "tests" / "released").iterdir()), ids=lambda path: path.name)
-def test_a_released_model_state_and_configuration_still_work(release, tmp_path):
-    folder = shutil.copytree(release, tmp_path / "copy")
+@pytest.mark.parametrize("stored", RELEASES + BACKUPS, ids=lambda path: "/".join(path.parts[-2:]))
+def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
+    release, folder = stored, tmp_path / "copy"
+    if stored in BACKUPS:
+        release = stored.parent
+        cli("restore", stored, "-c", folder / "switchmon.yaml")
+    else:
+        shutil.copytree(release, folder)
     setup = Setup.read(folder / "switchmon.yaml")
     desk = Desk(setup.state_dir, setup.monitor().models[0].model, monitor=setup.config.monitor)
     stored = list(History(desk.store.database).throws())
     assert (len(stored), stored[-1].throw.label, desk.board.switches["W1"].condition) == (16, "gauge", "critical")
     assert [letter.outlet for letter in desk.store.letters(0, 100)].count("verdicts") == 16
-    assert desk.store.stream("W2").buffer
+    stream = desk.store.stream("W2")
+    assert (len(stream.buffer) > 8 * 40, stream.continuity.seq, len(stream.continuity.recent)) == (True, 1, 4)
 
-    letters = desk.send(*read_curves([folder / "next.csv"]).throws)  # the first of these is a redelivery
+    letters = desk.send(*read_curves([release / "next.csv"]).throws)  # the first of these is a redelivery
     sent = [message for outlet, message in letters if outlet in ("verdicts", "alerts")]
-    for message, line in zip(sent, (folder / "expected.jsonl").read_text().splitlines(), strict=True):
+    for message, line in zip(sent, (release / "expected.jsonl").read_text().splitlines(), strict=True):
         expected = json.loads(line)
         assert set(expected) <= set(message)
         assert [message.get(key) for key in STABLE] == [expected.get(key) for key in STABLE]

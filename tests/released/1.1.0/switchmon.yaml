@@ -3,11 +3,14 @@ mqtt:
   host: 127.0.0.1
   port: 1883
   protocol: "5"
+  transport: tcp
+  websocket_path: /mqtt
   prefix: switchmon
   switches: ["+"]
   keepalive_s: 30
   session_expiry_s: 2592000
   reconnect_max_s: 10
+  watch_uplink: true
 http:
   host: 127.0.0.1
   port: 9855
@@ -30,6 +33,7 @@ monitor:
     - {start: "22:30", end: "02:30", timezone: Europe/Paris, days: [sat], switches: ["W1*"]}
   stream_quiet_s: 1.0
   stream_longest_s: 60
+  stream_unused_s: 604800
 commands: false
 storage:
   keep_days: 400
