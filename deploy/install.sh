@@ -49,16 +49,14 @@ add --only-binary iotcore "$(grep '^iotcore' "$release/wanted")" 2>/dev/null ||
     echo "note: iotcore has no wheel here, so only \`switchmon demo\` needs Mosquitto in its place" >&2
 
 [ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
-[ -z "$model" ] || "$release/bin/switchmon" replace-model "$model" -c "$config"
 
 # Secrets may reach the daemon through systemd alone, so they are not looked for here.
-if "$release/bin/switchmon" check --no-secrets -c "$config"; then
-    valid=yes
-elif [ -e "$opt/current" ] && "$opt/current/bin/switchmon" check --no-secrets -c "$config" >/dev/null 2>&1; then
+accepts() { "$1/bin/switchmon" check --no-secrets -c "$config"; }
+if [ -e "$opt/current" ] && accepts "$opt/current" >/dev/null 2>&1 && ! accepts "$release" >/dev/null; then
     fail "the new release does not accept $config, so the old one stays in service"
-else
-    valid=no
 fi
+[ -z "$model" ] || "$release/bin/switchmon" replace-model "$model" -c "$config"
+if accepts "$release"; then valid=yes; else valid=no; fi
 
 sync -f "$release"
 trap - EXIT

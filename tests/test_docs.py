@@ -80,5 +80,6 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
+                title.lower().replace(" ", "-").replace(".", "")
+                for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
             ]

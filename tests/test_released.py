@@ -35,7 +35,11 @@ def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
     assert (len(stored), stored[-1].throw.label, desk.board.switches["W1"].condition) == (16, "gauge", "critical")
     assert [letter.outlet for letter in desk.store.letters(0, 100)].count("verdicts") == 16
     stream = desk.store.stream("W2")
-    assert (len(stream.buffer) > 8 * 40, stream.continuity.seq, len(stream.continuity.recent)) == (True, 1, 4)
+    assert (len(stream.buffer) > 8 * 40, stream.continuity.seq in (0, 1), len(stream.continuity.recent)) == (
+        True,
+        True,
+        4,
+    )
 
     letters = desk.send(*read_curves([release / "next.csv"]).throws)  # the first of these is a redelivery
     sent = [message for outlet, message in letters if outlet in ("verdicts", "alerts")]

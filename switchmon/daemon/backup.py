@@ -62,6 +62,8 @@ def write_backup(setup: Setup, output: Path) -> Manifest:
             with reading(path):
                 content = path.read_bytes()
             archive.writestr(name, content)
+        if not database.execute("PRAGMA auto_vacuum").fetchone()[0]:
+            database.execute("PRAGMA auto_vacuum=INCREMENTAL")  # for the copy, so that it can shrink
         # SQLite's backup interface starts again at each write, and so never finishes beside a busy daemon.
         database.execute("VACUUM INTO ?", (copy := os.path.join(scratch, FILE_NAME),))
         archive.write(copy, FILE_NAME)

@@ -24,6 +24,7 @@ _ROUNDING_S = 1e-4
 class Gap(NamedTuple):
     detail: str  # with the expected and the found value
     may_be_pause: bool  # it is also what a sensor shows that sends nothing between throws
+    seconds: float = 0.0  # where the sensor's clock tells
 
 
 class Continuity(Struct):
@@ -146,9 +147,8 @@ class Continuity(Struct):
                 return None
         if self.tells_time:
             detail = f"expected the time {format_epoch(expected)}, found {format_epoch(time)}"
-        else:
-            detail = f"expected the time {last + self.pace * lasted_s:.0f}, found {time:.0f}"
-        return Gap(detail, may_be_pause=True)
+            return Gap(detail, may_be_pause=True, seconds=time - expected)
+        return Gap(f"expected the time {last + self.pace * lasted_s:.0f}, found {time:.0f}", may_be_pause=True)
 
 
 def _time_of(chunk: Throw) -> float | None:

@@ -29,7 +29,7 @@ _FAINT_MARGIN = 0.02
 _LOW_TAIL_S = 5.0
 # A motor's draw varies by more than this share of its level, and a sensor at rest by less.
 _CALM = 0.01
-# With neither a pause nor a whole throw before it, a peak must be this many times the level to start another throw.
+# Where there is little other sign that a throw is over, it takes a peak of this many times the level to start another.
 # That is more than a bad contact makes.
 _UNMISTAKABLE_INRUSH = 2.5
 # A signal that crosses its idle level at this share of its samples, and more than a few times, is noise however large.
@@ -178,8 +178,8 @@ class Cutter:
         if not len(solid.starts):
             return min(length, len(draw)) if is_last or len(draw) > length else None
         pauses = np.append(solid.starts[1:], len(draw)) - solid.stops
-        for stop in solid.stops[pauses >= length].tolist():
-            return int(stop)
+        if (pauses >= length).any():
+            return int(solid.stops[(pauses >= length).argmax()])
         return int(solid.stops[-1]) if is_last else None
 
     def _end_before_next_throw(self, draw: Floats, end: int | None) -> int | None:
@@ -200,14 +200,21 @@ class Cutter:
         return None
 
     def _starts_another(self, draw: Floats, stop: int, rise: int, has_paused: bool) -> bool:
-        if self.sends_rest and not has_paused:
-            return False
+        """Whether the rise begins a new throw, and is no spike or end of a dropout within the one before `stop`."""
         head = draw[rise : rise + self._samples(HEAD_S)]
         is_whole = stop >= self.outline.whole_s * self.rate_hz
+        before = draw[max(rise - self._samples(INRUSH_S), 0) : rise]
+        has_ended_low = not self.sends_rest and median(before) < self.outline.levels.height / 2
         # At a low sample rate the inrush can fall between two samples, so after a whole throw a fresh start will do.
-        runs_on = len(head) == self._samples(HEAD_S) and head.min() > self._least_draw
-        was_low = median(draw[rise - self._samples(INRUSH_S) : rise]) < self.outline.levels.height / 2
-        if is_whole and runs_on and (has_paused or was_low):
-            return True
-        least_ratio = LEAST_INRUSH if has_paused else CLEAR_INRUSH if is_whole else _UNMISTAKABLE_INRUSH
+        if is_whole and (has_paused or has_ended_low):
+            return len(head) == self._samples(HEAD_S) and bool(head.min() > self._least_draw or self._is_inrush(head))
+
+        if has_paused:
+            least_ratio = LEAST_INRUSH
+        elif is_whole and not self.sends_rest:
+            least_ratio = CLEAR_INRUSH
+        elif is_whole or not self.sends_rest:
+            least_ratio = _UNMISTAKABLE_INRUSH
+        else:
+            return False
         return self._is_inrush(head) and bool(head.max() >= least_ratio * median(draw[:stop]))

@@ -96,10 +96,10 @@ class Stream(Struct):
         if chunk.temperature_c is not None:
             self.temperature_c = chunk.temperature_c
         held = self._held()
-        if chunk.time and not len(held):
-            self.start = chunk.time.timestamp()
-        elif not len(held):
-            self.start = None
+        if not len(held):
+            self.start = chunk.time.timestamp() if chunk.time else None
+        elif chunk.direction and not self._ends_at_rest(rules.outline):
+            self.direction = chunk.direction  # some sensors know it only late in the throw
         self._take_apart(np.concatenate([held, chunk.samples]), rules, cut, direction=chunk.direction)
         return cut
 
@@ -123,9 +123,8 @@ class Stream(Struct):
         levels = rules.outline.levels
         is_far = self.idle is not None and abs(self.idle - levels.idle) >= FAR_OFFSET * levels.height
         if is_far and self.rested_s >= _FAR_REST_S and self.unused_s >= _FAR_REST_S:
-            if self.noise:
-                return Trouble("offset", f"the signal rests at {self.idle:.4g}: the sensor's zero has a large offset")
-            return Trouble("stuck", f"the sensor's value is stuck at {self.idle:.4g}")
+            sentence = f"the sensor's value is stuck at {self.idle:.4g}, or its zero has a large offset"
+            return Trouble("offset" if self.noise else "stuck", sentence)
         if 0 < rules.settings.stream_unused_s <= self.unused_s:
             days = rules.settings.stream_unused_s / DAY_S
             return Trouble("unused", f"the signal arrives, but has shown no throw for {days:.2g} days")
@@ -134,25 +133,28 @@ class Stream(Struct):
     # Gaps
 
     def _break_at(self, gap: Gap, chunk: Throw, rules: Rules, cut: Cut) -> None:
+        outline, held = rules.outline, self._held()
         is_pause = gap.may_be_pause and not self.sends_rest
-        is_between_throws = self._ends_at_rest(rules.outline) or (is_pause and self._opens_a_throw(chunk, rules))
-        cut.has_gap = not (is_pause and is_between_throws)
-        refused_before = len(cut.refusals)
-        self._take_apart(self._held(), rules, cut, is_last=True, missing_end=None if is_between_throws else gap.detail)
-        self.missing_start, self.is_refused = gap.detail, len(cut.refusals) > refused_before
+        # In a backlog, a long silence must come to the same as it would have come to live.
+        is_whole = self._ends_at_rest(outline) or gap.seconds > _LONG_WAIT_S
+        is_whole = is_whole or (is_pause and self._opens_a_throw(chunk, outline))
+        cut.has_gap = not (is_pause and is_whole)
+        self._take_apart(held, rules, cut, is_last=True, missing_end=None if is_whole else gap.detail)
+        if cut.has_gap or outline.has_inrush:
+            self.missing_start, self.is_refused = gap.detail, bool(cut.refusals)
 
-    def _opens_a_throw(self, chunk: Throw, rules: Rules) -> bool:
-        if not rules.outline.has_inrush:
+    def _opens_a_throw(self, chunk: Throw, outline: Outline) -> bool:
+        """Whether the chunk starts a new throw, rather than go on with the one that is held."""
+        if not outline.has_inrush:
             return True
-        idle = self._idle(rules.outline)
-        peak = np.abs(chunk.samples[: max(round(INRUSH_S * chunk.rate_hz), 1)] - idle).max()
-        held = np.abs(self._held() - idle)
-        is_whole = len(held) >= rules.outline.whole_s * self.rate_hz
-        draw = np.abs(chunk.samples - idle)
-        is_short_chunk = len(draw) <= INRUSH_S * chunk.rate_hz
-        is_inrush = starts_with_inrush(draw, chunk.rate_hz) or is_short_chunk
-        is_from_rest = draw[0] < median(held) / 2 < peak
-        return bool((is_inrush and peak >= LEAST_INRUSH * median(held)) or (is_whole and is_from_rest))
+        draw = np.abs(chunk.samples - self._idle(outline))
+        held = np.abs(self._held() - self._idle(outline))
+        peak_length = max(round(INRUSH_S * chunk.rate_hz), 1)
+        peak, level = draw[:peak_length].max(), median(held)
+        if len(held) >= outline.whole_s * self.rate_hz and draw[0] < level / 2 < peak:
+            return True
+        has_its_shape = len(draw) <= peak_length or starts_with_inrush(draw, chunk.rate_hz)
+        return bool(has_its_shape and peak >= LEAST_INRUSH * level)
 
     # Cutting
 
@@ -206,7 +208,7 @@ class Stream(Struct):
                 self._deliver(front, stretch, rules, cut, missing_end if stretch.is_running else None)
             if stretch.kind == "endless":  # whatever it is, the next throw will have to start from there
                 self._rest(front[-cutter.quiet :], cutter, is_new=True)
-            self.missing_start, self.is_refused = None, False
+            self.missing_start, self.is_refused, self.direction = None, False, None
             if self.start is not None:
                 self.start += stretch.length / self.rate_hz
         self.buffer = signal.astype("<f8").tobytes()
@@ -227,32 +229,34 @@ class Stream(Struct):
         self.rested_s += seconds
         self.unused_s += seconds
         self.sends_rest |= self.rested_s * self.rate_hz >= cutter.quiet
-        self.direction = None
 
     def _deliver(self, samples: Floats, stretch: Stretch, rules: Rules, cut: Cut, missing_end: str | None) -> None:
         outline, idle = rules.outline, self._idle(rules.outline)
         draw, duration_s = stretch.sign * (samples - idle), len(samples) / self.rate_hz
-        has_inrush = starts_with_inrush(draw, self.rate_hz)
         self.rested_s = 0.0
         if stretch.is_faint and not self._is_own_faint_throw(duration_s, outline):
             return
 
-        starts_from_rest = draw[0] < outline.levels.height / 2 < draw[: round(INRUSH_S * self.rate_hz) + 1].max()
-        is_start_missing = self.missing_start and not (has_inrush or starts_from_rest)
-        missing = missing_end or (self.missing_start if is_start_missing else None)
-        if missing and not (is_start_missing and self.is_refused):
-            cut.refusals.append(f"chunks are missing from a throw: {missing}")
-        if missing and duration_s <= outline.overlong_s:  # a part that is too long by itself still shows a fault
-            self.direction = None
-            return
+        missing_start = None if self._has_its_start(draw, outline) else self.missing_start
+        if missing := missing_end or missing_start:
+            if not (missing_start and self.is_refused):
+                cut.refusals.append(f"chunks are missing from a throw: {missing}")
+            if duration_s <= outline.overlong_s:  # a part that is too long by itself still shows a fault
+                return
 
-        if has_inrush:
+        if starts_with_inrush(draw, self.rate_hz):
             self.sign = stretch.sign
         if not stretch.is_faint:
             self.faint_throws = 0
         self.unused_s = 0.0
         cut.throws.append(CutThrow(self._throw(samples, stretch, outline), idle))
-        self.direction = None
+
+    def _has_its_start(self, draw: Floats, outline: Outline) -> bool:
+        head = draw[: round(INRUSH_S * self.rate_hz) + 1]
+        if starts_with_inrush(draw, self.rate_hz) or head[0] < outline.levels.height / 2 < head.max():
+            return True
+        # A sensor that sends no rest and clips its inrush shows neither, so there the length must tell.
+        return not (self.sends_rest or self.is_refused) and len(draw) >= outline.whole_s * self.rate_hz
 
     def _is_own_faint_throw(self, duration_s: float, outline: Outline) -> bool:
         if duration_s < outline.whole_s / 2:

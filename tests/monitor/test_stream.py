@@ -150,6 +150,31 @@ def test_chunks_that_come_only_while_the_motor_runs_are_cut_apart_even_in_a_back
     assert not any(cut.has_gap or any(each.throw.is_cut_short for each in cut.throws) for cut in cuts)
 
 
+def test_a_sensor_that_stops_with_the_motor_loses_no_throw_in_a_backlog(model):
+    """It sends some rest before each throw, so it looks like one that never stops."""
+    pieces = []
+    for hour, throw in enumerate(THROWS):
+        signal = np.pad(np.trim_zeros(throw.samples), (150, 0))
+        pieces += chunks_of(signal, seq=lambda n: None, time=lambda s, hour=hour: at(3600 * hour + s))
+    cuts, found = feed(model, pieces, flush=True)
+    assert (found, refusals(cuts)) == (whole(model, 0, 1, 2, 3), [])
+
+
+def test_a_clipped_inrush_is_no_missing_start(model):
+    clipped, pieces = np.trim_zeros(THROWS[0].samples).clip(max=300), []
+    for hour in range(3):
+        pieces += chunks_of(clipped + hour, seq=lambda n: None, time=lambda s, hour=hour: at(3600 * hour + s))
+    cuts, found = feed(model, pieces, flush=True)
+    assert ([len(each) for each in found], refusals(cuts)) == ([len(clipped)] * 3, [])
+
+
+def test_each_throw_has_the_direction_that_its_last_running_chunk_states(model):
+    pieces = chunks_of(signal_of(THROWS[:2]))
+    stated = {3: "unknown", 5: "normal", 8: "resting", 11: "reverse"}
+    cuts, _ = feed(model, [replace(each, direction=stated.get(each.seq)) for each in pieces])
+    assert [each.throw.direction for cut in cuts for each in cut.throws] == ["normal", "reverse"]
+
+
 def test_a_sensor_that_starts_its_numbers_again_loses_nothing(model):
     pieces = chunks(SIGNAL, range(50, len(SIGNAL), 50), time=False)
     assert len(feed(model, pieces + [replace(each, samples=each.samples * 1.01) for each in pieces])[1]) == 8

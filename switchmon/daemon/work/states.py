@@ -25,7 +25,8 @@ def compare(batch: Batch, name: str, delivery: Delivery) -> None:
     switch = batch.peek(name)
     # Release 1.0.0 named no instance. Such a state is taken for this daemon's only where it has lost rows.
     is_unclaimed = retained.instance is None and (switch is not None or batch.board.corrupt_databases() > 0)
-    if retained.instance != batch.board.instance and not is_unclaimed:
+    is_own = retained.instance == batch.board.instance or is_unclaimed
+    if not is_own or (switch is None and batch.monitor.model_for(name) is None):
         batch.afterwards(batch.workshop.vouched.add, name)
     elif switch is None:
         batch.remove_state(name)

@@ -1,14 +1,16 @@
 import shutil
 import signal
+import sqlite3
 import threading
 import zipfile
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 from switchmon.model.file import save_model
 from tests.helpers import Sensor, cli, written
-from tests.rig import Daemon, retained_states, wait_for
+from tests.rig import ROOT, Daemon, retained_states, wait_for
 
 
 @pytest.fixture
@@ -100,6 +102,18 @@ def test_what_is_replaced_is_kept_and_a_bad_file_changes_nothing(daemon, backup,
     assert (model.read_bytes(), daemon.path.read_bytes()) == (saved_model, saved_config)
     kept = (f"{model}.previous", f"{daemon.path}.previous", state / "replaced-1" / "switchmon.db")
     assert [(tmp_path / path).read_bytes() for path in kept] == list(before.values())
+
+
+def test_the_state_of_the_first_release_is_backed_up_as_it_is_and_can_shrink_once_restored(tmp_path):
+    old = shutil.copytree(ROOT / "tests" / "released" / "1.0.0", tmp_path / "old")
+    before = (old / "state" / "switchmon.db").read_bytes()
+    cli("backup", "-c", old / "switchmon.yaml", "-o", tmp_path / "old.zip")
+    cli("restore", tmp_path / "old.zip", "-c", tmp_path / "new" / "switchmon.yaml")
+    with closing(sqlite3.connect(tmp_path / "new" / "state" / "switchmon.db")) as database:
+        answers = [
+            database.execute(query).fetchone()[0] for query in ("PRAGMA auto_vacuum", "SELECT count(*) FROM throws")
+        ]
+    assert (answers, (old / "state" / "switchmon.db").read_bytes()) == ([2, 16], before)
 
 
 def test_a_replaced_model_is_kept_and_one_step_goes_back(daemon, peer, model, healthy_model, tmp_path):
