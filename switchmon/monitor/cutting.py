@@ -49,6 +49,11 @@ class Stretch(NamedTuple):
     is_running: bool = False  # a throw whose signal ends before it does
 
 
+def samples_in(seconds: float, rate_hz: float, most: int) -> int:
+    """`most` bounds the memory, whatever rate a sensor states."""
+    return max(min(round(seconds * rate_hz), most), 1)
+
+
 @dataclass(frozen=True)
 class Cutter:
     outline: Outline
@@ -59,6 +64,7 @@ class Cutter:
     sends_rest: bool  # the sensor has been seen to go on sending between throws
     quiet: int  # samples at rest that end a throw
     longest: int
+    most_samples: int
 
     def front_of(self, signal: Floats, is_last: bool) -> Stretch | None:
         """None if more of the signal is needed to tell. With `is_last`, no more will come."""
@@ -78,7 +84,7 @@ class Cutter:
         return self._level_change(draw, sign, run_length) or self._unstarted(draw, sign, is_last)
 
     def _samples(self, seconds: float) -> int:
-        return max(round(seconds * self.rate_hz), 1)
+        return samples_in(seconds, self.rate_hz, self.most_samples)
 
     @property
     def _least_draw(self) -> float:

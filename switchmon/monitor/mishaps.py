@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Mask, median
+from switchmon.arrays import Floats, median
 from switchmon.curves.finding import HEAD_S, Found, starts_with_inrush
-from switchmon.curves.grid import running_level
-from switchmon.curves.profile import INRUSH_WINDOWS, Profile, neighbourhood, profile_of
+from switchmon.curves.grid import Grid, running_level
+from switchmon.curves.profile import INRUSH_WINDOWS, Profile, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.assessment import Assessment
 from switchmon.model.traits import DURATION, LEVEL, SHAPE, TEXTURE, traits_of
 from switchmon.monitor.causes import Trouble
 from switchmon.monitor.phases import Expected
 from switchmon.monitor.settings import Served
+from switchmon.monitor.wrong_rate import other_rate
 from switchmon.monitor.yardsticks import Yardstick
 
 # A jam draws up to three times the level, so only a ratio well beyond that points to the unit.
@@ -23,19 +24,13 @@ _TINY = 1e-30
 # In the right unit the throw need only be nearly ordinary, since the factor is a guess.
 _NEARLY_ORDINARY = 1.5
 
-_COMMON_RATES_HZ = (10, 20, 25, 40, 50, 100, 200, 250, 500, 1000, 2000)
-# A rate that is nearer to the stated one than this would explain every slow throw away.
-_NEAR_RATES = (0.6, 1.7)
-# A jam or an abort can come near a throw at another rate, so duration, level and shape must all match closely.
-_RATE_DURATION = 0.05
-_RATE_LEVEL = 0.2
-_RATE_SHAPE = 0.1
-_RATE_STRAY_WINDOWS = 1
-
 # Where the unit is unknown, only the duration can be judged. The end step may be lost, so it gets this much leeway.
 _EVIDENT_DURATION = 0.3
-# A signal in another unit is a throw if it is running for this share of its time, and begins with an inrush.
+# A signal in another unit is a throw if it runs for this share of its time. It must also begin with an inrush and
+# scatter less about its level than noise does, or else be very even and come to rest.
 _MOSTLY_RUNNING = 0.9
+_NOISE_SCATTER = 0.4
+_EVEN_SCATTER = 0.1
 
 # Equal samples for this long, well after the inrush and as high as the inrush, are the end of the sensor's range.
 _CLIPPED_S = 0.3
@@ -106,19 +101,30 @@ def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expected | 
         if not grid.takes(rescaled):
             return None
         curve = grid.trim(rescaled)
+        if not seen.profile.level and grid.aligned and not _is_a_motors(rescaled, curve, grid):
+            continue
         traits = traits_of(profile_of(curve, grid.rate_hz))
         traits[TEXTURE] = served.fleet.exemplars[:, TEXTURE].min()  # texture changes with the resolution
         if served.fleet.match(traits).score < _NEARLY_ORDINARY:
             return Mishap(_unit_trouble(factor), spoils=True)
 
-    # A current has another shape than a power, and a jam another than a sound throw. Both still start like a motor.
+    # A current has another shape than a power, and a jam another than a sound throw. Both are still a motor's.
     is_trained_defect = seen.status == "defect" and seen.profile.level > 0
-    if is_trained_defect or not (grid.aligned and starts_with_inrush(curve - grid.idle, grid.rate_hz)):
-        return None
-    if (curve > grid.threshold).mean() < _MOSTLY_RUNNING:
+    if is_trained_defect or not grid.aligned or not _is_a_motors(rescaled, curve, grid):
         return None
     evident_fault = _evidently_mistimed(served, len(curve) / grid.rate_hz, own)
     return Mishap(_unit_trouble(ratio), spoils=True, evident_fault=evident_fault)
+
+
+def _is_a_motors(throw: Throw, curve: Floats, grid: Grid) -> bool:
+    """Whether this is a throw, and not a dead one's noise made large. `curve` is its running part."""
+    if len(curve) < HEAD_S * grid.rate_hz or (curve > grid.threshold).mean() < _MOSTLY_RUNNING:
+        return False
+    scatter = median(np.abs(curve - median(curve))) / median(curve)
+    if starts_with_inrush(curve - grid.idle, grid.rate_hz):
+        return bool(scatter < _NOISE_SCATTER)
+    comes_to_rest = abs(throw.samples[-1] - grid.idle) <= grid.levels.margin
+    return bool(scatter < _EVEN_SCATTER and comes_to_rest)
 
 
 def _unit_trouble(factor: float) -> Trouble:
@@ -177,31 +183,9 @@ def _clipped(
 
 
 def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> Mishap | None:
-    """Whether the throw is a healthy one in all but duration, and a common sample rate would mend that."""
-    if not profile.level:
+    other = other_rate(served, throw, profile, own)
+    if other is None:
         return None
-    if own:
-        usual_s, usual_windows = np.array([own.duration_s]), own.windows[None]
-    else:
-        exemplars = served.fleet.exemplars
-        usual_s = np.exp(exemplars[:, DURATION])
-        usual_windows = exemplars[:, SHAPE] * np.exp(exemplars[:, [LEVEL]])
-    is_alike = _has_shape_of(profile, usual_windows)
-    for rate_hz in sorted({*_COMMON_RATES_HZ, served.model.grid.rate_hz}):
-        speed_up = rate_hz / throw.rate_hz
-        is_timely = np.abs(profile.duration_s / speed_up / usual_s - 1) < _RATE_DURATION
-        if not _NEAR_RATES[0] < speed_up < _NEAR_RATES[1] and (is_alike & is_timely).any():
-            rates = f"{rate_hz:g} Hz and not {throw.rate_hz:g} Hz"
-            return Mishap(Trouble("rate", f"the likely cause is a wrong sample rate, {rates}"), spoils=True)
-    return None
-
-
-def _has_shape_of(profile: Profile, usual_windows: Floats) -> Mask:
-    """For each row of `usual_windows`, whether the throw has its level and shape."""
-    gains = median((profile.windows - usual_windows)[:, INRUSH_WINDOWS:], axis=1)
-    around = neighbourhood(usual_windows + gains[:, None])
-    margin = _RATE_SHAPE * profile.level
-    is_outside = (profile.windows < around.min(axis=0) - margin) | (profile.windows > around.max(axis=0) + margin)
-    strays = is_outside[:, INRUSH_WINDOWS:].sum(axis=1)
-    is_alike: Mask = (strays <= _RATE_STRAY_WINDOWS) & (np.abs(gains) < _RATE_LEVEL * profile.level)
-    return is_alike
+    cause = "the likely cause is" if other.is_clear else "the cause could also be"
+    sentence = f"{cause} a wrong sample rate, {other.rate_hz:g} Hz and not {throw.rate_hz:g} Hz"
+    return Mishap(Trouble("rate", sentence, is_alarming=other.is_clear), spoils=other.is_clear)

@@ -13,7 +13,7 @@ from switchmon.curves.finding import INRUSH_S, LEAST_INRUSH, starts_with_inrush
 from switchmon.curves.throw import Throw
 from switchmon.monitor.causes import Trouble
 from switchmon.monitor.continuity import Continuity, Gap
-from switchmon.monitor.cutting import Cutter, Stretch
+from switchmon.monitor.cutting import Cutter, Stretch, samples_in
 from switchmon.monitor.mishaps import FAR_OFFSET
 from switchmon.monitor.settings import MonitorSettings, Outline
 from switchmon.monitor.timeline import DAY_S
@@ -169,9 +169,6 @@ class Stream(Struct):
         return not len(held) or bool(abs(held[-1] - self._idle(outline)) <= outline.levels.margin)
 
     def _cutter(self, rules: Rules) -> Cutter:
-        def samples(seconds: float) -> int:
-            return max(1, min(round(seconds * self.rate_hz), rules.most_samples))
-
         return Cutter(
             outline=rules.outline,
             rate_hz=self.rate_hz,
@@ -179,8 +176,9 @@ class Stream(Struct):
             trigger=max(_TRIGGER * self.noise, _LEAST_TRIGGER * rules.outline.levels.height),
             sign=self.sign,
             sends_rest=self.sends_rest,
-            quiet=samples(rules.settings.stream_quiet_s),
-            longest=samples(rules.settings.stream_longest_s),
+            quiet=samples_in(rules.settings.stream_quiet_s, self.rate_hz, rules.most_samples),
+            longest=samples_in(rules.settings.stream_longest_s, self.rate_hz, rules.most_samples),
+            most_samples=rules.most_samples,
         )
 
     def _take_apart(
@@ -269,7 +267,7 @@ class Stream(Struct):
     def _throw(self, samples: Floats, stretch: Stretch, outline: Outline) -> Throw:
         idle = self._idle(outline)
         # The throw keeps some of its rest, so that its sensor's sign and offset can still be told in an export.
-        rest = max(round(INRUSH_S * self.rate_hz), 2)
+        rest = max(min(round(INRUSH_S * self.rate_hz), len(samples)), 2)
         is_plain = stretch.sign > 0 and outline.levels.is_same_idle(idle, outline.levels.idle)
         before = 0 if is_plain else rest
         after = 0 if stretch.kind == "endless" or stretch.is_running else rest

@@ -210,3 +210,21 @@ def test_real_throws_are_cut_as_their_loggers_cut_them(name, pause_s, sign, offs
     signal = sign * signal_of(throws, pause_s) + offset * model.grid.level
     found = feed(model, chunks_of(signal, 25, rate_hz=25.0))[1]
     assert [len(each) for each in found] == pytest.approx([len(model.grid.trim(t)) for t in throws], abs=2)
+
+
+LEVELS = st.sampled_from([0.0, 0.3, 20.0, -20.0, 90.0, 350.0, -350.0, 3000.0, 1e15, -1e15, 1e-300])
+PIECES = st.lists(st.tuples(LEVELS, st.sampled_from([0.0, 1.0, 200.0]), st.integers(1, 150)), min_size=1, max_size=12)
+
+
+@settings(max_examples=300)
+@given(PIECES, st.sampled_from([0.001, 1.0, 5.0, 25.0, 100.0, 1e6]), st.sampled_from([0.01, 1.0, 30.0]), st.randoms())
+def test_any_signal_is_taken_apart_in_bounded_memory(model, pieces, rate_hz, quiet_s, rng):
+    stream, noise = Stream("W1"), np.random.default_rng(0)
+    rules = Rules(Served(model).outline, MonitorSettings(stream_quiet_s=quiet_s, stream_longest_s=2), 300)
+    for number, (level, spread, length) in enumerate(pieces * 2):
+        chunk = Throw(noise.normal(level, spread, length), rate_hz, "W1", seq=number + (rng.random() < 0.1))
+        cuts = [stream.feed(chunk, rules), *([stream.flush(rules)] if rng.random() < 0.1 else [])]
+        assert len(stream.buffer) <= 8 * 2 * rules.most_samples
+        assert all(0 < len(each.throw.samples) <= 3 * rules.most_samples for cut in cuts for each in cut.throws)
+    stream.flush(rules)
+    assert unpack_stream(pack_stream(stream)).buffer == b""
