@@ -31,11 +31,11 @@ def test_real_currents_under_a_model_of_power_are_a_wrong_unit_and_their_faults_
     assert found == {(label, severity, "unit") for label, severity in expected.items()}
 
 
-@pytest.mark.parametrize("share", [0.25, 0.4, 0.5])
-def test_an_abort_that_a_sample_rate_could_explain_is_still_critical(watts, share):
+def test_an_abort_that_a_sample_rate_could_explain_is_still_critical(watts):
     model, throws = watts
     running = [np.trim_zeros(throw.samples) for throw in throws]
-    found = verdicts(model, [Throw(np.append(each[: round(share * len(each))], 0), 25.0) for each in running])
+    aborts = [each[: round(share * len(each))] for each in running for share in (0.25, 0.4, 0.5)]
+    found = verdicts(model, [Throw(np.append(each, 0), 25.0) for each in aborts])
     assert {(each.severity, each.cause) for each in found} == {("critical", "unknown")}
     assert any("could also be a wrong sample rate" in each.summary for each in found)
 
