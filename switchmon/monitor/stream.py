@@ -14,23 +14,12 @@ from switchmon.curves.throw import Throw
 from switchmon.monitor.causes import Trouble
 from switchmon.monitor.continuity import Continuity, Gap
 from switchmon.monitor.cutting import Cutter, Stretch, samples_in
-from switchmon.monitor.mishaps import FAR_OFFSET
+from switchmon.monitor.rest import Rest
 from switchmon.monitor.settings import MonitorSettings, Outline
-from switchmon.monitor.timeline import DAY_S
 
-# The idle level and its noise are followed with this time constant.
-_FOLLOW_S = 2.0
-# Noise is the distance from the idle level that nine samples in ten keep. This many times that is four deviations.
-_NOISE_SHARE = 0.9
-_TRIGGER = 2.5
-# Even a signal with no noise must move by this share of the running level. A throw in kW, not W, moves a hundred times
-# as far.
-_LEAST_TRIGGER = 1e-5
 # A neighbour's throw can show faintly through the cable. So where a sensor has shown throws of the right size, only
 # this many faint ones in a row mean that its unit has changed.
 _FAINT_THROWS = 3
-# An idle level far from the usual one is trouble once it has lasted this long.
-_FAR_REST_S = 5.0
 # How long to wait for the next chunk before what is held is judged: briefly if that is plainly all of a throw or too
 # much for one, and longer if a link that stalls would make it look like an abort. Long chunks get their own time.
 _BRIEF_WAIT_S = 3.0
@@ -70,12 +59,9 @@ class Stream(Struct):
     direction: str | None = None
     temperature_c: float | None = None
 
-    idle: float | None = None  # None until it has been seen
-    noise: float = 0.0
+    rest: Rest = stored_field(default_factory=Rest)
+    sends_rest: bool = False  # the sensor has been seen to go on sending between throws
     sign: int = 0  # of its throws; 0 before the first
-    rested_s: float = 0.0  # without a break, at this idle level
-    unused_s: float = 0.0  # since the latest throw
-    sends_rest: bool = False
     faint_throws: int | None = None  # in a row; None if there has been none of the right size
 
     missing_start: str | None = None  # why the buffer may lack the start of its throw
@@ -120,15 +106,7 @@ class Stream(Struct):
 
     def trouble(self, rules: Rules) -> Trouble | None:
         """What is wrong with the signal between throws."""
-        levels = rules.outline.levels
-        is_far = self.idle is not None and abs(self.idle - levels.idle) >= FAR_OFFSET * levels.height
-        if is_far and self.rested_s >= _FAR_REST_S and self.unused_s >= _FAR_REST_S:
-            sentence = f"the sensor's value is stuck at {self.idle:.4g}, or its zero has a large offset"
-            return Trouble("offset" if self.noise else "stuck", sentence)
-        if 0 < rules.settings.stream_unused_s <= self.unused_s:
-            days = rules.settings.stream_unused_s / DAY_S
-            return Trouble("unused", f"the signal arrives, but has shown no throw for {days:.2g} days")
-        return None
+        return self.rest.trouble(rules.outline.levels, rules.settings.stream_unused_s)
 
     # Gaps
 
@@ -147,8 +125,8 @@ class Stream(Struct):
         """Whether the chunk starts a new throw, rather than go on with the one that is held."""
         if not outline.has_inrush:
             return True
-        draw = np.abs(chunk.samples - self._idle(outline))
-        held = np.abs(self._held() - self._idle(outline))
+        draw = np.abs(chunk.samples - self.rest.idle(outline.levels))
+        held = np.abs(self._held() - self.rest.idle(outline.levels))
         peak_length = max(round(INRUSH_S * chunk.rate_hz), 1)
         peak, level = draw[:peak_length].max(), median(held)
         if len(held) >= outline.whole_s * self.rate_hz and draw[0] < level / 2 < peak:
@@ -161,19 +139,16 @@ class Stream(Struct):
     def _held(self) -> Floats:
         return np.frombuffer(self.buffer, "<f8")
 
-    def _idle(self, outline: Outline) -> float:
-        return outline.levels.idle if self.idle is None else self.idle
-
     def _ends_at_rest(self, outline: Outline) -> bool:
         held = self._held()
-        return not len(held) or bool(abs(held[-1] - self._idle(outline)) <= outline.levels.margin)
+        return not len(held) or bool(abs(held[-1] - self.rest.idle(outline.levels)) <= outline.levels.margin)
 
     def _cutter(self, rules: Rules) -> Cutter:
         return Cutter(
             outline=rules.outline,
             rate_hz=self.rate_hz,
-            idle=self._idle(rules.outline),
-            trigger=max(_TRIGGER * self.noise, _LEAST_TRIGGER * rules.outline.levels.height),
+            idle=self.rest.idle(rules.outline.levels),
+            trigger=self.rest.trigger(rules.outline.levels),
             sign=self.sign,
             sends_rest=self.sends_rest,
             quiet=samples_in(rules.settings.stream_quiet_s, self.rate_hz, rules.most_samples),
@@ -192,6 +167,7 @@ class Stream(Struct):
         direction: str | None = None,
     ) -> None:
         """Deal with as much of the signal as can be told, and hold the rest."""
+        levels = rules.outline.levels
         while len(signal):
             cutter = self._cutter(rules)
             stretch = cutter.front_of(signal, is_last)
@@ -200,38 +176,26 @@ class Stream(Struct):
             if stretch is None:
                 break
             front, signal = signal[: stretch.length], signal[stretch.length :]
-            if stretch.kind in ("rest", "new_rest"):
-                self._rest(front, cutter, is_new=stretch.kind == "new_rest")
-            else:
-                self._deliver(front, stretch, rules, cut, missing_end if stretch.is_running else None)
-            if stretch.kind == "endless":  # whatever it is, the next throw will have to start from there
-                self._rest(front[-cutter.quiet :], cutter, is_new=True)
+            match stretch.kind:
+                case "rest":
+                    self.rest.follow(front, self.rate_hz, levels)
+                case "new_rest":
+                    self.rest.move_to(front, self.rate_hz, levels)
+                case "throw":
+                    self._deliver(front, stretch, rules, cut, missing_end if stretch.is_running else None)
+                case "endless":  # whatever it is, the next throw will have to start from where it has got to
+                    self._deliver(front, stretch, rules, cut, missing_end=None)
+                    self.rest.move_to(front[-cutter.quiet :], self.rate_hz, levels)
+            self.sends_rest |= self.rest.lasted_s * self.rate_hz >= cutter.quiet
             self.missing_start, self.is_refused, self.direction = None, False, None
             if self.start is not None:
                 self.start += stretch.length / self.rate_hz
         self.buffer = signal.astype("<f8").tobytes()
 
-    def _rest(self, samples: Floats, cutter: Cutter, is_new: bool) -> None:
-        seconds = len(samples) / self.rate_hz
-        if is_new:
-            weight, self.rested_s = 1.0, 0.0
-        else:  # a stray sample must move neither the idle level nor the noise by much
-            reach = 2 * max(cutter.outline.levels.margin, cutter.trigger)
-            samples = samples.clip(cutter.idle - reach, cutter.idle + reach)
-            weight = min(seconds / _FOLLOW_S, 1.0)
-        level = float(median(samples))
-        centre = level if is_new else cutter.idle
-        distances = np.sort(np.abs(samples - centre))
-        self.noise += weight * (distances.item(int(_NOISE_SHARE * (len(samples) - 1))) - self.noise)
-        self.idle = cutter.idle + weight * (level - cutter.idle)
-        self.rested_s += seconds
-        self.unused_s += seconds
-        self.sends_rest |= self.rested_s * self.rate_hz >= cutter.quiet
-
     def _deliver(self, samples: Floats, stretch: Stretch, rules: Rules, cut: Cut, missing_end: str | None) -> None:
-        outline, idle = rules.outline, self._idle(rules.outline)
+        outline, idle = rules.outline, self.rest.idle(rules.outline.levels)
         draw, duration_s = stretch.sign * (samples - idle), len(samples) / self.rate_hz
-        self.rested_s = 0.0
+        self.rest.interrupt()
         if stretch.is_faint and not self._is_own_faint_throw(duration_s, outline):
             return
 
@@ -246,7 +210,7 @@ class Stream(Struct):
             self.sign = stretch.sign
         if not stretch.is_faint:
             self.faint_throws = 0
-        self.unused_s = 0.0
+        self.rest.note_throw()
         cut.throws.append(CutThrow(self._throw(samples, stretch, outline), idle))
 
     def _has_its_start(self, draw: Floats, outline: Outline) -> bool:
@@ -265,12 +229,12 @@ class Stream(Struct):
         return self.faint_throws >= _FAINT_THROWS
 
     def _throw(self, samples: Floats, stretch: Stretch, outline: Outline) -> Throw:
-        idle = self._idle(outline)
+        idle = self.rest.idle(outline.levels)
         # The throw keeps some of its rest, so that its sensor's sign and offset can still be told in an export.
-        rest = max(min(round(INRUSH_S * self.rate_hz), len(samples)), 2)
+        padding = max(min(round(INRUSH_S * self.rate_hz), len(samples)), 2)
         is_plain = stretch.sign > 0 and outline.levels.is_same_idle(idle, outline.levels.idle)
-        before = 0 if is_plain else rest
-        after = 0 if stretch.kind == "endless" or stretch.is_running else rest
+        before = 0 if is_plain else padding
+        after = 0 if stretch.kind == "endless" or stretch.is_running else padding
         time = None
         if self.start is not None and self.continuity.tells_time:
             time = datetime.fromtimestamp(round(self.start - before / self.rate_hz, 3), UTC)

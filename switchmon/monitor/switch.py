@@ -40,6 +40,7 @@ class Glance(NamedTuple):
     heard_steady: float
     silent: bool
     has_sensor_alarm: bool  # silence included
+    is_unjudged: bool  # its latest message was refused
     is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
     refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
     acknowledged: bool
@@ -84,6 +85,7 @@ class Switch(Struct):
             heard_steady=self.heard_steady,
             silent="silent" in self.alarms.active,
             has_sensor_alarm="silent" in self.alarms.active or "sensor" in self.alarms.active,
+            is_unjudged=self.sensor.refusals > 0,
             is_chunk_awaited=bool("silent" in self.alarms.active or self.sensor.refusals) and not self.sensor.has_gaps,
             refused_since=self.sensor.refused_since,
             acknowledged=bool(alarms) and all(alarm.acknowledged for alarm in alarms),

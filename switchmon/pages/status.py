@@ -13,7 +13,7 @@ from switchmon.pages.markup import Html, badge, document, join, section, short_t
 
 _SWITCHES_PER_PAGE = 100
 _THROWS_LISTED = 12
-_URGENCY = {"critical": 0, "warning": 1, "ok": 2}
+_URGENCY = {"critical": 0, "warning": 1, "unjudged": 2, "ok": 3}
 _LEARNING = "This switch's baseline is still being learnt."
 _HELD = "The baseline learns nothing while this fault lasts."
 _STAGE_NOTES = {
@@ -25,16 +25,21 @@ _STAGE_NOTES = {
 }
 
 
+def _standing(glance: Glance) -> str:
+    """A switch whose latest message could not be used has no alarm yet, but is not known to be fine either."""
+    return "unjudged" if glance.is_unjudged and glance.condition == "ok" else glance.condition
+
+
 def worst_first(glances: Sequence[Glance]) -> list[Glance]:
     def badness(each: Glance) -> tuple[int, bool, bool, int, str]:
         calm = each.status in (None, "healthy")
-        return _URGENCY[each.condition], each.acknowledged, calm, -int(abs(each.drift_percent) // 5), each.name
+        return _URGENCY[_standing(each)], each.acknowledged, calm, -int(abs(each.drift_percent) // 5), each.name
 
     return sorted(glances, key=badness)
 
 
 def fleet_page(instance: str, troubles: Sequence[str], glances: Sequence[Glance], first: int) -> str:
-    counts = Counter[str](each.condition for each in glances)
+    counts = Counter(map(_standing, glances))
     totals = join(part for name in _URGENCY if counts[name] for part in (badge(name), f" {counts[name]} \u2003"))
     following = first + _SWITCHES_PER_PAGE
     links = [tag("a", "← Worst", href="./") if first else None]
@@ -57,7 +62,7 @@ def _card(glance: Glance) -> Html:
     return tag(
         "a",
         tag("strong", glance.name),
-        badge(glance.condition),
+        badge(_standing(glance)),
         tag("p", glance.summary),
         tag("p", " · ".join(facts), class_="soft"),
         href=_link(glance.name),
@@ -68,6 +73,7 @@ def _card(glance: Glance) -> Html:
 def switch_page(
     instance: str,
     troubles: Sequence[str],
+    glance: Glance,
     state: State,
     shown: tuple[Throw, Verdict, Picture] | None,
     trend: Sequence[TrendPoint],
@@ -81,9 +87,11 @@ def switch_page(
             tag("a", f"← All switches at {instance}", href="./"),
             None if latest else tag("a", "Latest throw", href=_link(name)),
         ),
-        tag("h1", name, " ", badge(state.condition)),
+        tag("h1", name, " ", badge(_standing(glance))),
         *map(_trouble, troubles),
     ]
+    if _standing(glance) == "unjudged":
+        parts.append(tag("p", glance.summary))
     for alarm in state.alarms:
         notes = [f"since {short_time(alarm.since)}"]
         notes += ["recurring"] * alarm.recurring + ["acknowledged"] * alarm.acknowledged

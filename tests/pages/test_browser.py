@@ -101,3 +101,24 @@ def test_reports_are_self_contained(page, tmp_path, model_path):
         assert page.locator("script, b").count() == 0
         keep(page, name)
     assert len(page.requested) == 2
+
+
+def test_trouble_with_a_sensor_or_the_uplink_is_never_shown_as_fine(page, daemon, peer):
+    daemon.start()
+    peer.publish("switchmon/uplink/box-17", b"0")
+    peer.send(Sensor("W1").throw(), Sensor("W2").throw())
+    peer.publish("switchmon/curves/W2", b"junk")
+    peer.send(*(replace(throw, samples=20 - throw.samples) for throw in Sensor("W3").throws(2)))
+    peer.expect("verdicts", 4)
+
+    page.goto(daemon.url)
+    expect(page.locator(".switch .badge")).to_have_text(["▲ warning", "• unjudged", "✓ ok"])
+    expect(page.locator(".trouble").first).to_contain_text("The uplink is down")
+    keep(page, "troubles")
+    page.get_by_text("W2").click()
+    expect(page.locator("main")).to_contain_text("latest message was refused (not_json")
+    page.goto(f"{daemon.url}/switch?name=W3")
+    curve, band = (page.locator(f".chart .{part}").first.bounding_box() for part in ("usual", "band"))
+    drawn = page.locator(".chart .curve").first.bounding_box()
+    assert drawn["y"] < curve["y"] < band["y"] + band["height"]  # upright, as it was judged
+    keep(page, "reversed")

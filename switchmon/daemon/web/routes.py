@@ -58,12 +58,13 @@ class Routes:
             return Response(404, b"no such switch\n")
         stored = history.throw(name, up_to)
         page = status.switch_page(
-            board.instance,
-            board.troubles(),
-            switch.state(board.clock().wall),
-            stored and (stored.throw, stored.verdict, stored.picture),
-            history.trend(name, up_to, 400),
-            history.alerts(name, 30),
+            instance=board.instance,
+            troubles=board.troubles(),
+            glance=switch.glance(),
+            state=switch.state(board.clock().wall),
+            shown=stored and (stored.throw, stored.verdict, stored.picture),
+            trend=history.trend(name, up_to, most=400),
+            alerts=history.alerts(name, most=30),
             latest=up_to == _NEWEST,
         )
         return Response(200, page.encode(), _HTML)

@@ -144,6 +144,7 @@ def test_a_sensor_whose_messages_are_all_refused_has_an_alarm_that_says_so(box):
     own, sensor = box
     junk = Delivery(CURVES, b'{"values": [1]}')
     assert "latest message was refused (invalid" in only("state", own.handle(junk))[0]["summary"]
+    assert own.board.switches["W1"].is_unjudged
     assert alarms(own.handle(junk, junk, junk, Delivery(CURVES, encode_throw(sensor.throw()))) + own.wait(60)) == []
     [alert] = only("alerts", own.handle(junk, junk, junk) + own.wait(6))
     assert (alert["reason"], alert["cause"]) == ("silent", "sensor")
@@ -169,7 +170,7 @@ def test_a_stream_whose_every_throw_has_a_gap_is_not_shown_as_fine(box):
     assert "gap: chunks are missing" in only("alerts", own.wait(6))[0]["summary"]
 
 
-@pytest.mark.parametrize("value", [350.0, 4095.0, -500.0])
+@pytest.mark.parametrize("value", [100.0, 350.0, 4095.0, -500.0])
 def test_a_stream_that_is_stuck_is_named_as_that(box, value):
     own, sensor = box
     letters = stream(own, np.concatenate([signal_of(sensor.throws(1)), np.full(9000, value)]))
@@ -177,6 +178,13 @@ def test_a_stream_that_is_stuck_is_named_as_that(box, value):
     assert f"stuck at {value:g}" in only("alerts", letters)[0]["summary"]
     letters = stream(own, signal_of(sensor.throws(3)), seq=lambda n: 1000 + n)
     assert (statuses(letters), alarms(letters)) == (["healthy"] * 3, [("cleared", "warning", None)])
+
+
+@pytest.mark.parametrize(("noise", "value", "expected"), [(2, 3.0, [SENSOR_ALARM]), (2, 0.0, []), (0.3, 1.0, [])])
+def test_a_noisy_stream_that_freezes_at_rest_is_stuck(box, noise, value, expected):
+    own, _ = box
+    lively = np.random.default_rng(0).normal(0.5, noise, 1000).round()
+    assert alarms(stream(own, np.concatenate([lively, np.full(7000, value)]))) == expected
 
 
 def test_a_stream_that_never_shows_a_throw_is_not_fine_for_ever(desk):
