@@ -23,7 +23,8 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
 
     It needs no broker and leaves the daemon's state alone. With --json, the summary goes to standard error.
     """
-    monitor = Setup.read(config).monitor()
+    setup = Setup.read(config)
+    monitor = setup.monitor()
     throws = _as_delivered(load(data, replace(reading, switch=reading.switch or UNNAMED)))
     _warn_of_training_data(monitor, throws)
     replay = Replay(monitor, start_wall=next(filter(None, map(date_of, throws)), time()))
@@ -36,6 +37,7 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
                 messages = tally.add(*result, replay)
                 update("Replaying", tally.throws, len(throws))
             for message in messages if as_json else ():
+                message.instance = setup.instance  # as the daemon would send it
                 emit(message)
     if report:
         write_report(report, tally.report(replay))

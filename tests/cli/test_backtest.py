@@ -59,7 +59,8 @@ def test_on_a_rough_fleet_the_daemon_says_what_backtest_says_and_both_are_right(
 
     daemon.start()
     cli("publish", data, "-c", daemon.path)
-    assert peer.expect("verdicts", len(verdicts), seconds=120) == verdicts
+    for sent, expected in zip(peer.expect("verdicts", len(verdicts), seconds=120), verdicts, strict=True):
+        assert sent == expected  # one by one, since pytest would take minutes to compare the lists
     assert sorted(peer.expect("alerts", len(alerts)), key=str) == sorted(alerts, key=str)
 
     truths = {throw.digest(): history.truths[throw.id] for throw in history.live}
