@@ -83,7 +83,7 @@ def save_model(model: Model, path: Path) -> None:
 def load_model(path: Path) -> Model:
     try:
         with reading(path):
-            content = msgspec.json.decode(path.read_text(encoding=detect_encoding(path)))
+            content = _decode(path.read_text(encoding=detect_encoding(path)))
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(
             f"{path} is not a model file, or is cut short ({error}); `switchmon train` writes one"
@@ -96,13 +96,30 @@ def load_model(path: Path) -> Model:
             f"{path} has model format {version!r}, and this release reads 1 to {VERSION}; upgrade switchmon"
         )
     try:
-        document = msgspec.convert(content, _Document, dec_hook=_array)
+        document = msgspec.convert(content | {"switches": {}}, _Document, dec_hook=_array)
+        document.switches = _histories(content.get("switches", {}))
         if _fingerprint(content) != fingerprint:
             raise ValueError("its content does not match its fingerprint, so it was edited or damaged")
         del content  # so that the scoring tables can have its memory
         return _checked(_from_document(document, fingerprint))
     except (ValueError, LookupError, ArithmeticError, RecursionError, msgspec.ValidationError) as error:
         raise InputError(f"{path} is not a valid model: {error}; copy it again or retrain") from None
+
+
+def _decode(text: str) -> Any:
+    """Each switch's history stays undecoded. A thousand at once would leave the daemon's memory full of holes."""
+    try:
+        parts = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        return {
+            key: msgspec.json.decode(part, type=dict[str, msgspec.Raw] if key == "switches" else Any)
+            for key, part in parts.items()
+        }
+    except msgspec.ValidationError:
+        return None
+
+
+def _histories(undecoded: dict[str, msgspec.Raw]) -> dict[str, list[PackedReference]]:
+    return {switch: msgspec.json.decode(part, type=list[PackedReference]) for switch, part in undecoded.items()}
 
 
 def _array(_: type, value: Any) -> Any:
@@ -115,7 +132,9 @@ def _fingerprint(content: Any) -> str:
     digest = hashlib.sha256()
 
     def feed(value: Any) -> None:
-        if isinstance(value, dict):
+        if isinstance(value, msgspec.Raw):
+            feed(msgspec.json.decode(value))
+        elif isinstance(value, dict):
             digest.update(b"{%d" % len(value))
             for key in sorted(value):
                 feed(key)
