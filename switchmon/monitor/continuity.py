@@ -12,6 +12,7 @@ _REMEMBERED_CHUNKS = 256  # more than a broker has in flight, and so can deliver
 _CHECKSUM_BYTES = 4
 # A counter wraps at a power of two or ten, or at a full minute or hour.
 _ROUND_NUMBERS = (*(2**bits for bits in range(3, 64)), *(10**digits for digits in range(1, 19)), 60, 3600)
+_LIKELY_STEPS = (1, 2)
 # The same unexpected step this many times in a row is the sensor's way of counting.
 _STEPS_TO_BELIEVE = 3
 # A count of milliseconds or microseconds since the sensor started is read as seconds, and so runs this much too fast.
@@ -115,9 +116,13 @@ class Continuity(Struct):
         """Whether the counter has reached its end and started again, at 0 or 1."""
         if self.seq is None or seq >= self.seq:
             return False
-        steps = (self.step,) if self.step else (1, 2)
-        moduli = [self.seq + step - seq + start for step in steps for start in (0, 1, -1)]
-        return seq <= max(steps) and (self.seq == self.top or any(modulus in _ROUND_NUMBERS for modulus in moduli))
+        steps = (self.step,) if self.step else _LIKELY_STEPS
+        if seq > max(steps):
+            return False
+        periods = [self.seq + step - seq for step in steps]
+        # A counter that skips 0, or includes its round number, has a period that is off by one.
+        is_round = any(period + slip in _ROUND_NUMBERS for period in periods for slip in (-1, 0, 1))
+        return is_round or self.seq == self.top
 
     def _clock(self, chunk: Throw) -> Gap | None:
         time, previous, expected = _time_of(chunk), self.time, self.next_time

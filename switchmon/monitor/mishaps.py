@@ -34,6 +34,8 @@ _EVEN_SCATTER = 0.1
 
 # Equal samples for this long, well after the inrush and as high as the inrush, are the end of the sensor's range.
 _CLIPPED_S = 0.3
+# A step that comes a little sooner or later puts a window or two above the band. This many are a rise.
+_RISEN_WINDOWS = 3
 # A value is stuck if it fills this share of the record up to its end, and lasts this long.
 _STUCK_SHARE = 0.9
 _STUCK_S = 0.5
@@ -64,8 +66,7 @@ def corrections(served: Served, found: Found) -> list[Trouble]:
 def find_mishap(
     served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
 ) -> Mishap | None:
-    own = yardstick.expected if yardstick.source == "baseline" else None
-    mishap = None
+    own, mishap = _own(yardstick), None
     if not is_healthy and (yardstick.match.score > 1 or not seen.profile.level):
         mishap = (
             _stuck(served, throw, seen)
@@ -157,29 +158,43 @@ def _cut_short(served: Served, throw: Throw, seen: Assessment) -> Mishap | None:
 def _clipped(
     served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
 ) -> Mishap | None:
-    """Most sensors clip the inrush, which does no harm. This is about a ceiling that the rest of the throw meets."""
-    found = seen.found
-    head_length = round(HEAD_S * throw.rate_hz)
-    least = max(_CLIPPED_S * throw.rate_hz, 2)
-    if not served.outline.has_inrush or found.stop - found.start < head_length + least or not head_length:
+    ceiling = _ceiling_of(served, throw, seen.found)
+    if ceiling is None:
         return None
-    running = throw.samples[found.start : found.stop]
-    upright = running if found.sign > 0 else -running
-    ceiling = upright[:head_length].max()
-    if upright[head_length:].max() != ceiling or np.count_nonzero(upright[head_length:] == ceiling) < least:
-        return None
+    trouble = Trouble("clipping", f"the signal is clipped at {ceiling.value:.4g}, the end of the sensor's range")
+    if is_healthy:
+        return Mishap(trouble._replace(is_alarming=ceiling.is_certain), spoils=False)
+    # Clipping can only lower a curve, so one that rises above its usual band does so by itself.
+    is_above = (seen.profile.windows > yardstick.expected.windows + yardstick.band)[INRUSH_WINDOWS:]
+    if np.count_nonzero(is_above) >= _RISEN_WINDOWS:
+        return Mishap(trouble._replace(is_alarming=False), spoils=False)
+    evident_fault = _evidently_mistimed(served, seen.profile.duration_s, _own(yardstick))
+    return Mishap(trouble, spoils=True, evident_fault=evident_fault)
 
-    levels = served.outline.levels
-    height = ceiling - found.sign * found.idle
-    if height < levels.height / 2:
+
+class _Ceiling(NamedTuple):
+    value: float
+    is_certain: bool  # else one sample of the inrush may have had that value by chance, on a coarse sensor
+
+
+def _ceiling_of(served: Served, throw: Throw, found: Found) -> _Ceiling | None:
+    """Most sensors clip the inrush, which does no harm. This is a ceiling that the rest of the throw meets too."""
+    upright = found.sign * throw.samples[found.start : found.stop]
+    head_length = round(HEAD_S * throw.rate_hz)
+    head, rest = upright[:head_length], upright[head_length:]
+    if not (served.outline.has_inrush and len(head) and len(rest)):
+        return None
+    top = head.max()
+    if rest.max() != top or np.count_nonzero(rest == top) < max(_CLIPPED_S * throw.rate_hz, 2):
+        return None
+    if top - found.sign * found.idle < served.outline.levels.height / 2:
         return None  # a motor that does not start draws a low and even current
-    trouble = Trouble("clipping", f"the signal is clipped at {found.sign * ceiling:.4g}, the end of the sensor's range")
-    # Clipping can only lower a curve. So one that rose above the usual band to meet the ceiling did so by itself.
-    band_top = (yardstick.expected.windows + yardstick.band)[INRUSH_WINDOWS:].max()
-    if is_healthy or height + levels.idle > band_top:
-        return Mishap(trouble._replace(is_alarming=is_healthy), spoils=False)
-    own = yardstick.expected if yardstick.source == "baseline" else None
-    return Mishap(trouble, spoils=True, evident_fault=_evidently_mistimed(served, seen.profile.duration_s, own))
+    return _Ceiling(float(found.sign * top), is_certain=bool(np.count_nonzero(head == top) > 1))
+
+
+def _own(yardstick: Yardstick) -> Expected | None:
+    """What the switch's baseline expects, if it has one."""
+    return yardstick.expected if yardstick.source == "baseline" else None
 
 
 def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> Mishap | None:

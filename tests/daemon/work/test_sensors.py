@@ -221,6 +221,14 @@ def test_a_clipped_inrush_is_no_trouble_and_a_load_that_meets_the_ceiling_is_a_f
     assert alarms(letters) == [MACHINE_ALARM]
 
 
+def test_a_clipped_sensor_still_shows_a_phase_that_rises(box):
+    own, sensor = box
+    throws = [changed(throw, lambda x: x.clip(max=360)) for throw in sensor.throws(4, "hard_unlock", severity=1.0)]
+    assert {(v["cause"], *v["sensor_trouble"]) for v in only("verdicts", own.send(*throws))} == {
+        ("unknown", "clipping")
+    }
+
+
 # A quirk must raise no false alarm
 
 
