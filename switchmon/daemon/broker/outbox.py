@@ -6,6 +6,7 @@ by one, until the one at fault is known.
 """
 
 import logging
+import math
 from time import monotonic
 
 from switchmon.daemon.broker.link import Link
@@ -19,6 +20,8 @@ _RETRY_S = 30.0
 _LONGEST_RETRY_S = 600.0
 # A message is at fault once this many connections in a row have ended with it alone in flight.
 _HANG_UPS_TO_BLAME = 2
+# MQTT sends a message again only on a new connection, so one with no confirmation for this long is given up.
+_CONFIRM_S = 30.0
 _PACKET_OVERHEAD = 12
 
 
@@ -32,7 +35,9 @@ class Outbox:
         self._largest_taken = 0
         self._suspects: set[int] = set()
         self._hang_ups = 0  # at the first of the suspects
+        self._blamed: int | None = None  # the latest letter that was
         self._pause_s = _RETRY_S
+        self._progressed = 0.0  # when the broker last confirmed a message, or had none to confirm
         self._cursor = 0
         self._forgive()
 
@@ -76,6 +81,10 @@ class Outbox:
         return not self._flying and self._cursor >= self._store.last_letter
 
     @property
+    def is_overdue(self) -> bool:
+        return bool(self._flying) and monotonic() - self._progressed > _CONFIRM_S
+
+    @property
     def _room(self) -> int:
         if self._link is None:
             return 0
@@ -89,6 +98,8 @@ class Outbox:
             self._rewind()
         if self._link is None or not self.has_more:
             return
+        if not self._flying:
+            self._progressed = monotonic()
         letters = self._store.letters(self._cursor, self._room)
         self._cursor = letters[-1].n if letters else self._store.last_letter
         for letter in letters:
@@ -112,7 +123,7 @@ class Outbox:
             if (letter := self._flying.pop(mid, None)) is None:
                 continue
             self._suspects.discard(letter.n)
-            self._hang_ups = 0
+            self._hang_ups, self._progressed = 0, monotonic()
             if code < FIRST_FAILURE:
                 self._taken(letter)
                 continue
@@ -124,21 +135,23 @@ class Outbox:
 
     def _taken(self, letter: Letter) -> None:
         self._largest_taken = max(self._largest_taken, _size(letter))
+        if letter.n == self._blamed:
+            self._pause_s = _RETRY_S
         # An older state must never follow this one, since the broker would retain it.
         for n in (letter.n, *self._held_states.pop(letter.topic, ())):
             self._store.mark_sent(n)
 
     def _blame(self, letter: Letter) -> None:
         self._suspects.discard(letter.n)
-        self._hang_ups = 0
+        self._hang_ups, self._blamed = 0, letter.n
         if _size(letter) > self._largest_taken:
             self._note_too_large(letter)
         else:
             self._fatal_topics.add(letter.topic)
         is_first = self._retry_at is None
-        self._refused(
-            letter, f"it hangs up at these {_size(letter)} bytes; check its size limit and ACL", self._pause_s
-        )
+        # A link that flaps can get a message blamed by chance, so an alert never waits long.
+        pause_s = _RETRY_S if letter.outlet == "alerts" else self._pause_s
+        self._refused(letter, f"it hangs up at these {_size(letter)} bytes; check its size limit and ACL", pause_s)
         if is_first:
             self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
 
@@ -155,7 +168,8 @@ class Outbox:
         self._metrics.publish_refusals.inc()
         if self._retry_at is None:
             log.error("the broker does not take a message on %r (%s); it stays in the outbox", letter.topic, why)
-            self._retry_at = monotonic() + (pause_s or _RETRY_S)
+        if self._retry_at is None or letter.outlet == "alerts":
+            self._retry_at = min(monotonic() + (pause_s or _RETRY_S), self._retry_at or math.inf)
 
 
 def _size(letter: Letter) -> int:

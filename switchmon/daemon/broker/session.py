@@ -145,7 +145,7 @@ class Session:
         subscriptions.answer(traffic.grants)
         if any(delivery.retained for delivery in traffic.deliveries):
             subscriptions.prolong_read_back()
-        if subscriptions.are_overdue:
+        if subscriptions.are_overdue or self._outbox.is_overdue:
             raise LinkDown("the broker does not answer")
         self._board.refused_filters = sorted(subscriptions.refused)
         if subscriptions.hear_something and not self._board.subscribed:

@@ -148,3 +148,15 @@ def test_a_broker_that_hangs_up_at_one_topic_holds_up_no_other(tmp_path, model_p
         wait_for(lambda: [alert["switch"] for alert in broker.heard("alerts")] == ["W2"])
         wait_for(lambda: daemon.metric("outbox_messages") == 1)
         assert "another client" not in daemon.log
+
+
+def test_a_message_that_is_never_confirmed_is_sent_again(tmp_path, model_path):
+    class Forgetful(ScriptedBroker):
+        def _answer(self, first_byte, body):
+            is_swallowed = self.connections == 1 and b"switchmon/alerts/" in body
+            return is_swallowed or super()._answer(first_byte, body)
+
+    impatient = "from switchmon.daemon.broker import outbox\noutbox._CONFIRM_S = 2"
+    with Forgetful() as broker, Daemon(tmp_path, broker.port, model_path).start(prelude=impatient):
+        broker.deliver("switchmon/curves/W1", encode_throw(Sensor().throw("jam")))
+        assert wait_for(lambda: broker.heard("alerts"))[0]["severity"] == "critical"
