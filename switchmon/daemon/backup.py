@@ -17,7 +17,15 @@ import msgspec
 from switchmon import __version__
 from switchmon.curves.throw import format_time
 from switchmon.daemon.setup import Setup
-from switchmon.daemon.storage.database import FILE_NAME, lock_folder, open_file, open_for_reading, take_over
+from switchmon.daemon.storage.database import (
+    FILE_NAME,
+    ask_for_restating,
+    lock_folder,
+    open_file,
+    open_for_reading,
+    scratch_file,
+    take_over,
+)
 from switchmon.errors import InputError
 from switchmon.files import reading, replace_keeping_previous, replacing
 
@@ -139,9 +147,7 @@ def _check_identity(setup: Setup, manifest: Manifest, takes_config: bool) -> Non
 
 
 def _unpack_state(archive: zipfile.ZipFile, folder: Path, new_identity: bool) -> Path:
-    unpacked = folder / "restore.tmp"
-    for leftover in folder.glob(f"{unpacked.name}*"):
-        leftover.unlink()
+    unpacked = scratch_file(folder, "restore")
     try:
         with archive.open(FILE_NAME) as source, unpacked.open("wb") as target:
             shutil.copyfileobj(source, target)
@@ -152,7 +158,7 @@ def _unpack_state(archive: zipfile.ZipFile, folder: Path, new_identity: bool) ->
                 database.execute("DELETE FROM meta WHERE key IN ('client_id', 'filters', 'uplinks')")
                 database.execute("DELETE FROM outbox")
                 database.execute("DELETE FROM unconfirmed")
-            database.execute("INSERT OR REPLACE INTO meta VALUES ('restate', 1)")
+            ask_for_restating(database)
     except BaseException:
         unpacked.unlink(missing_ok=True)
         raise

@@ -16,7 +16,7 @@ from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
 from switchmon.daemon.storage.chores import make_room, tidy
-from switchmon.daemon.storage.database import STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
+from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.systemd import Notifier
 from switchmon.daemon.web.http import HttpServer
@@ -156,10 +156,10 @@ class Service:
         if self._session.needs_states:
             self._worker.restate()
             self._session.needs_states = False
-        if self._store.meta("restate", 0):  # the database has been salvaged or restored
+        if self._store.meta(RESTATE, 0):  # the database has been salvaged or restored
             self._worker.restate()
             with self._store.transaction():
-                self._store.set_meta("restate", 0)
+                self._store.set_meta(RESTATE, 0)
         if self._session.begin_read_back():
             self._worker.begin_read_back()
         elif self._session.end_read_back():

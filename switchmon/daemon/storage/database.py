@@ -11,6 +11,7 @@ from switchmon.errors import InputError
 from switchmon.files import sync_folder
 
 FILE_NAME = "switchmon.db"
+RESTATE = "restate"  # a key of the table `meta`
 SetAside = Literal["corrupt", "replaced"]
 _NEXT_PREFIX = "next-after-"
 
@@ -131,6 +132,19 @@ def _version(database: sqlite3.Connection, path: Path) -> int:
 def checkpoint(database: sqlite3.Connection) -> None:
     """Move the log into the database file, and give its space back."""
     database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
+
+def scratch_file(folder: Path, purpose: str) -> Path:
+    """Where to build a database for `take_over`. What an interrupted attempt left there is removed."""
+    path = folder / f"{purpose}.tmp"
+    for leftover in folder.glob(f"{path.name}*"):
+        leftover.unlink()
+    return path
+
+
+def ask_for_restating(database: sqlite3.Connection) -> None:
+    """The daemon then publishes every switch's state, since the broker may hold ones that this database never knew."""
+    database.execute("INSERT OR REPLACE INTO meta VALUES (?, 1)", (RESTATE,))
 
 
 def take_over(folder: Path, finished: Path, set_aside_as: SetAside) -> Path | None:

@@ -28,11 +28,13 @@ _ORDER = (
 KINDS = tuple(entry[0] for entry in _ORDER)
 
 
+def _pragma(database: sqlite3.Connection, name: str) -> int:
+    return int(database.execute(f"PRAGMA {name}").fetchone()[0])
+
+
 def used_bytes(database: sqlite3.Connection) -> int:
-    pages, free, size = (
-        database.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count", "page_size")
-    )
-    return int((pages - free) * size)
+    used_pages = _pragma(database, "page_count") - _pragma(database, "freelist_count")
+    return used_pages * _pragma(database, "page_size")
 
 
 def is_over_limit(database: sqlite3.Connection, storage: Storage) -> bool:
@@ -44,14 +46,11 @@ def shrink(database: sqlite3.Connection, storage: Storage) -> bool:
 
     A database that release 1.0.0 made cannot shrink, and only reuses them.
     """
-
-    def pragma(name: str) -> int:
-        return int(database.execute(f"PRAGMA {name}").fetchone()[0])
-
-    before = pragma("page_count")
-    if (before - _SHRINK_PAGES) * pragma("page_size") > storage.max_mb * 1e6 and pragma("freelist_count"):
+    before = _pragma(database, "page_count")
+    is_too_large = (before - _SHRINK_PAGES) * _pragma(database, "page_size") > storage.max_mb * 1e6
+    if is_too_large and _pragma(database, "freelist_count"):
         database.executescript(f"PRAGMA incremental_vacuum({_SHRINK_PAGES})")
-    return pragma("page_count") < before
+    return _pragma(database, "page_count") < before
 
 
 def prune(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from switchmon.daemon.storage.database import FILE_NAME, open_file, take_over
+from switchmon.daemon.storage.database import FILE_NAME, ask_for_restating, open_file, scratch_file, take_over
 from switchmon.daemon.storage.history import COLUMNS, stored_throw
 from switchmon.daemon.storage.pages import DamagedFile, Row
 from switchmon.monitor.messages import Alert
@@ -36,13 +36,12 @@ class Salvaged(NamedTuple):
 
 def salvage(folder: Path, progress: Callable[[], None]) -> Salvaged:
     """The corrupt database stays in its place until the new one is whole, so a power cut loses nothing more."""
-    scratch = folder / "salvage.tmp"
-    for leftover in folder.glob(f"{scratch.name}*"):
-        leftover.unlink()
+    scratch = scratch_file(folder, "salvage")
     with (folder / FILE_NAME).open("rb") as file, closing(open_file(scratch)) as database:
         copier = _Copier(DamagedFile(file, folder / f"{FILE_NAME}-wal"), database, progress)
         copier.copy_all_but_throws()
         bereft = copier.rebuild_lost_switches()
+        ask_for_restating(database)
         copier.copy_throws(has_room=lambda: shutil.disk_usage(folder).free > _LEFT_FREE)
     return Salvaged(take_over(folder, scratch, "corrupt"), copier.counts, bereft)
 
@@ -85,7 +84,6 @@ class _Copier:
             if name in self._switch_names or switch.alarms.active:  # else it may have been forgotten
                 database.execute("INSERT INTO switches VALUES (?, ?)", (name, pack_switch(switch)))
                 bereft.append(name)
-        database.execute("INSERT OR REPLACE INTO meta VALUES ('restate', 1)")
         return bereft
 
     def _rows_of(self, pages: list[int], has_room: Callable[[], bool]) -> Iterator[tuple[int, Row]]:

@@ -148,10 +148,6 @@ class Store:
         for table in ("switches", "streams"):
             self.database.execute(f"DELETE FROM {table} WHERE name = ?", (name,))
 
-    def stream(self, name: str) -> Stream:
-        row = self.database.execute("SELECT state FROM streams WHERE name = ?", (name,)).fetchone()
-        return _decoded(unpack_stream, row[0]) if row else Stream(name)
-
     def save_stream(self, stream: Stream) -> None:
         self._put("streams", stream.switch, pack_stream(stream))
 
