@@ -13,6 +13,7 @@ from switchmon.curves.profile import Profile, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
 from switchmon.model.limits import Match
+from switchmon.model.plan import Plan
 from switchmon.model.traits import traits_of
 
 Status = Literal["healthy", "defect", "anomaly"]
@@ -31,7 +32,7 @@ class Assessment(Struct, frozen=True, eq=False):
     log_likelihoods: list[float]
     healthy_probability: float
     match: Match  # against healthy training throws
-    phase_edges: list[float]  # of the likeliest healthy sub-class
+    plan: Plan | None  # of the likeliest healthy sub-class
 
 
 def assess(model: Model, throws: Sequence[Throw]) -> list[Assessment]:
@@ -78,10 +79,10 @@ def _assess_one(
         status = "anomaly" if unusual and best.envelope and best.envelope.match(traits).score > 1 else "defect"
 
     healthy = model.healthy
-    edges = [0.0, 1.0]
+    plan = None
     if healthy:
         nearest = max(healthy, key=log_likelihoods.__getitem__)
-        edges = model.classes[nearest].phase_edges[subclass(nearest)]
+        plan = model.classes[nearest].plans[subclass(nearest)]
     healthy_probability = sum(map(probabilities.__getitem__, healthy))
     return Assessment(
         curve=placed.curve,
@@ -96,5 +97,5 @@ def _assess_one(
         log_likelihoods=log_likelihoods,
         healthy_probability=healthy_probability,
         match=match,
-        phase_edges=edges,
+        plan=plan,
     )

@@ -12,6 +12,7 @@ from switchmon.curves.grid import Grid
 from switchmon.model.envelope import Envelope
 from switchmon.model.histories import Histories
 from switchmon.model.mixture import Mixture
+from switchmon.model.plan import Plan
 from switchmon.model.refiner import RefinedRule, Refiner
 from switchmon.model.scorer import Scorer
 
@@ -37,7 +38,7 @@ class ClassModel:
     mixture: Mixture
     fit: FitRecord
     envelope: Envelope | None = None  # of a defect class; the healthy classes share `Model.normal`
-    phase_edges: list[list[float]] = field(default_factory=list)  # by sub-class of a healthy class, from 0 to 1
+    plans: list[Plan] = field(default_factory=list)  # of the phases, for each sub-class of a healthy class
 
 
 class Prediction(NamedTuple):
@@ -67,6 +68,11 @@ class Model:
     def healthy(self) -> list[int]:
         """Which classes are healthy."""
         return [index for index, each in enumerate(self.classes) if each.healthy]
+
+    @cached_property
+    def plans(self) -> list[Plan]:
+        """Of every healthy sub-class."""
+        return [plan for each in self.classes for plan in each.plans]
 
     @cached_property
     def columns(self) -> list[slice]:

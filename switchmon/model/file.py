@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
+from switchmon.arrays import Floats
 from switchmon.curves.grid import MOST_POINTS, Grid
 from switchmon.errors import InputError
 from switchmon.files import detect_encoding, reading, replacing
@@ -18,10 +19,14 @@ from switchmon.model.classifier import ClassModel, FitRecord, Model
 from switchmon.model.envelope import Envelope
 from switchmon.model.histories import Histories, PackedReference
 from switchmon.model.mixture import Mixture
+from switchmon.model.plan import Plan, plan_from_mean
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 2  # version 1 lacks `switches` and `marks`
+VERSION = 2  # version 1 lacks `switches`, `marks` and `plans`
+
+# A mean curve has ended where it comes within this many of the grid's margins of the idle level.
+_FADED_MARGINS = 2
 
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 _NOT_EMPTY = msgspec.Meta(min_length=1)
@@ -51,6 +56,7 @@ class _Class(msgspec.Struct):
     fit: FitRecord
     envelope: Envelope | None
     phase_edges: list[list[float]]
+    plans: list[Plan] = []
 
 
 class _Document(msgspec.Struct):
@@ -155,16 +161,17 @@ def _fingerprint(content: Any) -> str:
 def _to_builtins(model: Model) -> Any:
     classes = [
         _Class(
-            each.label,
-            each.healthy,
-            each.prior,
-            each.mixture.degree,
-            each.mixture.knots,
-            each.mixture.shared_variance,
-            _subclasses(each.mixture),
-            each.fit,
-            each.envelope,
-            each.phase_edges,
+            label=each.label,
+            healthy=each.healthy,
+            prior=each.prior,
+            degree=each.mixture.degree,
+            knots=each.mixture.knots,
+            shared_variance=each.mixture.shared_variance,
+            subclasses=_subclasses(each.mixture),
+            fit=each.fit,
+            envelope=each.envelope,
+            phase_edges=[plan.edges for plan in each.plans],
+            plans=each.plans,
         )
         for each in model.classes
     ]
@@ -194,14 +201,10 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
     grid = document.grid
     if not (1 <= grid.points <= MOST_POINTS and grid.rate_hz > 0 and grid.level > 0):
         raise ValueError("its grid needs a positive rate, level and number of points")
-    classes = tuple(
-        ClassModel(c.label, c.healthy, c.prior, _mixture(c, grid.points), c.fit, c.envelope, c.phase_edges)
-        for c in document.classes
-    )
     return Model(
         method=document.method,
         grid=grid,
-        classes=classes,
+        classes=tuple(_class_model(record, grid) for record in document.classes),
         refiner=document.refiner,
         normal=document.normal,
         settings=document.settings,
@@ -210,6 +213,30 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
         histories=Histories(document.switches),
         marks=document.marks,
     )
+
+
+def _class_model(record: _Class, grid: Grid) -> ClassModel:
+    mixture, plans = _mixture(record, grid.points), record.plans
+    if record.healthy and not plans:
+        means = zip(mixture.mean_curves(), record.phase_edges, strict=True)
+        plans = [plan_from_mean(_running_part(mean, grid), edges) for mean, edges in means]
+    if len(plans) != len(record.phase_edges):
+        raise ValueError(f"{record.label!r} needs a plan of the phases for each sub-class")
+    return ClassModel(
+        label=record.label,
+        healthy=record.healthy,
+        prior=record.prior,
+        mixture=mixture,
+        fit=record.fit,
+        envelope=record.envelope,
+        plans=plans,
+    )
+
+
+def _running_part(mean_curve: Floats, grid: Grid) -> Floats:
+    """Without the padding. Throws end at different times, so the mean fades, and may first drop to a low end step."""
+    running = np.flatnonzero(mean_curve > grid.idle + _FADED_MARGINS * grid.levels.margin)
+    return mean_curve[: running[-1] + 1] if grid.aligned and len(running) else mean_curve
 
 
 def _mixture(record: _Class, points: int) -> Mixture:

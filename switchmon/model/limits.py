@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from switchmon.arrays import Floats
 
-Kind = Literal["duration", "level", "shape", "spike", "roughness"]
+Kind = Literal["duration", "level", "shape", "stretch", "spike", "roughness"]
 
 # In some tests, sound throws stray far past the limit now and then. Such a test counts this much towards severity.
 _LESSER_GRAVITY = 0.5

@@ -130,4 +130,4 @@ class Alarms(Struct):
 def _channel_of(alert: Alert) -> Channel:
     if alert.reason in ("drift", "silent"):
         return alert.reason
-    return "sensor" if alert.cause == SENSOR else "fault"
+    return "sensor" if alert.cause == SENSOR and alert.reason == "anomaly" else "fault"

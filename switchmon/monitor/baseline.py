@@ -1,6 +1,7 @@
 """What is normal for one switch, and the one place where it is learnt. `lifecycle` says when."""
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 
 import numpy as np
 from msgspec import Struct, field
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from switchmon.arrays import Ints, median
 from switchmon.model.founding import Example, found_references
+from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
 from switchmon.monitor.comparison import compare_baselines
 from switchmon.monitor.drift import REPAIRED, WORN_OUT, Drift, measure_drift
@@ -36,7 +38,7 @@ class Experience(Struct, frozen=True, eq=False):
     grade: Grade
     fit: Fit | None  # None if the fleet judged it
     label: str  # the model's
-    phase_edges: list[float]
+    phasing: Phasing
     day: float
 
 
@@ -48,7 +50,7 @@ class Baseline(Struct):
     pool: Pool = field(default_factory=Pool)
     model: str = ""  # the fingerprint of the model whose history of this switch has been taken in
     throws: int = 0  # that it has seen
-    phase_edges: list[float] = field(default_factory=list)
+    phase_edges: list[float] = field(default_factory=list)  # between which the drift of the power is measured
     last_side: int | None = None
     faults: list[bool] = field(default_factory=list)  # for each of the latest throws, whether it was clearly faulty
     fault_shapes: list[Ints] = field(default_factory=list)  # packed, of the latest faulty ones
@@ -93,7 +95,7 @@ class Baseline(Struct):
         """
         rules, is_new_habit = RULES[self.stage], False
         self.throws += 1
-        self.phase_edges = self.phase_edges or throw.phase_edges
+        self.phase_edges = self.phase_edges or throw.phasing.plan.edges
         if throw.fit:
             self._note_fault(throw, throw.fit)
             if rules.finds_habits != "none":
@@ -102,6 +104,8 @@ class Baseline(Struct):
                 self.sides[throw.fit.side].remember(throw.example, throw.fit.match)
             if throw.grade in rules.tracks:
                 self._track(throw, throw.fit, served)
+            if throw.grade in (*rules.gathers, *rules.tracks):
+                self.sides[throw.fit.side].time_phases(throw.phasing)
             self.last_side = throw.fit.side
         if throw.grade in rules.gathers:
             self._gather(throw, served, settings)
@@ -197,7 +201,11 @@ class Baseline(Struct):
     def _found(self, throw: Experience, served: Served) -> None:
         """Make the sides from the pool. Each time there are more throws, and the anchor is firmer."""
         references = found_references(self.pool.take())
-        self.sides = [Side.anchored_at(reference, throw.day) for reference in references]
+        sides = [Side.anchored_at(reference, throw.day) for reference in references]
+        if self.sides:
+            for side in sides:
+                side.timing = deepcopy(self._side_of(_usual_throw_of(side.anchor)).timing)
+        self.sides = sides
         self.last_side = likely_sides(self.sides, throw.example)[0]
         for curve_id, example in self.pool.lessons.items():
             self._side_of(example).teach(curve_id, example)
@@ -206,7 +214,7 @@ class Baseline(Struct):
             self.comparison = [compare_baselines(self.before, each, self.phase_edges, names) for each in references]
 
     def _adopt_habits_of(self, reference: Reference) -> None:
-        example = Example(reference.usual, reference.direction, reference.temperature_c)
+        example = _usual_throw_of(reference)
         side = self._side_of(example)
         if is_same_machine(example.traits, side.usual(example.temperature_c)):
             side.adopt(reference.shapes)
@@ -224,3 +232,7 @@ class Baseline(Struct):
 
     def _phase_names(self, served: Served) -> Sequence[str]:
         return served.phase_names(len(self.phase_edges) - 1)
+
+
+def _usual_throw_of(reference: Reference) -> Example:
+    return Example(reference.usual, reference.direction, reference.temperature_c)

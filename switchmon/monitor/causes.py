@@ -2,7 +2,23 @@
 
 from typing import Literal, NamedTuple
 
-SENSOR = "sensor"
+CauseName = Literal[
+    "obstruction",
+    "abort",
+    "no_supply",
+    "no_start",
+    "lost_phase",
+    "hard_unlock",
+    "friction",
+    "tight_lock",
+    "overload",
+    "slow",
+    "bad_contact",
+    "detection",
+    "sensor",
+    "unknown",
+]
+SENSOR: CauseName = "sensor"
 TroubleKind = Literal["sign", "offset", "unit", "rate", "clipping", "stuck", "cut_short", "unused", "refused", "silent"]
 
 
@@ -19,7 +35,24 @@ class Trouble(NamedTuple):
     is_alarming: bool = True  # else it is only mentioned
 
 
-UNKNOWN = Cause("unknown", "Compare the curve with the switch's usual one on the status page, and inspect the switch.")
+_ADVICE: dict[CauseName, str] = {
+    "obstruction": "Look for stones, ice or snow between blade and stock rail, and check that the points lock.",
+    "abort": "Check that the points do not lie midway, then the control relays, the fuses and the crank-handle switch.",
+    "no_supply": "Check the fuses, the contactor and the supply cable, since the motor drew no power.",
+    "no_start": "Check the motor's supply phases, its brushes or capacitor and its contacts, since it did not turn.",
+    "lost_phase": "Check the fuse, the contact and the cable core of the phase that carries no current.",
+    "hard_unlock": "Clean and grease the lock, and check that the blade does not press too hard on the stock rail.",
+    "friction": "Clean and grease the slide chairs, and check the rollers and rods for anything that rubs.",
+    "tight_lock": "Check the adjustment of the lock and the drive rod, and look for burrs or packed snow at the blade.",
+    "overload": "Check the supply voltage, the motor and the gearbox, since the whole throw takes more power.",
+    "slow": "Check the supply voltage under load, the motor, and the clutch or the oil level.",
+    "bad_contact": "Check the motor's brushes, the contacts and the terminals for wear or a loose wire.",
+    "detection": "Check the detection contacts, their adjustment and the diode of the detection circuit.",
+    "sensor": "Check the sensor, its wiring and its settings.",
+    "unknown": "Compare the curve with the switch's usual one on the status page, and inspect the switch.",
+}
+CAUSES = {name: Cause(name, advice) for name, advice in _ADVICE.items()}
+UNKNOWN = CAUSES["unknown"]
 
 _SENSOR_ADVICE: dict[TroubleKind, str] = {
     "sign": "Turn the clamp round or swap its wires, or give the sensor a negative scale in the configuration.",

@@ -72,10 +72,7 @@ def _side(share: float) -> str:
 
 
 def _phase_of(view: Overlay, stretch: Stretch) -> str:
-    """The phase that holds most of the stretch."""
-    return max(
-        view.phases, key=lambda phase: min(phase.end_s, stretch.end_s) - max(phase.start_s, stretch.start_s)
-    ).name
+    return view.phases[view.usual_phase(stretch.start_s, stretch.end_s)].name
 
 
 def _furthest(view: Overlay) -> Stretch:

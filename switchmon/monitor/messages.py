@@ -19,13 +19,17 @@ class Message(Struct, kw_only=True, tag_field="type"):
 
 
 class Phase(Struct):
-    """Times are seconds from the inrush. `deviation` is the level's share above the reference: 0.31 is 31% above."""
+    """Times are seconds from the inrush. `deviation` is the level's share above the reference: 0.31 is 31% above.
+
+    `start_found` is false where the curve shows no change, so that `start_s` is where this phase usually starts.
+    """
 
     name: str
     start_s: float
     end_s: float
     level: float
     deviation: float
+    start_found: bool = False
 
 
 class Verdict(Message, tag="verdict"):
@@ -98,6 +102,14 @@ class PhaseDrift(Struct):
     relative_percent: float = 0.0  # beyond the drift of the throw as a whole
 
 
+class PhaseDuration(Struct):
+    """How long a phase takes now, and how much longer than when the baseline was anchored."""
+
+    phase: str
+    duration_s: float
+    longer_s: float | None  # null where the curves do not show both ends of the phase
+
+
 class MeasureDrift(Struct):
     """Change since the baseline was anchored: of the duration, of texture as a share of the level, or of the limits."""
 
@@ -130,6 +142,7 @@ class State(Message, tag="state"):
     last_command: str | None
     stage: str | None = None  # of the baseline's life cycle, which may get further ones
     other_drift: list[MeasureDrift] = []
+    phase_durations: list[PhaseDuration] = []
     instance: str | None = None
 
 

@@ -45,10 +45,17 @@ FAR_OFFSET = 0.5
 _EVIDENT_LOAD = 1.25
 
 
+class EvidentFault(NamedTuple):
+    """What is wrong with a machine, although its sensor spoils the throw."""
+
+    sentence: str
+    duration: float  # as a share of a sound throw's
+
+
 class Mishap(NamedTuple):
     trouble: Trouble
     spoils: bool  # the ordinary judgement of this throw cannot be trusted
-    evident_fault: str | None = None  # what is wrong with the machine all the same
+    evident_fault: EvidentFault | None = None
 
 
 def corrections(served: Served, found: Found) -> list[Trouble]:
@@ -133,13 +140,14 @@ def _unit_trouble(factor: float) -> Trouble:
     return Trouble("unit", f"values are about {size} those in training: the likely cause is a wrong unit")
 
 
-def _evidently_mistimed(served: Served, duration_s: float, own: Expected | None) -> str | None:
+def _evidently_mistimed(served: Served, duration_s: float, own: Expected | None) -> EvidentFault | None:
     sound_s = np.array([own.duration_s]) if own else np.exp(served.fleet.exemplars[:, DURATION])
     usual_s = float(sound_s[np.abs(sound_s - duration_s).argmin()])
     if abs(duration_s / usual_s - 1) < _EVIDENT_DURATION:
         return None
     verb = "ran for" if duration_s > usual_s else "stopped after"
-    return f"throw {verb} {duration_s:.1f} s, where a sound one takes {usual_s:.1f} s"
+    sentence = f"throw {verb} {duration_s:.1f} s, where a sound one takes {usual_s:.1f} s"
+    return EvidentFault(sentence, duration=duration_s / usual_s)
 
 
 def _cut_short(served: Served, throw: Throw, seen: Assessment) -> Mishap | None:

@@ -10,7 +10,7 @@ from switchmon.model.assessment import Assessment, assess_placed
 from switchmon.model.founding import Example
 from switchmon.monitor.alarms import Evidence
 from switchmon.monitor.baseline import Baseline, Experience
-from switchmon.monitor.causes import Trouble
+from switchmon.monitor.causes import UNKNOWN, Trouble
 from switchmon.monitor.faults import Fault
 from switchmon.monitor.fitting import Fit
 from switchmon.monitor.grading import grade_against_baseline, grade_against_fleet
@@ -175,7 +175,7 @@ def _experience(
         grade=grade,
         fit=fit,
         label=seen.label,
-        phase_edges=seen.phase_edges,
+        phasing=judgement.phasing,
         day=switch.timeline.day,
     )
 
@@ -192,6 +192,7 @@ def _fault_of(judgement: Judgement, time: str) -> Fault | None:
         summary=verdict.summary,
         curve_id=verdict.id,
         label=verdict.label if is_firm_defect else None,
+        cause=judgement.cause or UNKNOWN,
     )
     return Fault(verdict.id, evidence, severity=verdict.severity or "warning", is_urgent=judgement.urgent)
 

@@ -14,11 +14,13 @@ from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import Model
 from switchmon.model.envelope import Envelope
 from switchmon.model.traits import DURATION, INRUSH
+from switchmon.monitor.causes import CauseName
 from switchmon.monitor.maintenance import Window, matches
 
 Severity = Literal["warning", "critical"]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
+Advice = Annotated[str, Meta(min_length=1, max_length=300)]
 FIVE_PHASES = ("start", "unlock", "travel", "lock", "friction")
 # A throw counts as whole from this share of the shortest sound one, and as overlong from this share of the longest.
 _WHOLE = 0.85
@@ -36,6 +38,7 @@ class MonitorSettings(Struct, frozen=True):
     clear_after: Annotated[int, Meta(ge=1, le=1000)] = 20
     confidence: Annotated[float, Meta(ge=0, le=1)] = 0.98
     drift_percent: Annotated[float, Meta(ge=1, le=100)] = 10.0
+    limit_percent: Annotated[float, Meta(ge=1, le=1000)] = 30.0
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
     expected_switches: list[Name] = []
     maintenance: list[Window] = []
@@ -51,11 +54,15 @@ class MonitorSettings(Struct, frozen=True):
 class SubclassSettings(Struct, frozen=True):
     name: Name | None = None
     severity: Severity | None = None  # makes a sub-class of a healthy class a defect
+    cause: CauseName | None = None
+    advice: Advice | None = None
 
 
 class ClassSettings(Struct, frozen=True):
     severity: Severity = "critical"
     subclasses: dict[int, SubclassSettings] = {}
+    cause: CauseName | None = None
+    advice: Advice | None = None
 
 
 class Outline(NamedTuple):
@@ -85,7 +92,7 @@ class Served:
             count = len(self.model.classes[self.model.labels.index(label)].mixture.weights)
             for number in set(settings.subclasses) - set(range(1, count + 1)):
                 raise InputError(f"classes: {label!r} has sub-classes 1 to {count}, not {number}")
-        counts = {len(edges) - 1 for each in self.model.classes for edges in each.phase_edges}
+        counts = {len(plan.regimes) for plan in self.model.plans}
         if self.phases and (len(self.phases) not in counts or len(set(self.phases)) < len(self.phases)):
             raise InputError(f"phases: expected {max(counts)} different names, found {self.phases}")
 

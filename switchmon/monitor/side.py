@@ -9,10 +9,12 @@ from msgspec.structs import replace
 from switchmon.arrays import Floats, Ints
 from switchmon.model.founding import MOST_SHAPES, Example, thin_shapes
 from switchmon.model.limits import Limits, Match
+from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, limits_for, pack_shapes, shape_alone, unpack_shapes
 from switchmon.model.traits import DURATION, LEVEL, TEXTURE, TRAITS, by_trait
 from switchmon.monitor.matching import SoundShapes
 from switchmon.monitor.temperature import TemperatureResponse
+from switchmon.monitor.timing import Timing
 
 # A broad stretch that rises this much is no longer routine work: two thirds of what a 30% hump does to it.
 CLEAR_RISE = 0.17
@@ -61,6 +63,7 @@ class Side(Struct):
     trend_day: float  # the day that the first of them stands for
     taught: dict[str, Ints] = field(default_factory=dict)  # packed shapes, by the id of the throw
     frozen: Frozen | None = None
+    timing: Timing | None = None
 
     @classmethod
     def anchored_at(cls, anchor: Reference, day: float) -> "Side":
@@ -139,6 +142,10 @@ class Side(Struct):
         self.trends = self.trends + np.array(trend_steps, dtype=np.float32)[:, None] * (self.drift() - self.trends)
         self.trend_day += trend_steps[0] * (day - self.trend_day)
         self.day = day
+
+    def time_phases(self, phasing: Phasing) -> None:
+        self.timing = self.timing or Timing(phasing.plan)
+        self.timing.track(phasing)
 
     def measure_scatter(self, match: Match) -> None:
         self.throws += 1

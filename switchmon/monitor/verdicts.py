@@ -14,7 +14,10 @@ from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw, format_time
 from switchmon.model.assessment import Assessment, Status, assess, assess_placed
 from switchmon.model.limits import Check
-from switchmon.monitor.causes import SENSOR_CAUSES, UNKNOWN, Cause, Trouble
+from switchmon.model.phasing import Phasing
+from switchmon.monitor.blame import cause_by_rules, cause_of_class
+from switchmon.monitor.causes import CAUSES, SENSOR_CAUSES, Cause, Trouble
+from switchmon.monitor.diagnosis import diagnose_duration
 from switchmon.monitor.explain import Stretch, describe
 from switchmon.monitor.messages import Verdict
 from switchmon.monitor.mishaps import Mishap, corrections, find_mishap
@@ -46,6 +49,8 @@ class Judgement(Struct, frozen=True, eq=False):
     troubles: list[Trouble]  # of the sensor, the worst first
     is_obscured: bool  # the worst of those keeps the throw from saying anything about the machine
     found: Found
+    phasing: Phasing
+    cause: Cause | None
 
 
 class _Ruling(NamedTuple):
@@ -69,7 +74,7 @@ def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
     for start in range(0, len(throws), _SCORED_TOGETHER):
         batch = throws[start : start + _SCORED_TOGETHER]
         for throw, seen in zip(batch, assess(served.model, batch), strict=True):
-            yield judge(served, _DEFAULTS, throw, seen, against_fleet(seen))
+            yield judge(served, _DEFAULTS, throw, seen, against_fleet(served, seen))
 
 
 def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick) -> Judgement:
@@ -82,10 +87,10 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     is_obscured = bool(mishap and mishap.spoils and not mishap.evident_fault)
     if mishap and mishap.spoils:
         ruling = _Ruling("anomaly", "warning") if is_obscured else _Ruling("anomaly", "critical", urgent=True)
-    cause = _cause_of(ruling, troubles[0] if is_obscured else None)
 
-    names = served.phase_names(len(yardstick.expected.phase_edges) - 1)
+    names = served.phase_names(len(yardstick.expected.plans[0].regimes))
     view = overlay(seen, model.grid.rate_hz, yardstick.expected, names)
+    cause = _cause_of(served, seen, yardstick, status=ruling.status, mishap=mishap, view=view)
     subclass_name = served.subclass_settings(seen.label, seen.subclass).name
     summary, stretch = _summarise(ruling, seen, yardstick, view=view, name=subclass_name or seen.label, mishap=mishap)
     summary = "; ".join(filter(None, [summary, *(trouble.sentence for trouble in troubles)]))
@@ -120,13 +125,21 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         troubles=troubles,
         is_obscured=is_obscured,
         found=seen.found,
+        phasing=view.phasing,
+        cause=cause,
     )
 
 
-def _cause_of(ruling: _Ruling, obscuring: Trouble | None) -> Cause | None:
-    if ruling.status == "healthy":
+def _cause_of(
+    served: Served, seen: Assessment, yardstick: Yardstick, *, status: Status, mishap: Mishap | None, view: Overlay
+) -> Cause | None:
+    if status == "healthy":
         return None
-    return SENSOR_CAUSES[obscuring.kind] if obscuring else UNKNOWN
+    if mishap and mishap.spoils:
+        evident = mishap.evident_fault
+        return CAUSES[diagnose_duration(evident.duration)] if evident else SENSOR_CAUSES[mishap.trouble.kind]
+    blame = cause_of_class if status == "defect" else cause_by_rules
+    return blame(served, seen, yardstick, view.layout)
 
 
 def _score(seen: Assessment, yardstick: Yardstick) -> float:
@@ -183,7 +196,7 @@ def _summarise(
         leaning = f", though the model leans to {likeness}" if ruling.is_doubtful else ""
         return f"throw of {duration_s:.1f} s is in line with {against}{leaning}", None
     if mishap and mishap.spoils:
-        return mishap.evident_fault or "this throw cannot be judged", None
+        return mishap.evident_fault.sentence if mishap.evident_fault else "this throw cannot be judged", None
     check = yardstick.match.check if _score(seen, yardstick) > _TELLING_SCORE else Check("shape")
     summary, stretch = describe(view, duration_s, check, against)
     if ruling.status == "defect":

@@ -11,6 +11,7 @@ from switchmon.arrays import Floats
 from switchmon.model.assessment import Assessment
 from switchmon.model.founding import Example
 from switchmon.model.limits import Check, Match
+from switchmon.model.plan import Plan
 from switchmon.model.traits import DURATION, profile_from
 from switchmon.monitor.baseline import Baseline
 from switchmon.monitor.fitting import Fit
@@ -39,15 +40,25 @@ class Yardstick(Struct, frozen=True, eq=False):
     is_vouched: bool = False  # a maintainer has called a throw with this label sound
 
     @classmethod
-    def of(cls, source: Literal["fleet", "baseline"], match: Match, phase_edges: list[float]) -> "Yardstick":
+    def of(
+        cls, source: Literal["fleet", "baseline"], match: Match, plans: list[Plan], layout: list[float] | None = None
+    ) -> "Yardstick":
         usual = profile_from(match.expected)
-        expected = Expected(max(usual.duration_s, _SHORTEST_S), usual.windows, phase_edges)
+        expected = Expected(max(usual.duration_s, _SHORTEST_S), usual.windows, plans, layout)
         band = match.leeway * np.maximum(np.abs(usual.windows), _LEAST_BAND_LEVEL * usual.level)
         return cls(source, match, expected, band)
 
 
-def against_fleet(seen: Assessment, tolerance: float = 1.0) -> Yardstick:
-    return Yardstick.of("fleet", seen.match.allowing(tolerance), seen.phase_edges)
+def against_fleet(served: Served, seen: Assessment, tolerance: float = 1.0) -> Yardstick:
+    return Yardstick.of("fleet", seen.match.allowing(tolerance), _fleet_plans(served, seen))
+
+
+def _fleet_plans(served: Served, seen: Assessment) -> list[Plan]:
+    """The likeliest sub-class's plan and the others like it, since a throw's timing sways which is likeliest."""
+    likeliest = seen.plan
+    assert likeliest is not None
+    others = [plan for plan in served.model.plans if plan is not likeliest]
+    return [likeliest, *(plan for plan in others if len(plan.regimes) == len(likeliest.regimes))]
 
 
 def choose_yardstick(
@@ -56,12 +67,15 @@ def choose_yardstick(
     """The switch's baseline where it serves. Else the fleet, and the durations of the switch's few throws so far."""
     if fit:
         match = _with_backstop(served, fit.match, seen.match.allowing(tolerance))
-        yardstick = Yardstick.of("baseline", match, baseline.phase_edges or seen.phase_edges)
+        if timing := baseline.sides[fit.side].timing:
+            yardstick = Yardstick.of("baseline", match, [timing.usual_plan()], layout=timing.plan.edges)
+        else:
+            yardstick = Yardstick.of("baseline", match, _fleet_plans(served, seen))
     else:
-        yardstick = against_fleet(seen, tolerance)
+        yardstick = against_fleet(served, seen, tolerance)
         early = _against_earlier_durations(baseline.pool.examples, seen, tolerance)
         if early and early.score > max(yardstick.match.score, 1):
-            yardstick = Yardstick.of("baseline", early, seen.phase_edges)
+            yardstick = Yardstick.of("baseline", early, yardstick.expected.plans)
     return replace(yardstick, is_vouched=seen.label in baseline.vouched)
 
 

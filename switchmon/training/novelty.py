@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
-from switchmon.model.envelope import Envelope, cover_of, excess
+from switchmon.model.envelope import Envelope, cover_of, excess, stretch_excess, stretch_levels
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, by_trait
 
 _MOST_THROWS = 1500
@@ -16,7 +16,11 @@ _MARGIN = by_trait(duration=2.5, level=2.0, shape=3.5, spikes=3.0, roughness=3.0
 # However alike the training throws are, smaller differences than these are no fault...
 _LEAST = by_trait(duration=0.08, level=0.12, shape=0.04, spikes=0.35, roughness=0.3)
 # ...and however much healthy point machines differ, larger ones are.
-_MOST = by_trait(duration=0.18, level=0.35, shape=np.inf, spikes=np.inf, roughness=np.inf)
+_MOST = by_trait(duration=0.13, level=0.35, shape=np.inf, spikes=np.inf, roughness=np.inf)
+# The same for stretches. Their scatter takes this many throws to measure.
+_STRETCH_MARGIN = 2.0
+_LEAST_STRETCH = 0.12
+_LEAST_THROWS_FOR_STRETCHES = 10
 
 
 def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned: bool) -> Envelope:
@@ -44,7 +48,26 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
             tolerances[part] = np.maximum(tolerances[part], np.quantile(tolerances[part], 0.8))
     elif aligned:
         tolerances = np.minimum(tolerances, _MOST)
-    return Envelope(rounded(traits[chosen]), rounded(tolerances))
+    by_stretch = None
+    if healthy and aligned and len(traits) >= _LEAST_THROWS_FOR_STRETCHES:
+        is_eligible = (outside / tolerances).max(axis=2) + related <= 1
+        by_stretch = rounded(_stretch_tolerances(traits, chosen, is_eligible))
+    return Envelope(rounded(traits[chosen]), rounded(tolerances), by_stretch)
+
+
+def _stretch_tolerances(traits: Floats, chosen: list[int], is_eligible: Mask) -> Floats:
+    """`is_eligible` (throws, exemplars) says which pairs are of different switches, and pass the other tests."""
+    levels = stretch_levels(traits)
+    covered = is_eligible.any(axis=1)
+    gaps = np.abs(stretch_excess(levels[covered, None], levels[chosen]))
+    barred = np.where(is_eligible[covered], 0.0, np.inf)
+    tolerances = np.full(levels.shape[1], _LEAST_STRETCH)
+    if not covered.any():
+        return tolerances
+    nearest = (gaps.max(axis=2) + barred).argmin(axis=1)
+    usual_gaps = np.quantile(gaps[np.arange(len(gaps)), nearest], 0.95, axis=0, method="lower")
+    widened: Floats = np.maximum(tolerances, _STRETCH_MARGIN * usual_gaps)
+    return widened
 
 
 def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:

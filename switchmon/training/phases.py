@@ -1,33 +1,68 @@
-"""Where a healthy throw's phases change, as shares of its duration."""
+"""Learn what the phases of a healthy sub-class are usually like, from where they are found in its throws."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from switchmon.arrays import Floats, spaced
-from switchmon.training.segmentation import segment
+from switchmon.arrays import Floats, median, rounded, spaced
+from switchmon.model.phasing import Phasing, find_phases
+from switchmon.model.pieces import RunningSums
+from switchmon.model.plan import UNMEASURED_LEEWAY, Plan, Regime, normalised
 
-_POINTS = 200
-# Where start, unlock, travel and lock usually end, give or take. This decides only where the curve shows no change.
-_USUAL_ENDS = np.array([[0.03, 0.28, 0.62, 0.8], [0.02, 0.05, 0.06, 0.06]])
-_INDEPENDENT_POINTS = 30  # residuals are correlated, so a throw holds about this much evidence
+_MOST_THROWS = 40
+_ROUNDS = 3
+# A first guess at how long start, unlock, travel, lock and friction last. It stays where the curves show no change.
+_USUAL_SHARES = (0.03, 0.25, 0.34, 0.18, 0.2)
+_GUESS_LEEWAY = 0.5
+# It also takes each phase to be about level, so that edges go to steps sooner than to the flanks of a hump.
+_GUESS_SPREAD = (0.05, 0.05, 0.05)
+# The throws of a few machines scatter less than those of the machines to come.
+_LEAST_LEEWAY = 0.15
+_LEAST_SPREADS = np.array([0.03, 0.01, 0.01])
+# The standard deviation of a normal variable is this many times its median distance from the median.
+_SIGMA_PER_MEDIAN = 1.48
 
 
-def fit_phase_edges(curves: Sequence[Floats], regimes: int, degree: int) -> list[float]:
-    """Cut a sub-class's throws, brought to a common duration, into polynomial regimes.
+def fit_plan(curves: Sequence[Floats], regimes: int) -> Plan:
+    """Find the phases by the plan, and make the plan from the phases, in turns.
 
-    The sub-class's own gates will not do: on a grid long enough for a jam, one of its regimes is the padding.
+    The sub-class's own gates will not do: they are fixed in time, and on a grid that is long enough for a jam, one of
+    its regimes is the padding.
     """
-    running = [curves[i] for i in spaced(len(curves), 200) if len(curves[i]) > 1]
-    even = np.linspace(0, 1, regimes + 1)
-    if not running:
-        return [float(edge) for edge in even]
-    matrix = np.array([np.interp(np.linspace(0, len(c) - 1, _POINTS), np.arange(len(c)), c) for c in running])
-    # Levels differ from throw to throw and phases do not, so take each throw's own level out.
-    matrix /= np.maximum(np.abs(np.median(matrix, axis=1, keepdims=True)), 0.25 * np.abs(matrix).mean() + 1e-30)
-    cuts = np.concatenate([np.arange(20), np.arange(20, _POINTS + 1, 2)])
-    ends, leeway = _USUAL_ENDS if regimes == 5 else (even[1:-1], np.full(regimes - 1, 1 / regimes))
-    penalties = ((cuts / _POINTS - ends[:, None]) / leeway[:, None]) ** 2 * _POINTS / _INDEPENDENT_POINTS
-    spread = matrix.var(axis=0) + 1e-4
-    edges = segment(matrix.mean(axis=0), spread, regimes, degree, 1e-4, cuts, penalties)
-    return [edge / _POINTS for edge in edges.tolist()]
+    plan = _first_guess(regimes)
+    running = [curves[i] for i in spaced(len(curves), _MOST_THROWS) if len(curves[i]) > regimes]
+    for _ in range(_ROUNDS):
+        phasings = [find_phases(curve, [plan], len(curve)) for curve in running]
+        plan = Plan([_regime(running, phasings, phase) or plan.regimes[phase] for phase in range(regimes)])
+    return plan
+
+
+def _first_guess(regimes: int) -> Plan:
+    shares = _USUAL_SHARES if regimes == len(_USUAL_SHARES) else (1 / regimes,) * regimes
+    return Plan([Regime(share, _GUESS_LEEWAY, shape=(1.0, 0.0, 0.0), spread=_GUESS_SPREAD) for share in shares])
+
+
+def _regime(curves: Sequence[Floats], phasings: Sequence[Phasing], phase: int) -> Regime | None:
+    """None if no throw reaches this phase."""
+    shares, shapes = [], []
+    for curve, phasing in zip(curves, phasings, strict=True):
+        start, stop = np.array(phasing.edges[phase : phase + 2])
+        if stop > start:
+            shares.append((stop - start) / len(curve))
+            shapes.append(RunningSums(normalised(curve, len(curve))).fit(start, stop).shapes)
+    if not shares:
+        return None
+    leeway = max(float(_scatter(np.log(shares))), _LEAST_LEEWAY) if len(shares) > 1 else UNMEASURED_LEEWAY
+    shape = median(shapes)
+    spread = np.maximum(_scatter(np.array(shapes)), _LEAST_SPREADS * max(abs(shape[0]), 1.0) ** 2)
+    return Regime(
+        share=round(float(median(shares)), 5),
+        leeway=round(leeway, 4),
+        shape=tuple(rounded(shape).tolist()),
+        spread=tuple(rounded(spread).tolist()),
+    )
+
+
+def _scatter(values: Floats) -> Floats:
+    scatter: Floats = _SIGMA_PER_MEDIAN * median(np.abs(values - median(values)))
+    return scatter

@@ -11,13 +11,8 @@ _EVEN_CUTS = 28
 _STEEP_CUTS = 10
 
 
-def segment(
-    mean: Floats, spread: Floats, regimes: int, degree: int, floor: float, cuts: Ints, penalties: Floats | None = None
-) -> Ints:
-    """The regimes + 1 edges, from among `cuts`, that best fit curves with this mean and variance at each point.
-
-    `penalties` (regimes - 1, cuts) adds a cost to placing each inner edge at each cut.
-    """
+def segment(mean: Floats, spread: Floats, regimes: int, degree: int, floor: float, cuts: Ints) -> Ints:
+    """The regimes + 1 edges, from among `cuts`, that best fit curves with this mean and variance at each point."""
     points = len(mean)
     first, last = np.nonzero(cuts[None, :] - cuts[:, None] >= degree + 2)
     lengths = (cuts[last] - cuts[first]).astype(float)
@@ -27,8 +22,8 @@ def segment(
     cost[first, last] = lengths * (np.log(bounded) + variance / bounded)
 
     best, choices = cost[0], []
-    for edge in range(regimes - 1):
-        totals = (best if penalties is None else best + penalties[edge])[:, None] + cost
+    for _ in range(regimes - 1):
+        totals = best[:, None] + cost
         choices.append(totals.argmin(axis=0))
         best = totals.min(axis=0)
     if not np.isfinite(best[-1]):

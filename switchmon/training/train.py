@@ -22,7 +22,7 @@ from switchmon.training.folds import assign_folds
 from switchmon.training.histories import fit_histories
 from switchmon.training.novelty import find_suspects, fit_envelope
 from switchmon.training.parallel import Progress, one_blas_thread, run_jobs, silent
-from switchmon.training.phases import fit_phase_edges
+from switchmon.training.phases import fit_plan
 from switchmon.training.refinement import balanced_rows, calibrate, fit_refiner
 from switchmon.training.sample import measure_resolution, measure_units, standardise
 from switchmon.training.selection import Selection, select
@@ -198,11 +198,8 @@ def _with_envelopes(
             continue
         rows, members = np.flatnonzero(classes == c), selections[each.label].chosen.members
         counts = each.mixture.regimes if METHODS[model.method].regimes else (5,) * len(each.mixture.regimes)
-        edges = [
-            fit_phase_edges([curves[i] for i in rows[members == k]], count, min(each.mixture.degree, 3))
-            for k, count in enumerate(counts)
-        ]
-        finished.append(replace(each, phase_edges=edges))
+        plans = [fit_plan([curves[i] for i in rows[members == k]], count) for k, count in enumerate(counts)]
+        finished.append(replace(each, plans=plans))
     return replace(model, classes=tuple(finished), normal=envelope(healthy))
 
 

@@ -36,7 +36,7 @@ def test_an_abort_that_a_sample_rate_could_explain_is_still_critical(watts):
     running = [np.trim_zeros(throw.samples) for throw in throws]
     aborts = [each[: round(share * len(each))] for each in running for share in (0.25, 0.4, 0.5)]
     found = verdicts(model, [Throw(np.append(each, 0), 25.0) for each in aborts])
-    assert {(each.severity, each.cause) for each in found} == {("critical", "unknown")}
+    assert {(each.severity, each.cause) for each in found} == {("critical", "abort")}
     assert any("could also be a wrong sample rate" in each.summary for each in found)
 
 

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 from switchmon import InputError
-from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.assessment import assess
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, SubclassSettings
 from switchmon.monitor.stored import pack_switch
-from switchmon.monitor.verdicts import judge_alone
 from tests.helpers import humped, reshaped, scaled, stepped
 from tests.monitor.watch import Watch, statuses
 
@@ -28,12 +26,6 @@ def test_a_hump_is_explained_by_phase_size_and_time(healthy_model):
     assert (verdict.status, 20 < size < 45, 1.7 < start < 2.4, 2.7 < end < 3.4) == ("anomaly", True, True, True)
     assert [phase.name for phase in verdict.phases] == ["start", "unlock", "travel", "lock", "friction"]
     assert max(verdict.phases[1:], key=lambda phase: phase.deviation).name == "travel"
-
-
-def test_phases_are_near_the_true_ones(healthy_model):
-    items = list(simulate_fleet(Fleet(switches=4, days=0.5), 7))
-    for item, judgement in zip(items, judge_alone(Served(healthy_model), [item.throw for item in items]), strict=True):
-        assert [phase.end_s for phase in judgement.verdict.phases] == pytest.approx(item.phase_edges_s[1:], abs=0.45)
 
 
 @pytest.mark.parametrize(

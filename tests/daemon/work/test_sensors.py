@@ -41,7 +41,7 @@ def alarms(letters):
     return [(alert["event"], alert["severity"], alert["cause"]) for alert in only("alerts", letters)]
 
 
-SENSOR_ALARM, MACHINE_ALARM = ("raised", "warning", "sensor"), ("raised", "critical", "unknown")
+SENSOR_ALARM, MACHINE_ALARM = ("raised", "warning", "sensor"), ("raised", "critical", "obstruction")
 
 # A fault must not stay hidden
 
@@ -225,7 +225,7 @@ def test_a_clipped_sensor_still_shows_a_phase_that_rises(box):
     own, sensor = box
     throws = [changed(throw, lambda x: x.clip(max=360)) for throw in sensor.throws(4, "hard_unlock", severity=1.0)]
     assert {(v["cause"], *v["sensor_trouble"]) for v in only("verdicts", own.send(*throws))} == {
-        ("unknown", "clipping")
+        ("obstruction", "clipping")
     }
 
 

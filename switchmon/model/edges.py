@@ -1,0 +1,133 @@
+"""Settle the edges between a throw's phases, once a coarse search has placed them.
+
+Edges are sample numbers, from 0 to the curve's length. Phases that the throw never reaches are empty, at its end.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from switchmon.arrays import Floats
+from switchmon.model.pieces import RunningSums
+
+# Residuals are correlated, so a throw of the usual length counts as at most this many independent samples.
+_INDEPENDENT_SAMPLES = 200
+# Ripple and noise of this share of the level count as a perfect fit, so that little is gained by following them.
+_NOISE = 0.02
+# A change shows if two parabolas cost this much less than one over both phases. Noise alone gains something too, so
+# a noisy curve needs up to the second figure more.
+_CLEAR_CHANGE = 4.0
+_NOISE_GAIN = 18.0
+
+# A gradual step is sought with a filter of this width, as a share of the throw, and up to this many widths away.
+_FILTER_SHARE = 0.025
+_FILTER_REACH = 5
+# The filter ignores this share of a steady slope. Ignoring all of it would make the filter too noisy.
+_SLOPE_IGNORED = 0.7
+# A step is abrupt, and already in its place, if this share of it happens within a third of the filter's width.
+_ABRUPT = 0.7
+
+# Where an edge that does not show is put back, the longest phase makes up the difference, down to this share of it.
+_LEAST_LEFT = 0.5
+
+
+class Misfits:
+    """What it costs to fit one polynomial to a piece of a curve. Each piece has its own variance, as a regime has."""
+
+    def __init__(self, shares: Floats, usual_length: float) -> None:
+        self.sums = RunningSums(shares)
+        self._weight = min(_INDEPENDENT_SAMPLES / usual_length, 1.0) / 2
+
+    def of(self, lengths: Floats, variances: Floats) -> Floats:
+        cost: Floats = self._weight * lengths * np.log1p(variances / _NOISE**2)
+        return cost
+
+
+def sharpened(edges: list[int], misfits: Misfits, reach: int) -> list[int]:
+    """Move each edge to the best sample near it. None passes the half-way point to a neighbour."""
+    reached = np.array(edges[: _phases_reached(edges) + 1])[:, None]
+    before, inner, after = reached[:-2], reached[1:-1], reached[2:]
+    tried = (inner + np.arange(-reach, reach + 1)).clip((before + inner) // 2 + 1, (inner + after) // 2)
+    starts, stops = np.array([tried, tried]), np.array([tried, tried])
+    starts[0], stops[1] = before, after
+    pieces = misfits.sums.fit(starts, stops)
+    best = misfits.of(pieces.lengths, pieces.about_cubic).sum(axis=0).argmin(axis=1)
+    return [0, *tried[np.arange(len(tried)), best].tolist(), *edges[len(reached) - 1 :]]
+
+
+def which_show(edges: list[int], misfits: Misfits) -> list[bool]:
+    """Whether the curve changes at each edge."""
+    reached = np.array(edges[: _phases_reached(edges) + 1])
+    before, inner, after = reached[:-2], reached[1:-1], reached[2:]
+    pieces = misfits.sums.fit(np.array([before, inner, before]), np.array([inner, after, after]))
+    first, second, merged = misfits.of(pieces.lengths, pieces.about_parabola)  # one cubic could pass for a step
+    noise = pieces.about_parabola[:2].min(axis=0)
+    shows = (merged - first - second > _CLEAR_CHANGE + _NOISE_GAIN * noise / (noise + _NOISE**2)).tolist()
+    return [True, *shows, *[False] * (len(edges) - len(reached)), True]
+
+
+def centred(edges: list[int], found: list[bool], shares: Floats, usual_length: float) -> list[int]:
+    """Move each edge at a gradual step to its middle. Polynomials fit best if it is at the step's foot or shoulder."""
+    width, moved = max(round(_FILTER_SHARE * usual_length), 1), list(edges)
+    for index in range(2, len(edges) - 1):  # the end of the inrush is no step
+        if found[index]:
+            moved[index] = _middle_of_step(shares, *moved[index - 1 : index + 2], width=width)
+    return moved
+
+
+def _middle_of_step(shares: Floats, before: int, edge: int, after: int, *, width: int) -> int:
+    first = max(edge - _FILTER_REACH * width, (before + edge) // 2, before + width)
+    last = min(edge + _FILTER_REACH * width, (edge + after) // 2, after - width)
+    if last - first < 2:
+        return edge
+    kernel = _step_filter(width)
+    # The filter must not see the steps at the neighbouring edges.
+    places = np.arange(first - len(kernel) // 2, last + len(kernel) // 2)
+    steps = np.correlate(shares[places.clip(before + width // 2, after - 1 - width // 2)], kernel)
+    best = int(np.abs(steps).argmax())
+    if best in (0, len(steps) - 1):  # the slope changes here, or the step belongs to another edge
+        return edge
+    near = min(max(width // 3, 1), edge - before, after - edge)
+    jump = (shares[edge : edge + near].sum() - shares[edge - near : edge].sum()) / near
+    is_abrupt = jump * steps[best] >= _ABRUPT * steps[best] ** 2
+    return edge if is_abrupt else first + best
+
+
+@lru_cache(maxsize=16)
+def _step_filter(width: int) -> Floats:
+    """Gives the height of a step at its centre: the derivative of a Gaussian, less some of one twice as wide."""
+    times = (np.arange(-_FILTER_REACH * width, _FILTER_REACH * width) + 0.5) / width
+    narrow, wide = (times * np.exp(-np.square(times / sigma) / 2) for sigma in (1, 2))
+    kernel = narrow - _SLOPE_IGNORED * wide * (narrow @ times) / (wide @ times)
+    scaled: Floats = kernel / kernel[times > 0].sum()
+    return scaled
+
+
+def put_back(edges: list[int], found: list[bool], usual_lengths: list[float]) -> list[int]:
+    """Put each edge that does not show at its usual distance from those that do."""
+    reached = _phases_reached(edges)
+    shown = [index for index in range(reached) if found[index]]
+    placed = list(edges)
+    for first, last in pairwise([*shown, reached]):
+        lengths = usual_lengths[first:last]
+        # If the throw ends before its last phase, the phase that it ends in runs on or is cut off.
+        if last < reached or reached == len(usual_lengths):
+            lengths = _filling(lengths, span=edges[last] - edges[first])
+        for index in range(first + 1, last):
+            placed[index] = min(edges[first] + round(sum(lengths[: index - first])), edges[last])
+    return placed
+
+
+def _filling(lengths: list[float], span: int) -> list[float]:
+    """Lengths for neighbouring phases that must fill this span, where the curve does not show which has changed."""
+    longest, surplus = max(lengths), span - sum(lengths)
+    if longest + surplus < _LEAST_LEFT * longest:
+        return [length * span / sum(lengths) for length in lengths]
+    filled = list(lengths)
+    filled[lengths.index(longest)] += surplus
+    return filled
+
+
+def _phases_reached(edges: list[int]) -> int:
+    return edges.index(edges[-1])

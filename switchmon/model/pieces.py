@@ -1,0 +1,58 @@
+"""Fit a cubic to many pieces of one curve at once.
+
+Each fit is a projection on the discrete orthogonal (Gram) polynomials of its piece, so nothing is solved, and a
+piece's coefficients stay the same when it is stretched in time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints
+
+# A cubic follows a lopsided hump, but can also pass for a gradual step. So only this share of its gain counts.
+_CUBIC_SHARE = 0.5
+_TINY = 1e-6  # a piece of one, two or three samples lacks the higher terms
+
+
+class Pieces(NamedTuple):
+    lengths: Floats  # (...) in samples
+    shapes: Floats  # (3, ...) the level, and the signed root mean square of the slope and of the bend
+    about_parabola: Floats  # (...) the variance that those three leave
+    about_cubic: Floats  # (...) the same, less the cubic term's share
+
+
+class RunningSums:
+    """All that the fits need to know of a curve: the sums of y, yt, yt^2, yt^3 and y^2 up to each sample."""
+
+    def __init__(self, curve: Floats) -> None:
+        times = np.arange(len(curve), dtype=float)
+        by_time = curve * times
+        by_square = by_time * times
+        self._sums = np.zeros((5, len(curve) + 1))
+        np.cumsum([curve, by_time, by_square, by_square * times, curve * curve], axis=1, out=self._sums[:, 1:])
+
+    def fit(self, starts: Ints, stops: Ints) -> Pieces:
+        """The pieces curve[start:stop], each of at least one sample. Both arrays have the same shape."""
+        lengths = (stops - starts).astype(float)
+        means = (self._sums.take(stops, axis=1) - self._sums.take(starts, axis=1)) / lengths
+        level, by_time, by_square, by_cube, energy = means
+
+        # Moments about each piece's centre.
+        centres = starts + (lengths - 1) / 2
+        first = by_time - centres * level
+        second = by_square - centres * (by_time + first)
+        third = by_cube - centres * (by_square + centres * first + 2 * second)
+
+        # The mean square of each Gram polynomial follows from that of the one before.
+        squared = lengths * lengths
+        linear = (squared - 1) / 12
+        quadratic = linear * (squared - 4) / 15
+        cubic = quadratic * (squared - 9) * (9 / 140)
+        slope = first / np.sqrt(linear + _TINY)
+        bend = (second - linear * level) / np.sqrt(quadratic + _TINY)
+        twist = third - (0.15 * squared - 0.35) * first
+
+        about_parabola = np.maximum(energy - level * level - slope * slope - bend * bend, 0)
+        about_cubic = np.maximum(about_parabola - _CUBIC_SHARE * twist * twist / (cubic + _TINY), 0)
+        return Pieces(lengths, np.array([level, slope, bend]), about_parabola, about_cubic)
