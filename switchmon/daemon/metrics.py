@@ -21,7 +21,9 @@ from switchmon.daemon.storage.retention import KINDS, used_bytes
 from switchmon.daemon.work.payloads import OPTIONAL_FIELDS
 from switchmon.daemon.work.refusals import REASONS
 from switchmon.model.assessment import Status
+from switchmon.monitor.messages import Forecast
 from switchmon.monitor.switch import Glance
+from switchmon.monitor.timeline import DAY_S
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
@@ -32,6 +34,11 @@ _BY_SWITCH: dict[str, tuple[str, Callable[[Glance], float | None]]] = {
     "muted": ("1 while alarms are muted.", lambda g: g.muted_until is not None),
     "silent": ("1 while the sensor is silent.", lambda g: g.silent),
     "sensor_trouble": ("1 while the sensor has an alarm of its own, silence included.", lambda g: g.has_sensor_alarm),
+}
+_BY_FORECAST: dict[str, tuple[str, Callable[[Forecast], float]]] = {
+    "forecast": ("Time until the drift reaches the set limit, which is not a failure.", lambda f: f.days),
+    "forecast_earliest": ("Start of that forecast's 80% interval.", lambda f: f.earliest_days),
+    "forecast_latest": ("End of that forecast's 80% interval.", lambda f: f.latest_days),
 }
 
 
@@ -107,6 +114,10 @@ class BoardCollector(Collector):
         yield _gauge("switches", "Switches known.", {(): len(glances)})
         for name, (help_text, read) in _BY_SWITCH.items():
             yield _gauge(f"switch_{name}", help_text, {(each.name,): read(each) for each in glances}, "switch")
+        forecasts = {(each.name,): each.forecast for each in glances if each.forecast}
+        for name, (help_text, read_days) in _BY_FORECAST.items():
+            seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}
+            yield _gauge(f"switch_{name}_seconds", help_text, seconds, "switch")
         try:
             database = self._database()
             depth = database.execute("SELECT count(*) FROM outbox").fetchone()[0]

@@ -19,6 +19,8 @@ _NOISE = 0.02
 # a noisy curve needs up to the second figure more.
 _CLEAR_CHANGE = 4.0
 _NOISE_GAIN = 18.0
+# Half of the first figure is enough between two phases whose levels differ by this share of the throw's.
+_DIFFERENT_LEVELS = 0.05
 
 # A gradual step is sought with a filter of this width, as a share of the throw, and up to this many widths away.
 _FILTER_SHARE = 0.025
@@ -63,7 +65,9 @@ def which_show(edges: list[int], misfits: Misfits) -> list[bool]:
     pieces = misfits.sums.fit(np.array([before, inner, before]), np.array([inner, after, after]))
     first, second, merged = misfits.of(pieces.lengths, pieces.about_parabola)  # one cubic could pass for a step
     noise = pieces.about_parabola[:2].min(axis=0)
-    shows = (merged - first - second > _CLEAR_CHANGE + _NOISE_GAIN * noise / (noise + _NOISE**2)).tolist()
+    level_before, level_after, _ = pieces.shapes[0]
+    needed = np.where(np.abs(level_after - level_before) > _DIFFERENT_LEVELS, _CLEAR_CHANGE / 2, _CLEAR_CHANGE)
+    shows = (merged - first - second > needed + _NOISE_GAIN * noise / (noise + _NOISE**2)).tolist()
     return [True, *shows, *[False] * (len(edges) - len(reached)), True]
 
 

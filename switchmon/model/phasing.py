@@ -56,7 +56,7 @@ def find_phases(curve: Floats, plans: Sequence[Plan], usual_length: float) -> Ph
     paths = [_cheapest(unexplained + _unusualness(pieces, plan, usual_length, ends_throw), len(cuts)) for plan in plans]
     best = min(range(len(plans)), key=lambda index: paths[index].cost + plans[index].vagueness)
 
-    edges = sharpened(cuts[paths[best].cuts].tolist(), misfits, reach=math.ceil(len(curve) / _EVEN_CUTS / 2))
+    edges = sharpened(cuts[paths[best].cuts].tolist(), misfits, reach=math.ceil(len(curve) / _EVEN_CUTS))
     found = which_show(edges, misfits)
     edges = centred(edges, found, shares, usual_length)
     usual_lengths = (plans[best].shares[:, 0] * usual_length).tolist()

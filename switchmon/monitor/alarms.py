@@ -10,7 +10,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from switchmon.monitor.causes import SENSOR, UNKNOWN, Cause
-from switchmon.monitor.messages import Alarm, Alert, Event, Reason
+from switchmon.monitor.messages import Alarm, Alert, Event, Forecast, Reason
 from switchmon.monitor.settings import Severity
 
 Channel = Literal["fault", "drift", "sensor", "silent"]
@@ -38,6 +38,7 @@ class Evidence(Struct, frozen=True):
     label: str | None = None  # of a defect
     is_recurring: bool = False
     cause: Cause = UNKNOWN
+    forecast: Forecast | None = None
 
 
 class Alarms(Struct):
@@ -85,13 +86,14 @@ class Alarms(Struct):
             recurring=alarm.recurring,
             cause=alarm.cause if severity else None,
             advice=alarm.advice if severity else None,
+            forecast=evidence.forecast,
         )
         return [alert]
 
-    def reword(self, channel: Channel, evidence: Evidence) -> None:
+    def reword(self, channel: Channel, summary: str, cause: Cause) -> None:
         """Keep an active alarm's words up to date. That is no event."""
         if alarm := self.active.get(channel):
-            alarm.summary, alarm.advice = evidence.summary, evidence.cause.advice
+            alarm.summary, alarm.cause, alarm.advice = summary, cause.name, cause.advice
 
     def recall(self, alert: Alert) -> None:
         """Take up an alert that was sent earlier. Given all in order, this rebuilds the alarms that were lost."""

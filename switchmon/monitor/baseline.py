@@ -12,7 +12,8 @@ from switchmon.model.founding import Example, found_references
 from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
 from switchmon.monitor.comparison import compare_baselines
-from switchmon.monitor.drift import REPAIRED, WORN_OUT, Drift, measure_drift
+from switchmon.monitor.concern import REPAIRED, WORN_OUT
+from switchmon.monitor.drift import Drift, measure_drift
 from switchmon.monitor.fitting import Fit, fit_throw, is_familiar, is_same_machine, likely_sides
 from switchmon.monitor.habits import Sightings, may_be_habit
 from switchmon.monitor.lifecycle import ANCHORED, RULES, TRANSITIONS, Grade, Signal, Stage
@@ -103,7 +104,7 @@ class Baseline(Struct):
             if throw.grade in rules.remembers:
                 self.sides[throw.fit.side].remember(throw.example, throw.fit.match)
             if throw.grade in rules.tracks:
-                self._track(throw, throw.fit, served)
+                self._track(throw, throw.fit, served, settings)
             if throw.grade in (*rules.gathers, *rules.tracks):
                 self.sides[throw.fit.side].time_phases(throw.phasing)
             self.last_side = throw.fit.side
@@ -180,13 +181,13 @@ class Baseline(Struct):
             self.pool.examples += [replace(example, traits=usual + offset) for offset in unpack_shapes(habit)]
         return True
 
-    def _track(self, throw: Experience, fit: Fit, served: Served) -> None:
+    def _track(self, throw: Experience, fit: Fit, served: Served, settings: MonitorSettings) -> None:
         side = self.sides[fit.side]
-        side.track(throw.example, throw.day)
+        side.track(throw.example, throw.day, self.phase_edges)
         if throw.grade == "sound":
             side.measure_scatter(fit.match)
         if int(throw.day) > int(self.drift_day) or self.throws % _DRIFT_EVERY_THROWS == 0:
-            self.drift = measure_drift(self.sides, self.phase_edges, self._phase_names(served))
+            self.drift = measure_drift(self.sides, self.phase_edges, self._phase_names(served), settings)
             self.drift_day = throw.day
 
     def _gather(self, throw: Experience, served: Served, settings: MonitorSettings) -> None:

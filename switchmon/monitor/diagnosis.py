@@ -10,7 +10,7 @@ from switchmon.model.limits import Match
 from switchmon.monitor.causes import CauseName
 from switchmon.monitor.signs import Place, Signs
 
-BY_PLACE: dict[Place, CauseName] = {"unlock": "hard_unlock", "travel": "friction", "lock": "tight_lock"}
+_BY_PLACE: dict[Place, CauseName] = {"unlock": "hard_unlock", "travel": "friction", "lock": "tight_lock"}
 
 # A motor that does not turn draws less than this share of the plateau, for at least this share of a throw.
 _UNLOADED = 0.6
@@ -128,11 +128,15 @@ def _wrong_ending(signs: Signs, _: Match) -> CauseName | None:
     return "detection" if is_wrong else None
 
 
+def _far_lighter(signs: Signs, _: Match) -> CauseName | None:
+    """No fault in the table makes the whole throw lighter, and a coarse sensor then makes it look rougher too."""
+    return "unknown" if signs.level < _UNLOADED else None
+
+
 def _stiff_phase(signs: Signs, match: Match) -> CauseName | None:
     needed = _CLEAR_RISE if match.check.kind in ("spike", "roughness") else _RISE
     place = signs.highest.place
-    is_lighter = signs.deepest_fall > signs.highest.size or max(signs.rises.values()) < -_CLEAR_RISE
-    return BY_PLACE[place] if place and signs.highest.size > needed and not is_lighter else None
+    return _BY_PLACE[place] if place and signs.highest.size > max(needed, signs.deepest_fall) else None
 
 
 def _texture(signs: Signs, match: Match) -> CauseName | None:
@@ -154,6 +158,7 @@ _RULES: tuple[Callable[[Signs, Match], CauseName | None], ...] = (
     _wrong_ending,
     _clear_blip,
     _overload,
+    _far_lighter,
     _stiff_phase,
     _texture,
 )

@@ -1,162 +1,134 @@
-"""Slow change away from the anchor: of each phase's power, and of the duration, the texture and the scatter."""
+"""Slow change away from the anchor: of each phase's power and duration, and of the texture and the scatter."""
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
-from typing import TypeVar
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from switchmon.arrays import Floats, median
-from switchmon.curves.profile import INRUSH_WINDOWS, ZONES
+from switchmon.curves.profile import ZONES
 from switchmon.model.reference import BROAD_TESTS, TEXTURE_TESTS, limits_for
-from switchmon.model.traits import DURATION, LEVEL, profile_from, stretches
-from switchmon.monitor.messages import MeasureDrift, PhaseDrift
-from switchmon.monitor.phases import phase_weights
+from switchmon.model.traits import DURATION, LEVEL
+from switchmon.monitor.concern import CLEARS, Reading, concern_of, power_concern
+from switchmon.monitor.forecast import Outlook, outlook_of
+from switchmon.monitor.gauges import OF_DURATION, Gauges
+from switchmon.monitor.messages import MeasureDrift, PhaseDrift, PhaseDuration
+from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.side import Side
 
-Reading = TypeVar("Reading", PhaseDrift, MeasureDrift)
+_Kind = TypeVar("_Kind", PhaseDrift, MeasureDrift, PhaseDuration)
 
-# Every threshold is a multiple of `monitor.drift_percent`, which is that of a rise in a phase's power.
-# Wear raises the load, so a fall gets more room.
-_FALL_THRESHOLD = 1.5
-# A warm season can hide wear. But it comes more slowly than wear does, and it lightens the whole throw alike. So a
-# rise within a few weeks gets less room, and so does a rise against the rest of the throw.
-_QUICK_THRESHOLD = 0.65
-_RELATIVE_THRESHOLD = 0.7
-_MEASURE_THRESHOLDS: dict[str, float] = {
-    "duration": 0.6,  # it scatters far less than the level does
-    "spikes": 1.5,  # with the default, 15% of the level: well under what one throw is flagged for
-    "roughness": 0.45,  # likewise, and above the flicker of a coarse sensor
-    "scatter": 7.5,  # of the limits, which the scatter has then pushed far beyond their floors
-}
-# Multiples of the threshold. A drift alarm clears at the first, and the baseline stops following at the second.
-# It follows again at the third, so that it does not waver between the two.
-CLEARS, WORN_OUT, REPAIRED = 0.5, 2.0, 1.5
-
-# Wear need not fill a whole phase. Shorter stretches of a sound machine wander by a tenth of the level.
-_QUARTERS = stretches(width=12, stride=2)
-# A stretch that lies mostly beside steep steps counts as this much trusted, so its few good windows decide less.
-_LEAST_TRUST = 0.5
 # A rate over a shorter span than this would be mostly noise.
 _LEAST_RATE_DAYS = 2.0
 
-_MEASURE_SENTENCES: dict[str, str] = {
-    "duration": "the duration has drifted {size:.0f}% {side} this switch's anchored baseline",
-    "spikes": "spikes or dips have grown by {size:.0f}% of the running level since the baseline was anchored",
-    "roughness": "roughness has grown by {size:.0f}% of the running level since the baseline was anchored",
-    "scatter": "throws differ so much from each other that they need limits {size:.0f}% wider than when anchored",
-}
-
 
 class Drift(Struct, frozen=True, dict=True):
-    """Each phase and each other measure, in its worse direction."""
+    """Each phase and each other measure, in its worse direction. Stored by field name: add fields with defaults."""
 
     phases: list[PhaseDrift] = field(default_factory=list)
     measures: list[MeasureDrift] = field(default_factory=list)
+    durations: list[PhaseDuration] = field(default_factory=list)
+    outlook: Outlook = field(default_factory=Outlook)  # of the worst
+
+    @cached_property
+    def worst(self) -> Reading | None:
+        readings: list[Reading] = [*self.phases, *self.measures, *self.durations]
+        return max(readings, key=concern_of, default=None)
 
     @cached_property
     def worst_phase_percent(self) -> float:
-        return max(self.phases, key=_concern).percent if self.phases else 0.0
+        return max(self.phases, key=concern_of).percent if self.phases else 0.0
 
     def share_of(self, drift_percent: float) -> float:
         """The worst drift, as a multiple of its threshold."""
-        return _concern(self._worst) / drift_percent if self._worst else 0.0
-
-    def describe(self) -> str:
-        worst = self._worst
-        assert worst is not None
-        rate = "" if worst.percent_per_day is None else f", changing by {worst.percent_per_day:+.2f}% a day"
-        size, side = abs(worst.percent), "above" if worst.percent >= 0 else "below"
-        if isinstance(worst, MeasureDrift):
-            return _MEASURE_SENTENCES[worst.measure].format(size=size, side=side) + rate
-        if worst.relative_percent > size:
-            return f"{worst.phase} power has risen {worst.relative_percent:.0f}% against the rest of the throw{rate}"
-        return f"{worst.phase} power has drifted {size:.0f}% {side} this switch's anchored baseline{rate}"
-
-    @cached_property
-    def _worst(self) -> PhaseDrift | MeasureDrift | None:
-        readings: list[PhaseDrift | MeasureDrift] = [*self.phases, *self.measures]
-        return max(readings, key=_concern, default=None)
+        return concern_of(self.worst) / drift_percent if self.worst else 0.0
 
 
-def measure_drift(sides: Sequence[Side], phase_edges: Sequence[float], names: Sequence[str]) -> Drift:
-    phases = [_phase_drifts(side, tuple(phase_edges), names) for side in sides]
-    measures = [_measure_drifts(side) for side in sides]
-    return Drift(worst_of_each(phases), worst_of_each(measures))
+class _Source(NamedTuple):
+    """A reading, and where its history is kept."""
+
+    reading: Reading
+    side: Side
+    gauge: int
 
 
-def worst_of_each(by_side: Sequence[Sequence[Reading]]) -> list[Reading]:
+def measure_drift(
+    sides: Sequence[Side], phase_edges: Sequence[float], names: Sequence[str], settings: MonitorSettings
+) -> Drift:
+    phases, measures, durations, sources = [], [], [], []
+    for side in sides:
+        by_gauge = _phase_drifts(side, Gauges(side.anchor, tuple(phase_edges)), names)
+        phases.append([reading for _, reading in by_gauge])
+        measures.append(_measure_drifts(side))
+        durations.append(_phase_durations(side, names))
+        of_duration: list[Reading] = [measures[-1][0], *durations[-1]]
+        sources += [_Source(reading, side, gauge) for gauge, reading in by_gauge]
+        sources += [_Source(reading, side, OF_DURATION) for reading in of_duration]
+
+    drift = Drift(worst_of_each(phases), worst_of_each(measures), worst_of_each(list(filter(None, durations))))
+    worst = next((source for source in sources if source.reading is drift.worst), None)
+    if worst is None or drift.share_of(settings.drift_percent) <= CLEARS:
+        return drift
+    now = Gauges(worst.side.anchor, tuple(phase_edges)).read(worst.side.drift())
+    return replace(drift, outlook=outlook_of(worst.side.trail, worst.gauge, now, settings.limit_percent))
+
+
+def worst_of_each(by_side: Sequence[Sequence[_Kind]]) -> list[_Kind]:
     """Each phase or measure in its worse direction."""
-    return [max(either, key=_concern) for either in zip(*by_side, strict=False)]
+    return [max(either, key=concern_of) for either in zip(*by_side, strict=False)]
 
 
-def _concern(drift: PhaseDrift | MeasureDrift) -> float:
-    """The figure to hold against `monitor.drift_percent`."""
-    if isinstance(drift, MeasureDrift):
-        return abs(drift.percent) / _MEASURE_THRESHOLDS[drift.measure]
-    return _power_concern(drift.percent, drift.recent_percent, drift.relative_percent)
+def _phase_drifts(side: Side, gauges: Gauges, names: Sequence[str]) -> list[tuple[int, PhaseDrift]]:
+    """For each phase, the worst of its own gauge and those of the quarters that lie mostly in it."""
+    now, lately, long_ago = (gauges.read(drift).tolist() for drift in (side.drift(), *side.trends))
+    overall = gauges.overall(side.drift()).tolist()
 
+    def concern(gauge: int) -> float:
+        return power_concern(now[gauge], now[gauge] - long_ago[gauge], now[gauge] - overall[gauge])
 
-def _power_concern(percent: float, recent_percent: float, relative_percent: float) -> float:
-    # The quick rise must also lead above the anchor: coming back from a light spell is no wear.
-    quick = min(percent, recent_percent)
-    return max(percent, -percent / _FALL_THRESHOLD, quick / _QUICK_THRESHOLD, relative_percent / _RELATIVE_THRESHOLD)
-
-
-def _phase_drifts(side: Side, edges: tuple[float, ...], names: Sequence[str]) -> list[PhaseDrift]:
-    """For each phase, its drift or that of the worst quarter of the throw which lies mostly in it."""
-    rows, rows_of_phase = _rows(edges)
-    now, lately, long_ago = (_percent_by_row(side, drift, rows) for drift in (side.drift(), *side.trends))
-    # A row beside steep steps counts less, and so must the overall drift that is taken from it.
-    counted = np.minimum(rows @ side.anchor.trust / _LEAST_TRUST, 1).tolist()
-    overall = float(median(_percent_by_window(side, side.drift())[INRUSH_WINDOWS:]))
-
-    def relative(row: int) -> float:
-        return now[row] - overall * float(counted[row])
-
-    def concern(row: int) -> float:
-        return _power_concern(now[row], now[row] - long_ago[row], relative(row))
-
-    def reading(phase: int) -> PhaseDrift:
-        row = max(rows_of_phase[phase], key=concern)
-        return PhaseDrift(
+    def worst_of(phase: int) -> tuple[int, PhaseDrift]:
+        gauge = max(gauges.of_phase[phase], key=concern)
+        return gauge, PhaseDrift(
             phase=names[phase],
-            percent=round(now[row], 1),
-            recent_percent=round(now[row] - long_ago[row], 1),
-            percent_per_day=_rate(side, now[row] - lately[row]),
-            relative_percent=round(relative(row), 1),
+            percent=round(now[gauge], 1),
+            recent_percent=round(now[gauge] - long_ago[gauge], 1),
+            percent_per_day=_rate(side, now[gauge] - lately[gauge]),
+            relative_percent=round(now[gauge] - overall[gauge], 1),
         )
 
     first = 1 if len(names) > 1 else 0  # the first phase is the inrush, whose height says little
-    return [reading(phase) for phase in range(first, len(names))]
+    return [worst_of(phase) for phase in range(first, len(names))]
 
 
-@lru_cache(maxsize=64)
-def _rows(edges: tuple[float, ...]) -> tuple[Floats, list[list[int]]]:
-    """Rows that average each phase and each quarter of the throw, and which of them belong to each phase."""
-    phases = phase_weights(edges)
-    overlaps = _QUARTERS @ (phases > 0).T
-    owners = np.concatenate([np.arange(len(phases)), overlaps.argmax(axis=1)])
-    rows_of_phase = [np.flatnonzero(owners == phase).tolist() for phase in range(len(phases))]
-    return np.concatenate([phases, _QUARTERS]), rows_of_phase
+def _phase_durations(side: Side, names: Sequence[str]) -> list[PhaseDuration]:
+    timing = side.timing
+    if timing is None or len(timing.anchor) != len(names) + 1:
+        return []
+    anchored_s = math.exp(side.anchor.usual[DURATION])
+    present_s = anchored_s * math.exp(side.drift()[DURATION])
+    befores, nows = (np.diff(timing.anchor) * anchored_s).tolist(), (np.diff(timing.recent) * present_s).tolist()
 
+    def reading(phase: int) -> PhaseDuration:
+        if not timing.is_measured(phase):
+            return PhaseDuration(names[phase], round(nows[phase], 2), longer_s=None)
+        longer_s = nows[phase] - befores[phase]
+        delay_s = max(min(longer_s, present_s - anchored_s), 0)
+        return PhaseDuration(
+            phase=names[phase],
+            duration_s=round(nows[phase], 2),
+            longer_s=round(longer_s, 2),
+            delay_percent=round(100 * delay_s / anchored_s, 1),
+        )
 
-def _percent_by_window(side: Side, drift: Floats) -> Floats:
-    before, after = profile_from(side.anchor.usual), profile_from(side.anchor.usual + drift)
-    percent: Floats = 100 * (after.windows - before.windows) / (side.anchor.scale * before.level)
-    return percent
-
-
-def _percent_by_row(side: Side, drift: Floats, rows: Floats) -> list[float]:
-    weights = rows * side.anchor.trust
-    means = weights @ _percent_by_window(side, drift) / np.maximum(weights.sum(axis=1), _LEAST_TRUST)
-    percent: list[float] = means.tolist()
-    return percent
+    return [reading(phase) for phase in range(len(names))]
 
 
 def _measure_drifts(side: Side) -> list[MeasureDrift]:
+    """The duration comes first."""
     now, lately = _percent_by_measure(side, side.drift()), _percent_by_measure(side, side.trends[0])
     drifts = [MeasureDrift(name, round(now[name], 1), _rate(side, now[name] - lately[name])) for name in now]
     return [*drifts, MeasureDrift("scatter", round(_limits_percent(side), 1), percent_per_day=None)]

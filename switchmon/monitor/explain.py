@@ -13,6 +13,8 @@ from switchmon.monitor.phases import Overlay
 _JAM_SHARE = 0.2
 # From here on the percentage would mostly show how low the expected end step is.
 _FAR_ABOVE_SHARE = 2.0
+# One phase holds a throw's delay if its own differs from that by less than this share.
+_SAME_DELAY = 0.2
 # A stretch that covers this much of the throw is the whole throw.
 _THROUGHOUT = 0.8
 # A stretch's strength is its sum over its length to this power. With 0.5 it would take in its faint flanks.
@@ -51,10 +53,20 @@ def _describe_duration(view: Overlay, duration_s: float, against: str) -> tuple[
         return sentence, Stretch(duration_s, usual_s, share=-1.0)
     sentence = f"throw ran for {duration_s:.1f} s, where {against} takes {usual_s:.1f} s"
     stretch = _furthest(view)
-    if stretch.share < _JAM_SHARE:
-        return sentence, Stretch(usual_s, duration_s, share=1.0)
+    if stretch.share < _JAM_SHARE or max(phase.deviation for phase in view.phases[1:] or view.phases) < _JAM_SHARE / 2:
+        return sentence + _longer_phase(view, duration_s - usual_s), Stretch(usual_s, duration_s, share=1.0)
     size = _side(stretch.share) if stretch.share < _FAR_ABOVE_SHARE else "far above"
     return f"{sentence}, with power {size} it from {stretch.start_s:.1f} s", stretch._replace(end_s=duration_s)
+
+
+def _longer_phase(view: Overlay, delay_s: float) -> str:
+    """Names the phase that holds the delay, if one does and the curve shows both its ends."""
+    usual_s = np.diff(view.phasing.plan.edges) * view.expected.duration_s
+    for index, phase in enumerate(view.phases):
+        longer_s = phase.end_s - phase.start_s - usual_s[index]
+        if all(view.phasing.found[index : index + 2]) and abs(longer_s - delay_s) < _SAME_DELAY * delay_s:
+            return f", and {phase.name} took {longer_s:.1f} s longer"
+    return ""
 
 
 def _describe_texture(view: Overlay, duration_s: float, check: Check, against: str) -> tuple[str, Stretch]:

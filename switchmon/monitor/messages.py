@@ -61,6 +61,16 @@ class Verdict(Message, tag="verdict"):
     instance: str | None = None
 
 
+class Forecast(Struct):
+    """Days until the drift reaches `limit_percent`, with an 80% interval. It is a set limit, and not a failure."""
+
+    days: float
+    earliest_days: float
+    latest_days: float
+    limit_percent: float
+    accelerating: bool = False
+
+
 class Alert(Message, tag="alert"):
     """One for each change of an alarm. `alarm` is the id of the alert that raised it."""
 
@@ -76,6 +86,7 @@ class Alert(Message, tag="alert"):
     recurring: bool = False
     cause: str | None = None
     advice: str | None = None
+    forecast: Forecast | None = None
     instance: str | None = None
 
 
@@ -108,6 +119,7 @@ class PhaseDuration(Struct):
     phase: str
     duration_s: float
     longer_s: float | None  # null where the curves do not show both ends of the phase
+    delay_percent: float = 0.0  # how much of that makes the whole throw longer, as a share of the throw
 
 
 class MeasureDrift(Struct):
@@ -143,6 +155,7 @@ class State(Message, tag="state"):
     stage: str | None = None  # of the baseline's life cycle, which may get further ones
     other_drift: list[MeasureDrift] = []
     phase_durations: list[PhaseDuration] = []
+    forecast: Forecast | None = None
     instance: str | None = None
 
 

@@ -201,7 +201,8 @@ def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
     """Drift counts in whole percent, or the state would go out with every throw."""
     baseline = switch.baseline
     drifts = [round(each.percent) for each in baseline.drift.measures if each.measure == "duration"]
-    sensor_alarm = switch.alarms.active.get("sensor")
+    sensor_alarm, drift_alarm = switch.alarms.active.get("sensor"), switch.alarms.active.get("drift")
     of_sensor = (sensor_alarm and sensor_alarm.advice, switch.sensor.refusals)
+    of_drift = (drift_alarm and drift_alarm.summary, switch.forecast, bool(baseline.drift.durations))
     of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts)
-    return switch.status, switch.mute.until, of_sensor, of_baseline
+    return switch.status, switch.describe(), switch.mute.until, of_sensor, of_drift, of_baseline

@@ -1,6 +1,7 @@
 """One direction of one switch: its anchor, and all that has been learnt about it since."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct, field
@@ -12,9 +13,11 @@ from switchmon.model.limits import Limits, Match
 from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, limits_for, pack_shapes, shape_alone, unpack_shapes
 from switchmon.model.traits import DURATION, LEVEL, TEXTURE, TRAITS, by_trait
+from switchmon.monitor.gauges import Gauges
 from switchmon.monitor.matching import SoundShapes
 from switchmon.monitor.temperature import TemperatureResponse
 from switchmon.monitor.timing import Timing
+from switchmon.monitor.trail import Trail
 
 # A broad stretch that rises this much is no longer routine work: two thirds of what a 30% hump does to it.
 CLEAR_RISE = 0.17
@@ -31,6 +34,7 @@ _SCATTER_THROWS = 200
 _RECENT_SHAPES = 64
 # A throw that is this near to the sound shapes adds nothing to them, and would only push a rare one out.
 _NOTHING_NEW_SCORE = 0.3
+_LEAST_HABIT = 0.1  # a shape that departs less from the usual throw is scatter
 _HABIT_SHAPES = 24  # of three habits
 _MOST_TAUGHT = 16
 # A taught shape stands twice among the shapes, so that it decides the median of three neighbours.
@@ -64,6 +68,7 @@ class Side(Struct):
     taught: dict[str, Ints] = field(default_factory=dict)  # packed shapes, by the id of the throw
     frozen: Frozen | None = None
     timing: Timing | None = None
+    trail: Trail = field(default_factory=Trail)
 
     @classmethod
     def anchored_at(cls, anchor: Reference, day: float) -> "Side":
@@ -125,7 +130,7 @@ class Side(Struct):
 
     # Learning
 
-    def track(self, example: Example, day: float) -> None:
+    def track(self, example: Example, day: float, phase_edges: Sequence[float]) -> None:
         """Move the measured drift. The throw's habit is taken out first, so a habit that grows commoner is no drift."""
         elapsed_days = day - self.day
         step = min(max(1 / _FOLLOWED_THROWS, elapsed_days / _FOLLOWED_DAYS), _LARGEST_STEP)
@@ -133,6 +138,9 @@ class Side(Struct):
         offset = example.traits - self._as_anchored(example.temperature_c) - drift
         habit = self.anchor.nearest(offset, self._shapes_with())
         habit[TEXTURE] = 0  # shapes are not chosen by it, so theirs is chance
+        # Any shape explains a little of a sudden step, which would then look like steady wear.
+        is_habit = max(self.anchor.rise_of(habit), self.anchor.rise_of(-habit)) > _LEAST_HABIT
+        self.trail.add(day, Gauges(self.anchor, tuple(phase_edges)).read(drift + offset - habit * is_habit))
         # The way back to the anchor is not limited, so that a repair soon shows.
         lowest, highest = np.minimum(-_LARGEST_SURPRISE, -drift), np.maximum(_LARGEST_SURPRISE, -drift)
         surprise = np.minimum(np.maximum(offset - habit, lowest), highest)

@@ -12,7 +12,7 @@ from switchmon.monitor.upgrade import upgrade_switch
 
 # The first byte. Version 1 has none, and starts with a MessagePack map, which this can never be.
 _VERSION = b"\x02"
-_STORED_TYPES = ("<f4", "|i1")
+_STORED_TYPES = ("<f4", "<f2", "|i1")
 
 
 def pack_switch(switch: Switch) -> bytes:

@@ -1,5 +1,6 @@
 """All that is remembered about one switch, and how its parts raise and clear its alarms."""
 
+import re
 from typing import NamedTuple
 
 from msgspec import Struct, field
@@ -10,9 +11,10 @@ from switchmon.model.assessment import Status
 from switchmon.monitor.alarms import Alarms, Evidence
 from switchmon.monitor.baseline import Baseline
 from switchmon.monitor.causes import SENSOR_CAUSES, Trouble
-from switchmon.monitor.drift import CLEARS
+from switchmon.monitor.concern import CLEARS
+from switchmon.monitor.drift_words import cause_of_drift, describe_drift
 from switchmon.monitor.faults import Fault, FaultWatch
-from switchmon.monitor.messages import Alert, Condition, Reason, State, Verdict
+from switchmon.monitor.messages import Alert, Condition, Forecast, Reason, State, Verdict
 from switchmon.monitor.mute import Mute
 from switchmon.monitor.sensor import SensorWatch
 from switchmon.monitor.settings import MonitorSettings
@@ -24,6 +26,8 @@ _REMEMBERED_COMMANDS = 16
 _LATE_SEQ = 100
 # Silence is given in hours from two hours on.
 _HOURS_FROM_S = 7200
+# The state is not sent again for each healthy throw, so its sentence leaves out what changes with every one.
+_HEALTHY_OPENING = re.compile(r"^throw of [\d.]+ s")
 
 
 class Glance(NamedTuple):
@@ -35,6 +39,7 @@ class Glance(NamedTuple):
     status: Status | None
     score: float
     drift_percent: float
+    forecast: Forecast | None
     throws: int
     last_throw_wall: float | None
     heard_steady: float
@@ -54,9 +59,10 @@ class Switch(Struct):
     heard_steady: float
     throws: int = 0
     last_throw_wall: float | None = None
-    status: Status | None = None  # these three are of the newest throw
+    status: Status | None = None  # these four are of the newest throw
     summary: str = "no throw seen yet"
     score: float = 0.0
+    cause: str | None = None
     seq: int | None = None
     timeline: Timeline = field(default_factory=Timeline)
     baseline: Baseline = field(default_factory=Baseline)
@@ -70,16 +76,31 @@ class Switch(Struct):
     def drift_percent(self) -> float:
         return self.baseline.drift.worst_phase_percent
 
+    @property
+    def forecast(self) -> Forecast | None:
+        return self.baseline.drift.outlook.forecast if "drift" in self.alarms.active else None
+
+    def describe(self) -> str:
+        """The present. A fault alarm keeps the words of the throw that raised it, and any other is kept up to date."""
+        latest = _HEALTHY_OPENING.sub("the latest throw", self.summary)
+        worst = next(iter(self.alarms.worst_first()), None)
+        if worst is None:
+            return self.sensor.describe_refusals() or latest
+        if worst is not self.alarms.active.get("fault") or worst.summary.endswith(self.summary):
+            return worst.summary
+        is_same_fault = self.status != "healthy" and self.cause == worst.cause
+        return latest if is_same_fault else f"{latest}; the alarm stands for an earlier one: {worst.summary}"
+
     def glance(self) -> Glance:
         alarms = self.alarms.worst_first()
-        latest = self.sensor.describe_refusals() or self.summary
         return Glance(
             name=self.name,
             condition=alarms[0].severity if alarms else "ok",
-            summary=alarms[0].summary if alarms else latest,
+            summary=self.describe(),
             status=self.status,
             score=self.score,
             drift_percent=self.drift_percent,
+            forecast=self.forecast,
             throws=self.throws,
             last_throw_wall=self.last_throw_wall,
             heard_steady=self.heard_steady,
@@ -108,6 +129,8 @@ class Switch(Struct):
             last_command=self.commands[-1] if self.commands else None,
             stage=self.baseline.stage,
             other_drift=self.baseline.drift.measures,
+            phase_durations=self.baseline.drift.durations,
+            forecast=self.forecast,
         )
 
     # Throws
@@ -117,6 +140,7 @@ class Switch(Struct):
         self.last_throw_wall = now.wall
         if not is_late:
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
+            self.cause = verdict.cause
 
     def count_missed(self, seq: int | None) -> int:
         """How many throws the sensor's `seq` has skipped."""
@@ -148,14 +172,27 @@ class Switch(Struct):
     def review_drift(self, time: str, curve_id: str, settings: MonitorSettings) -> list[Alert]:
         drift = self.baseline.drift
         share = drift.share_of(settings.drift_percent)
-        if share >= 1:
-            return self.alarms.signal(
-                "drift", "warning", Evidence(self.name, time, "drift", drift.describe(), curve_id)
-            )
         if share <= CLEARS:
             summary = "the throws are back near this switch's anchored baseline"
             return self.alarms.signal("drift", "recovered", Evidence(self.name, time, "drift", summary, curve_id))
-        return []
+        if share < 1 or "drift" in self.alarms.active:
+            self.reword_drift()
+            return []
+        evidence = Evidence(
+            switch=self.name,
+            time=time,
+            reason="drift",
+            summary=describe_drift(drift),
+            curve_id=curve_id,
+            cause=cause_of_drift(drift),
+            forecast=drift.outlook.forecast,
+        )
+        return self.alarms.signal("drift", "warning", evidence)
+
+    def reword_drift(self) -> None:
+        drift = self.baseline.drift
+        if "drift" in self.alarms.active and drift.worst:
+            self.alarms.reword("drift", describe_drift(drift), cause_of_drift(drift))
 
     # The sensor
 
@@ -163,7 +200,7 @@ class Switch(Struct):
         self.sensor.note_trouble()
         cause = SENSOR_CAUSES[trouble.kind]
         evidence = Evidence(self.name, time, "anomaly", trouble.sentence, curve_id, cause=cause)
-        self.alarms.reword("sensor", evidence)
+        self.alarms.reword("sensor", evidence.summary, cause)
         return self.alarms.signal("sensor", "warning", evidence)
 
     def note_clear_signal(self, time: str, curve_id: str) -> list[Alert]:
@@ -174,7 +211,8 @@ class Switch(Struct):
 
     def note_refusal(self, reason: str, detail: str, now: Moment) -> None:
         self.sensor.note_refusal(f"{reason}: {detail}", now.steady, has_gap=reason == "gap")
-        self.alarms.reword("silent", self._silence(now))
+        silence = self._silence(now)
+        self.alarms.reword("silent", silence.summary, silence.cause)
 
     # The passing of time
 
@@ -201,7 +239,7 @@ class Switch(Struct):
             return replace(self._evidence("silent", refusals, now), cause=SENSOR_CAUSES["refused"])
         quiet_s = now.steady - self.heard_steady
         spell = f"{quiet_s / 3600:.0f} h" if quiet_s >= _HOURS_FROM_S else f"{quiet_s:.0f} s"
-        evidence = self._evidence("silent", f"nothing heard from the sensor for {spell}", now)
+        evidence = self._evidence("silent", f"nothing heard from the sensor for {spell} or more", now)
         return replace(evidence, cause=SENSOR_CAUSES["silent"])
 
     def end_pauses(self, now: Moment, thrown: float | None = None) -> list[Alert]:

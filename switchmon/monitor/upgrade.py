@@ -99,7 +99,7 @@ def upgrade_switch(stored: bytes) -> Switch:
     old = _DECODER.decode(stored)
     # The ids of the earlier faulty throws were not kept, so no label can excuse them.
     latest = ["" if bit == "1" else None for bit in f"{old.recent:b}"]
-    return Switch(
+    switch = Switch(
         name=old.name,
         heard_steady=old.heard_steady,
         throws=old.throws,
@@ -115,6 +115,8 @@ def upgrade_switch(stored: bytes) -> Switch:
         mute=Mute(command=Pause(old.muted_until.wall, old.muted_until) if old.muted_until else None),
         commands=old.commands,
     )
+    switch.reword_drift()
+    return switch
 
 
 def _timeline(old: _Switch) -> Timeline:

@@ -9,7 +9,7 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw
-from switchmon.monitor.messages import Verdict
+from switchmon.monitor.messages import Phase, Verdict
 from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.pages.markup import Html, badge, join, short_time, table, tag
 
@@ -107,17 +107,28 @@ def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
 def throw_details(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     facts = [short_time(verdict.time) if verdict.time else None, verdict.direction and f"direction {verdict.direction}"]
     facts += [f"best class {verdict.label}", throw.label and f"labelled {throw.label}", f"id {verdict.id}"]
-    rows = (
-        (p.name, f"{p.start_s:.2f} to {p.end_s:.2f}", f"{p.level:.4g}", f"{p.deviation:+.0%}") for p in verdict.phases
-    )
     return join(
         [
             tag("p", badge(verdict.status), " ", verdict.summary),
+            advice(verdict.cause, verdict.advice),
             tag("p", " · ".join(filter(None, facts)), class_="soft"),
             throw_chart(throw, verdict, picture),
-            table(("Phase", "Seconds", "Level", "Deviation"), rows),
+            table(("Phase", "Seconds", "Level", "Deviation"), map(_phase_row, verdict.phases)),
         ]
     )
+
+
+def _phase_row(phase: Phase) -> tuple[str, str, str, str]:
+    if phase.end_s == phase.start_s:
+        return phase.name, "not reached", "", ""
+    seconds = f"{phase.start_s:.2f}{'' if phase.start_found else ' (assumed)'} to {phase.end_s:.2f}"
+    return phase.name, seconds, f"{phase.level:.4g}", f"{phase.deviation:+.0%}"
+
+
+def advice(cause: str | None, what_to_do: str | None) -> Html | None:
+    if cause is None:
+        return None
+    return tag("p", tag("strong", f"Likely cause: {cause.replace('_', ' ')}."), " ", what_to_do)
 
 
 def trend_charts(points: Sequence[TrendPoint]) -> Html:

@@ -8,7 +8,7 @@ from switchmon.curves.throw import Throw, format_epoch
 from switchmon.monitor.messages import Alert, MeasureDrift, PhaseDrift, State, Verdict
 from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.switch import Glance
-from switchmon.pages.charts import throw_details, trend_charts
+from switchmon.pages.charts import advice, throw_details, trend_charts
 from switchmon.pages.markup import Html, badge, document, join, section, short_time, table, tag
 
 _SWITCHES_PER_PAGE = 100
@@ -81,7 +81,7 @@ def switch_page(
     latest: bool,
 ) -> str:
     name = state.switch
-    parts = [
+    parts: list[Html | None] = [
         tag(
             "nav",
             tag("a", f"← All switches at {instance}", href="./"),
@@ -97,8 +97,7 @@ def switch_page(
         notes += ["recurring"] * alarm.recurring + ["acknowledged"] * alarm.acknowledged
         since = f" ({', '.join(notes)})"
         parts.append(tag("p", badge(alarm.severity), " ", alarm.summary, tag("span", since, class_="soft")))
-        if alarm.advice:
-            parts.append(tag("p", alarm.advice, class_="soft"))
+        parts.append(advice(alarm.cause, alarm.advice))
     if state.muted_until:
         parts.append(tag("p", f"Muted until {short_time(state.muted_until)}."))
     if state.stage in _STAGE_NOTES:
@@ -129,6 +128,9 @@ def drift_table(state: State) -> Html | None:
 
     rows = [row(f"{each.phase} power", each) for each in state.drift]
     rows += [row(each.measure, each) for each in state.other_drift]
+    for each in state.phase_durations:
+        if each.longer_s is not None:
+            rows.append((f"{each.phase} duration, now {each.duration_s:.1f} s", f"{each.longer_s:+.2f} s", ""))
     return table(("", "Drift", "A day"), rows) if rows else None
 
 

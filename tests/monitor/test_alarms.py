@@ -198,7 +198,7 @@ def test_the_worst_alarm_speaks_for_the_switch_and_silence_is_raised_once(health
         ("anomaly", "critical"),
         ("silent", "warning"),
     ]
-    assert (watch.state().condition, watch.alerts[1].summary[-8:]) == ("critical", "for 48 h")
+    assert (watch.state().condition, watch.alerts[1].summary[-16:]) == ("critical", "for 48 h or more")
     assert not watch.monitor.is_due(watch.switch.glance(), watch.now)
 
 

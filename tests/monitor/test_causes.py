@@ -94,7 +94,7 @@ def stretched_travel(throw):
         (idling, "no_start"),
         (stretched_travel, "slow"),
         (lambda t: scaled(t, duration=1.3), "slow"),
-        (lambda t: scaled(t, level=1.7), "overload"),
+        (lambda t: scaled(t, level=2.2), "overload"),
         (lambda t: humped(t, 0.5), "friction"),
         (lambda t: stepped(t, -0.6, 0.47, 0.012), "bad_contact"),
         (lambda t: scaled(t, duration=0.75), "unknown"),

@@ -71,10 +71,8 @@ def test_a_repaired_machine_is_healthy_at_once_and_jams_do_not_move_the_drift(he
 def test_wear_in_any_phase_is_named(healthy_model, phase):
     watch = wearing(healthy_model)
     assert wear_for(watch, 50, wear_in=phase)[2] < 0.15
-    assert re.fullmatch(
-        rf"{phase} power has (drifted|risen) \d+% (above this|against the rest).*, changing by \+0\.\d\d% a day",
-        watch.alerts[0].summary,
-    )
+    assert re.match(rf"{phase} power has drifted \d+% above .*, changing by \+0\.\d\d% a day", watch.alerts[0].summary)
+    assert watch.alerts[0].cause == {"unlock": "hard_unlock", "lock": "tight_lock", "friction": "detection"}[phase]
 
 
 def test_a_creeping_duration_is_reported_and_then_flagged(healthy_model):
@@ -138,7 +136,9 @@ def test_a_quick_rise_gets_less_room_than_a_slow_one(healthy_model, days, alerts
 def test_a_warm_season_does_not_hide_wear_in_one_phase(healthy_model):
     watch = wearing(healthy_model)
     watch.feed(*(watch.sensor.throw(wear=0.12 * share, load=-0.1 * share) for share in np.linspace(0, 1, 300)))
-    assert re.match(r"travel power has risen [78]% against the rest of the throw", watch.alerts[0].summary)
+    assert re.match(
+        r"travel power has drifted .* and has risen [78]% against the rest of the throw", watch.alerts[0].summary
+    )
 
 
 def test_a_drift_alarm_clears_only_at_half_its_threshold_or_with_a_reset(healthy_model):

@@ -123,7 +123,7 @@ def test_a_muted_switch_is_not_called_silent(healthy_model):
     watch.obey("mute", duration_s=5 * 86_400), watch.wait(4 * 86_400)
     assert watch.monitor.tick(watch.switch, watch.now) == []
     watch.wait(86_400)
-    assert watch.alerts[0].summary == "nothing heard from the sensor for 120 h"
+    assert watch.alerts[0].summary == "nothing heard from the sensor for 120 h or more"
 
 
 PARIS = Window(start="22:30", end="02:30", timezone="Europe/Paris", days=["sat"], switches=["W1*"])

@@ -11,7 +11,10 @@ from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, TR
 from switchmon.monitor.drift import measure_drift
 from switchmon.monitor.fitting import fit_throw, is_same_machine, likely_sides
 from switchmon.monitor.habits import may_be_habit
+from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.side import Side
+
+EDGES = [0, 0.03, 0.28, 0.64, 0.8, 1]
 
 USUAL = traits_of(Profile(6.0, 300.0, np.full(WINDOWS, 300, np.float32), np.full(2 * ZONES, 0.02, np.float32)))
 
@@ -111,7 +114,7 @@ def test_sound_throws_widen_the_shapes_up_to_a_bound():
 @pytest.mark.parametrize(("days", "step"), [(0.01, 1 / 40), (0.2, 0.05), (9, 0.1)])
 def test_one_stray_throw_moves_the_drift_little(where, most, days, step):
     own = side()
-    own.track(throw(offset(where, 3.0)), day=days)
+    own.track(throw(offset(where, 3.0)), day=days, phase_edges=EDGES)
     assert own.drift() == pytest.approx(offset(where, step * most), abs=1e-6)
 
 
@@ -126,8 +129,8 @@ def test_a_lesson_leaves_out_a_level_that_was_chance():
 def test_steady_wear_is_measured_with_its_rate_and_its_recent_part():
     own = side()
     for day in np.arange(1, 801) / 8:
-        own.track(throw(block(0.002 * day, first=14, width=16)), day)
-    drift = measure_drift([own, side()], [0, 0.03, 0.28, 0.64, 0.8, 1], list("sutlf"))
+        own.track(throw(block(0.002 * day, first=14, width=16)), day, EDGES)
+    drift = measure_drift([own, side()], EDGES, list("sutlf"), MonitorSettings())
     assert [each.phase for each in drift.phases] == list("utlf")
     travel = drift.phases[1]
     assert (travel.percent, travel.relative_percent) == pytest.approx((19.2, 19.2), abs=0.1)  # four days behind

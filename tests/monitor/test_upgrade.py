@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from unittest.mock import ANY
 
 import msgspec
 import pytest
@@ -33,7 +34,11 @@ def test_all_that_the_state_showed_is_kept(path):
     assert sum(each is not None for each in switch.faults.repeats.latest) == old["recent"].bit_count()
     assert alarms["alerts"] == old["alarms"]["alerts"]
     added = {"recurring": False, "cause": None, "advice": None}
-    assert alarms["active"] == {name: each | added for name, each in old["alarms"]["active"].items()}
+    expected = {name: each | added for name, each in old["alarms"]["active"].items()}
+    if "drift" in expected:  # its words are those of the present
+        assert alarms["active"]["drift"]["summary"].startswith(f"travel power has drifted {old['drift_percent']:.0f}%")
+        expected["drift"] |= {"summary": ANY, "cause": "friction", "advice": ANY}
+    assert alarms["active"] == expected
     assert (switch.drift_percent, switch.mute.due) == (
         old["drift_percent"],
         old["muted_until"] and tuple(old["muted_until"]),

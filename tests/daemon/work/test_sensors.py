@@ -41,7 +41,8 @@ def alarms(letters):
     return [(alert["event"], alert["severity"], alert["cause"]) for alert in only("alerts", letters)]
 
 
-SENSOR_ALARM, MACHINE_ALARM = ("raised", "warning", "sensor"), ("raised", "critical", "obstruction")
+SENSOR_ALARM, DEAD_ALARM = ("raised", "warning", "sensor"), ("raised", "critical", "no_supply")
+JAM_ALARM = ("raised", "critical", "obstruction")
 
 # A fault must not stay hidden
 
@@ -50,7 +51,7 @@ def test_a_reversed_clamp_is_named_and_its_jams_are_reported(box):
     own, sensor = box
     letters = stream(own, -signal_of([*sensor.throws(2), *sensor.throws(4, "jam")]))
     assert [verdict["label"] for verdict in only("verdicts", letters)] == ["healthy"] * 2 + ["jam"] * 4
-    assert (statuses(letters)[:2], alarms(letters)) == (["healthy"] * 2, [SENSOR_ALARM, MACHINE_ALARM])
+    assert (statuses(letters)[:2], alarms(letters)) == (["healthy"] * 2, [SENSOR_ALARM, JAM_ALARM])
     assert "sign is reversed" in only("alerts", letters)[0]["summary"]
     assert "clamp" in only("alerts", letters)[0]["advice"]
 
@@ -60,7 +61,7 @@ def test_a_stream_whose_zero_is_high_is_judged_throughout(box, noise):
     own, sensor = box
     signal = signal_of([*sensor.throws(29), sensor.throw("jam")]) + 20
     letters = stream(own, signal + np.random.default_rng(0).normal(0, noise, len(signal)))
-    assert (statuses(letters), alarms(letters)) == (["healthy"] * 29 + ["defect"], [MACHINE_ALARM])
+    assert (statuses(letters), alarms(letters)) == (["healthy"] * 29 + ["defect"], [JAM_ALARM])
     assert only("verdicts", letters)[0]["sensor_trouble"] == ["offset"]
 
 
@@ -68,7 +69,7 @@ def test_a_stream_that_stops_in_a_jam_gets_a_verdict_on_what_is_held(box):
     own, sensor = box
     assert stream(own, signal_of([sensor.throw("jam")])[:1000]) == []
     letters = own.wait(3.5)
-    assert (only("verdicts", letters)[0]["duration_s"], alarms(letters)) == (8.0, [MACHINE_ALARM])
+    assert (only("verdicts", letters)[0]["duration_s"], alarms(letters)) == (8.0, [JAM_ALARM])
     assert own.wait(60) == []
 
 
@@ -89,14 +90,14 @@ def test_chunks_that_come_only_while_the_motor_runs_give_a_verdict_each(box):
         letters += stream(own, np.trim_zeros(sensor.throw(fault).samples), seq=lambda n, k=number: 100 * k + n)
         letters += own.wait(10)
     assert [verdict["label"] for verdict in only("verdicts", letters)] == ["healthy", "abort", "healthy", "jam"]
-    assert (only("rejected", letters), alarms(letters)[0]) == ([], MACHINE_ALARM)
+    assert (only("rejected", letters), alarms(letters)[0]) == ([], ("raised", "critical", "abort"))
 
 
 def test_dead_throws_with_a_stuck_clock_are_told_apart_by_seq(box):
     own, sensor = box
     dead = [replace(sensor.throw(), samples=np.zeros(500), time=START, seq=n) for n in (40, 41, 42)]
     letters = own.send(*dead)
-    assert (len({verdict["id"] for verdict in only("verdicts", letters)}), alarms(letters)) == (3, [MACHINE_ALARM])
+    assert (len({verdict["id"] for verdict in only("verdicts", letters)}), alarms(letters)) == (3, [DEAD_ALARM])
     assert own.send(dead[-1]) + own.send(*dead, is_redelivered=True) == []
 
 
@@ -107,7 +108,7 @@ def test_dead_throws_whose_ids_start_again_are_new(desk, time):
     own.send(*dead, *(replace(throw, time=time, id=f"s{throw.seq}") for throw in sensor.throws(3)))
     assert own.board.switches["W1"].condition == "ok"
     letters = own.send(*dead)
-    assert (statuses(letters), alarms(letters)) == (["anomaly"] * 2, [MACHINE_ALARM])
+    assert (statuses(letters), alarms(letters)) == (["anomaly"] * 2, [DEAD_ALARM])
     assert own.send(dead[-1]) + own.send(*dead, is_redelivered=True) == []
 
 
@@ -135,7 +136,7 @@ def test_a_bad_optional_field_is_dropped_counted_and_named(desk, caplog, topic, 
     samples = json.dumps(Sensor().throw("jam").samples.tolist()).encode()
     letters = own.take(topic, b'{"%s": %s, "samples": %s}' % (field.encode(), value, samples))
     [verdict] = only("verdicts", letters)
-    assert (verdict["label"], verdict["dropped_fields"], alarms(letters)) == ("jam", [field], [MACHINE_ALARM])
+    assert (verdict["label"], verdict["dropped_fields"], alarms(letters)) == ("jam", [field], [JAM_ALARM])
     assert own.metrics.registry.get_sample_value("switchmon_dropped_fields_total", {"field": field}) == 1
     assert f"the field {field} is dropped" in caplog.text
 
@@ -200,7 +201,7 @@ def test_a_wrong_unit_is_named_and_does_not_hide_a_jam(desk, inlet, factor):
     throws = [changed(throw, lambda x: x * factor) for throw in [*sensor.throws(2), sensor.throw("jam")]]
     letters = own.send(*throws) if inlet == "curves" else stream(own, signal_of(throws))
     assert [verdict["likely_cause"] for verdict in only("verdicts", letters)] == ["unit"] * 3
-    assert alarms(letters) == [SENSOR_ALARM, MACHINE_ALARM]
+    assert alarms(letters) == [SENSOR_ALARM, JAM_ALARM]
     assert "ran for" in only("alerts", letters)[1]["summary"]
 
 
@@ -208,7 +209,7 @@ def test_a_wrong_unit_is_named_and_does_not_hide_a_jam(desk, inlet, factor):
 def test_clipping_is_named_and_does_not_hide_a_jam(box, ceiling):
     own, sensor = box
     letters = own.send(*(changed(t, lambda x: x.clip(max=ceiling)) for t in [*sensor.throws(4), sensor.throw("jam")]))
-    assert alarms(letters) == [SENSOR_ALARM, MACHINE_ALARM]
+    assert alarms(letters) == [SENSOR_ALARM, JAM_ALARM]
     assert f"clipped at {ceiling}" in only("alerts", letters)[0]["summary"]
     assert only("alerts", letters)[1]["curve_id"] == only("verdicts", letters)[-1]["id"]
 
@@ -218,14 +219,14 @@ def test_a_clipped_inrush_is_no_trouble_and_a_load_that_meets_the_ceiling_is_a_f
     throws = [*sensor.throws(3), humped(sensor.throw(), 1.5)]
     letters = own.send(*(changed(throw, lambda x: x.clip(max=650)) for throw in throws))
     assert [verdict["sensor_trouble"] for verdict in only("verdicts", letters)] == [[], [], [], ["clipping"]]
-    assert alarms(letters) == [MACHINE_ALARM]
+    assert alarms(letters) == [("raised", "critical", "friction")]
 
 
 def test_a_clipped_sensor_still_shows_a_phase_that_rises(box):
     own, sensor = box
     throws = [changed(throw, lambda x: x.clip(max=360)) for throw in sensor.throws(4, "hard_unlock", severity=1.0)]
     assert {(v["cause"], *v["sensor_trouble"]) for v in only("verdicts", own.send(*throws))} == {
-        ("obstruction", "clipping")
+        ("hard_unlock", "clipping")
     }
 
 
@@ -329,7 +330,7 @@ def test_the_quirks_together_through_a_real_broker(daemon, peer):
     assert [verdict["label"] for verdict in peer.expect("verdicts", 4)] == ["healthy"] * 3 + ["jam"]
     assert [(each["severity"], each["cause"]) for each in peer.expect("alerts", 2)] == [
         SENSOR_ALARM[1:],
-        MACHINE_ALARM[1:],
+        JAM_ALARM[1:],
     ]
     wait_for(lambda: daemon.metric("switch_sensor_trouble") == 1)
     assert "Turn the clamp round" in daemon.get("/switch?name=W1")[1]
