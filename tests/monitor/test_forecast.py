@@ -70,12 +70,12 @@ def test_wear_after_a_repair_is_forecast_by_its_own_pace(healthy_model):
 
 def test_a_sudden_step_is_called_a_step_until_wear_follows_it(healthy_model):
     watch = anchored(healthy_model)
-    live(watch, lambda day: 0.1 * (day > 20), 60)
+    live(watch, lambda day: 0.11 * (day > 20), 60, "friction")
     [alert], state = watch.drift_alerts(), watch.state()
     assert (alert.forecast, state.forecast) == (None, None)
     assert re.search(r"in one sudden step about \d+ days ago$", alert.summary)
     assert re.search(r"in one sudden step about (3[6-9]|4[0-4]) days ago$", state.summary)
-    live(watch, lambda day: 0.1 + 0.003 * day, 40)
+    live(watch, lambda day: 0.11 + 0.003 * day, 40, "friction")
     assert watch.state().forecast.days == pytest.approx(27, abs=15)
 
 
