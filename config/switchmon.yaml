@@ -33,6 +33,7 @@ models:                           # the first entry whose pattern matches a swit
     # phases: [start, unlock, travel, lock, friction]
     # classes:                    # a defect class is critical unless it says otherwise here
     #   dry_slide: {severity: warning}
+    #   ice: {cause: obstruction, advice: Check the point heating.}
     #   healthy:
     #     subclasses:             # numbered as `switchmon inspect` shows them
     #       1: {name: as new}
@@ -46,7 +47,8 @@ monitor:
   repeat_within: 6                # ... of this many throws in a row are not healthy
   clear_after: 20                 # healthy throws in a row that clear the alarm; a recurring fault needs more
   confidence: 0.98                # a less certain defect is overruled by a baseline that the throw fits
-  drift_percent: 10
+  drift_percent: 10               # a drift that raises a warning
+  limit_percent: 30               # a drift that forecasts count down to
   silent_after_s: 172800          # two days; 0 turns it off
   expected_switches: []           # these fall silent even if they are never heard
   maintenance: []                 # recurring windows in which faulty throws raise no alarm, such as:
