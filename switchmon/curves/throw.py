@@ -1,9 +1,11 @@
 """One actuation of a point machine."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +15,25 @@ DEFAULT_RATE_HZ = 100.0
 RATE_RANGE_HZ = (0.001, 1_000_000.0)
 LARGEST_SAMPLE = 1e15
 HEALTHY_LABELS = ("healthy", "normal", "ok", "no_defect")
+MOST_CHANNELS = 16
+LONGEST_CHANNEL_NAME = 32
+ONLY = ""  # the name of a throw's signal, where it has no channels
+
+
+class Origin(NamedTuple):
+    """Where a throw was read, for error messages."""
+
+    file: str
+    row: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.row is None else f"{self.file}, row {self.row}"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Throw:
+    """One actuation. If it has several signals, they are in `channels`, and `samples` is the first of them."""
+
     samples: Floats
     rate_hz: float = DEFAULT_RATE_HZ
     switch: str = ""
@@ -27,18 +44,54 @@ class Throw:
     id: str | None = None
     seq: int | None = None
     is_cut_short: bool = False  # the signal stopped coming while the machine was running
+    channels: Mapping[str, Floats] | None = None
+    units: Mapping[str, str] | None = None  # by the names in `signals`, where they are known
+    origin: Origin | None = None
+
+    @classmethod
+    def of_signals(cls, signals: Mapping[str, Floats], **facts: Any) -> "Throw":
+        return cls(next(iter(signals.values())), channels=None if ONLY in signals else signals, **facts)
+
+    @property
+    def signals(self) -> Mapping[str, Floats]:
+        return self.channels or {ONLY: self.samples}
+
+    def unit(self, channel: str = ONLY) -> str | None:
+        return self.units.get(channel) if self.units else None
+
+    def with_signals(self, signals: Mapping[str, Floats]) -> "Throw":
+        return replace(self, samples=next(iter(signals.values())), channels=None if ONLY in signals else signals)
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Throw":
+        """With this change to every signal."""
+        return self.with_signals({name: change(samples) for name, samples in self.signals.items()})
+
+    def channel(self, name: str) -> "Throw":
+        """One channel, as a throw with one signal."""
+        unit = self.unit(name)
+        return replace(self, samples=self.signals[name], channels=None, units={ONLY: unit} if unit else None)
+
+    def blame(self, problem: object) -> str:
+        """An error message that says where this throw was read."""
+        return f"{self.origin}: {problem}" if self.origin else str(problem)
 
     @property
     def is_flat(self) -> bool:
         """Whether all samples are equal, as a dead throw's are. The samples then do not tell it from the next one."""
-        return bool(self.samples[0] == self.samples[len(self.samples) // 2] and (self.samples == self.samples[0]).all())
+        return all((samples == samples[0]).all() for samples in self.signals.values())
 
     def digest(self) -> str:
         """A hash of the switch, the time and the samples. Stored and published ids depend on it: never change it."""
         moment = "" if self.time is None else format_time(self.time)
         content = hashlib.sha256(f"{self.switch}\0{moment}\0".encode())
-        content.update(np.ascontiguousarray(self.samples, dtype="<f8").data)
+        for name, samples in sorted(self.signals.items()):
+            content.update(name.encode())
+            content.update(np.ascontiguousarray(samples, dtype="<f8").data)
         return content.hexdigest()[:24]
+
+
+def is_channel_name(name: str) -> bool:
+    return 0 < len(name) <= LONGEST_CHANNEL_NAME and name.isprintable() and name == name.strip()
 
 
 def is_healthy_label(label: str) -> bool:

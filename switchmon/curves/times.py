@@ -15,6 +15,10 @@ DateOrder = Literal["dmy", "mdy"]
 _EARLIEST = -86_400.0
 _LATEST = 7.3e9  # early in the year 2201
 _SHORT_DATE = re.compile(r"\s*(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+# Some loggers end a time in a count of milliseconds with no leading zeros, so that 1-40 is 1.040 s.
+_COUNTED_MILLISECONDS = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[-_ T](\d\d?)[-:](\d\d?)[-:](\d\d?)(?:(?<!:\d\d)-|:)(\d{1,3})"
+)
 _COMPACT = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-_]?(\d\d)[-_]?(\d\d)(Z?)")
 
 
@@ -38,6 +42,10 @@ def from_epoch(number: float) -> datetime:
         if 0 <= number < _LATEST * per_second:
             return datetime.fromtimestamp(round(number / per_second, 6), UTC)
     raise ValueError(f"{number} is not a time since 1970")
+
+
+def needs_date_order(text: str) -> bool:
+    return bool(_SHORT_DATE.match(text))
 
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:
@@ -67,6 +75,9 @@ def _parse(text: str, order: DateOrder | None) -> datetime:
     if text[10:11] == "T" and text[13:14] == ":":  # what sensors send, many times a second
         with suppress(ValueError):
             return datetime.fromisoformat(text)
+    if counted := _COUNTED_MILLISECONDS.fullmatch(text):
+        year, month, day, hour, minute, second, milliseconds = map(int, counted.groups())
+        return datetime(year, month, day, hour, minute, second, 1000 * milliseconds)
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = map(int, compact.groups()[:6])
         return datetime(year, month, day, hour, minute, second, tzinfo=UTC if compact[7] else None)

@@ -5,9 +5,10 @@ import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from switchmon.arrays import Floats
-from switchmon.curves.throw import Throw, format_time
+from switchmon.curves.throw import ONLY, Throw, format_time
 from switchmon.files import replacing
 
 COLUMNS = ("switch", "time", "direction", "label", "rate_hz", "temperature_c")
@@ -30,20 +31,58 @@ def from_text(cell: str) -> str:
     return _GUARD.sub("", cell) if "'" in cell else cell
 
 
-def write_curves(path: Path, rows: Iterable[tuple[Throw, Mapping[str, object]]], extras: Sequence[str] = ()) -> int:
-    """Write throws, each with its values for the `extras` columns. Returns how many."""
+class Signals(NamedTuple):
+    """Which columns the signals of a file need. `ONLY` stands for the one signal of a throw with no channels."""
+
+    names: tuple[str, ...] = (ONLY,)
+    with_units: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, throws: Iterable[Throw]) -> "Signals":
+        names: dict[str, None] = {}
+        with_units: set[str] = set()
+        for throw in throws:
+            names.update(dict.fromkeys(throw.signals))
+            with_units.update(throw.units or ())
+        return cls(tuple(names) or (ONLY,), tuple(name for name in names if name in with_units))
+
+    def header(self, extras: Sequence[str]) -> list[str]:
+        def columns(word: str, names: Sequence[str]) -> list[str]:
+            return [word if name == ONLY else f"{word}_{name}" for name in names]
+
+        return [*COLUMNS, *extras, *columns("unit", self.with_units), *columns("samples", self.names)]
+
+
+Rows = Iterable[tuple[Throw, Mapping[str, object]]]
+
+
+def write_curves(path: Path, rows: Rows, extras: Sequence[str] = (), signals: Signals | None = None) -> int:
+    """Write throws, each with its values for the `extras` columns. Returns how many.
+
+    Without `signals`, all rows are held in memory, to see which columns they need.
+    """
+    if signals is None:
+        rows = list(rows)
+        signals = Signals.of(throw for throw, _ in rows)
     count = 0
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow([*COLUMNS, *extras, "samples"])
+        writer.writerow(map(as_text, signals.header(extras)))
         for throw, extra in rows:
-            time = throw.time and format_time(throw.time)
-            cells = [throw.switch, time, throw.direction, throw.label, throw.rate_hz, throw.temperature_c]
-            writer.writerow([*map(_cell, cells), *(_cell(extra.get(name)) for name in extras), _samples(throw.samples)])
+            facts = map(_cell, facts_of(throw, extra, extras, signals))
+            own = throw.signals
+            writer.writerow([*facts, *(_samples(own[name]) if name in own else "" for name in signals.names)])
             count += 1
         text.detach()
     return count
+
+
+def facts_of(throw: Throw, extra: Mapping[str, object], extras: Sequence[str], signals: Signals) -> list[object]:
+    """The values of all columns but the samples."""
+    time = throw.time and format_time(throw.time)
+    usual = [throw.switch, time, throw.direction, throw.label, throw.rate_hz, throw.temperature_c]
+    return [*usual, *map(extra.get, extras), *map(throw.unit, signals.with_units)]
 
 
 def _cell(value: object) -> str:

@@ -14,7 +14,7 @@ from switchmon.monitor.trail import Trail
 
 # The power of one stretch follows the weather and the seasons. Against the rest of the throw, it hardly does.
 _POWER_NOISE = Noise(throw=3.0, weather=1.2, wander=1.4, season=2.0)
-_RELATIVE_NOISE = Noise(throw=2.0, weather=0.3, wander=1.0, season=0.3)
+_RELATIVE_NOISE = Noise(throw=2.0, weather=0.3, wander=1.3, season=0.3)
 _DURATION_NOISE = Noise(throw=1.0, weather=0.2, wander=0.3, season=0.5)
 # Wear is in one place if it is at least this share of the drift, and the rest of the throw no more than seasonal.
 _LOCAL_SHARE = 0.5

@@ -1,100 +1,202 @@
-"""Layouts with one row for each throw."""
+"""Layouts with one row for each throw, or for each channel of a throw."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from switchmon.curves.reading.columns import plain, shown
-from switchmon.curves.reading.numbers import BadNumber, split_list
-from switchmon.curves.reading.records import Builder, even_samples
-from switchmon.curves.reading.tables import Table
+from switchmon.arrays import Floats, Ints
+from switchmon.curves.reading.axes import evenly_spaced, numeric_seconds
+from switchmon.curves.reading.cells import BadCell, Coder, curve_of
+from switchmon.curves.reading.drafts import Draft, joined
+from switchmon.curves.reading.names import matching, shown, time_unit
+from switchmon.curves.reading.plans import Columns, Family
+from switchmon.curves.reading.separators import MOST_VALUES, Separator, channel_column, refuse_signals
+from switchmon.curves.reading.tables import Block
+from switchmon.curves.throw import ONLY
+from switchmon.curves.units import signal_unit
 from switchmon.errors import InputError
 
-_MOST_CHANNELS = 16
+_NO_FACTS = ("samples", "index", "channel")
+_KEY_ROLES = ("switch", "date", "time", "id")
+# Rows are channels if at least this share of the throws has one row for each value of a column.
+_COMPLETE_SHARE = 0.8
+_ARCHIVE_LABEL = re.compile(r"-?\d+\.0+(e\+?\d+)?")  # some archives write the label 1 as 1.0000000e+00
+
+Signals = list[tuple[dict[str, Floats], dict[str, str | None]]]  # of each row, with their units
 
 
-def blame_cell(table: Table, roles: Mapping[str, int], row: int, role: str, problem: object) -> InputError:
-    column = roles.get(role, roles.get("date") if role == "time" else None)
-    return InputError(f"{table.place}, row {row}: {problem}") if column is None else table.fail(row, column, problem)
+@dataclass(frozen=True)
+class _Reader:
+    columns: Columns
+    used: list[int]
+    signals_of: Callable[[Block], Signals]
+    axis_hz: float | None = None
 
 
-def read_cells(table: Table, roles: dict[str, int], column: int, builder: Builder, channel: str | None) -> None:
-    """The samples are a list in one cell. `channel` picks rows by their channel column."""
-    assert table.header is not None
-    facts = {role: i for role, i in roles.items() if role not in ("samples", "index") and i != column}
-    spare = [
-        i for i in range(len(table.header)) if i != column and (i not in facts.values() or i == facts.get("channel"))
-    ]
-    throws: dict[tuple[str, ...], list[list[str]]] = defaultdict(list)
-    for number, cells in table.rows:
-        if channel and cells[roles["channel"]].lower() != channel.lower():
-            builder.reading.note("{} rows of other channels were left out")
-            continue
+def read_cells(columns: Columns, signals: dict[int, str]) -> Iterator[Draft]:
+    """The samples are a list in one cell. `signals` gives the channel of each such column."""
+    table = columns.table
+    stated = {name: signal_unit(table.name(column)) for column, name in signals.items()}
+    stated = {name: unit for name, unit in stated.items() if unit}
+    unit_columns = {
+        name: found[0]
+        for column, name in signals.items()
+        if column in columns.channel_columns
+        and (found := matching(table.header or [], re.sub("(?i)^samples_", "unit_", shown(table.name(column)))))
+        and found != [column]
+    }
+
+    def curves_of(block: Block, column: int) -> list[Floats | None]:
         try:
-            samples = table.numbers.many(split_list(cells[column]))
-        except BadNumber as error:
-            raise table.fail(
-                number, column, f"sample {error.position + 1}: {error}" if cells[column] else error
-            ) from None
-        builder.add(
-            samples, {r: cells[i] for r, i in facts.items()}, table.numbers, partial(blame_cell, table, roles, number)
-        )
-        if spare and len(throws) < 2000:
-            key = tuple(cells[roles[role]] for role in ("switch", "date", "time", "id", "label") if role in roles)
-            throws[key].append([cells[i] for i in spare])
-    _refuse_mixed_channels(table, roles, spare, list(throws.values()))
+            return table.cells(block, column).lists(may_be_blank=len(signals) > 1)
+        except BadCell as error:
+            raise table.fail(block.rows[error.position], column, error) from None
+
+    def signals_of(block: Block) -> Signals:
+        curves = {name: curves_of(block, column) for column, name in signals.items()}
+        units = {name: table.cells(block, column).texts() for name, column in unit_columns.items()}
+        found: Signals = []
+        for row in range(len(block.rows)):
+            own = {name: curve for name, each in curves.items() if (curve := each[row]) is not None}
+            if not own or (ONLY in own and len(own) > 1):
+                problem = "expected either `samples` or channels" if own else "there are no samples"
+                raise table.fail(block.rows[row], next(iter(signals)), problem)
+            found.append((own, {**stated, **{name: each[row] for name, each in units.items()}} if units else stated))
+        return found
+
+    return _read(_Reader(columns, [*signals, *unit_columns.values()], signals_of))
 
 
-def _refuse_mixed_channels(
-    table: Table, roles: Mapping[str, int], spare: list[int], throws: list[list[list[str]]]
-) -> None:
-    """Rows that share a throw and differ in a column with few values are that throw's channels."""
-    assert table.header is not None
-    for place, column in enumerate(spare):
-        values = sorted({row[place] for rows in throws for row in rows})
-        full = sum(len({row[place] for row in rows}) == len(values) for rows in throws)
-        repeats = ("time" in roles or "id" in roles) and len(throws) > 1 and full >= 0.8 * len(throws)
-        if 1 < len(values) <= _MOST_CHANNELS and (repeats or column == roles.get("channel")):
-            name = shown(table.header[column])
-            raise InputError(
-                f"{table.place} has one row for each channel: the column {name!r} holds {', '.join(values)}. "
-                f"Choose one with --where {name}=VALUE"
-            )
+def read_rows(columns: Columns, family: Family | None) -> Iterator[Draft]:
+    """One column for each sample. Without a `family`, every cell that has no other role is one."""
+    table = columns.table
+
+    def signals_of(block: Block) -> Signals:
+        own = family.columns if family else [c for c in range(len(block.columns)) if c not in columns.roles.values()]
+        if not own:
+            raise table.fail(block.rows[0], None, "there are no samples")
+        try:
+            values, unit = table.cells(block, *own).quantities()
+        except BadCell as error:
+            place, row = divmod(error.position, len(block.rows))
+            raise table.fail(block.rows[row], own[place], error) from None
+        units = {ONLY: unit or signal_unit(table.name(own[0]))}
+        found: Signals = []
+        for number, row_values in zip(block.rows, values.reshape(len(own), -1).T.copy(), strict=True):
+            try:
+                found.append(({ONLY: curve_of(row_values)}, units))
+            except BadCell as error:
+                raise table.fail(number, own[error.position], error) from None
+        return found
+
+    used = family.columns if family else list(range(table.width))
+    return _read(_Reader(columns, used, signals_of, _rate_of_header(columns, family)))
 
 
-def numbered_columns(header: Sequence[str], skip: set[int]) -> tuple[str, list[int], list[float]]:
-    """The largest family of columns named like s0, s1, s2: its prefix, its columns in order, and their numbers."""
-    families: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    for column, name in enumerate(header):
-        if column not in skip and (
-            match := re.fullmatch(r"(\D*?)(\d+(?:[.,]\d+)?)[\])]?(?: ?[(\[].*[)\]])?", shown(name))
-        ):
-            families[plain(match[1])].append((float(match[2].replace(",", ".")), column))
-    prefix, family = max(families.items(), key=lambda item: len(item[1]), default=("", []))
-    return prefix, [column for _, column in sorted(family)], sorted(number for number, _ in family)
-
-
-def read_rows(
-    table: Table, roles: dict[str, int], columns: list[int] | None, marks: list[float], builder: Builder
-) -> None:
-    """One column for each sample. Without `columns`, every cell after the label is one."""
-    axis_hz = None
-    if any(mark % 1 for mark in marks):  # the header is a time axis
-        axis_hz = even_samples(np.array(marks), np.zeros(len(marks)), builder.reading)[1]
-    elif len(set(np.diff(marks))) > 1:
+def _rate_of_header(columns: Columns, family: Family | None) -> float | None:
+    """A header of fractions, or of numbers with a unit of time, is a time axis."""
+    if family is None or len(family.numbers) < 2:
+        return None
+    marks, table = np.array(family.numbers), columns.table
+    unit_s = time_unit(table.name(family.columns[0])) if not family.prefix else None
+    steps = np.diff(marks)
+    if (not unit_s and not (marks % 1).any() and len(set(steps)) > 1) or not steps.all():
         raise InputError(f"{table.place}: the numbered sample columns skip or repeat a number")
-    facts = {role: i for role, i in roles.items() if role not in ("samples", "index")}
-    for number, cells in table.rows:
-        try:
-            samples = table.numbers.many([cells[i] for i in columns] if columns else cells[len(roles) :])
-        except BadNumber as error:
-            raise table.fail(
-                number, columns[error.position] if columns else len(roles) + error.position, error
-            ) from None
-        if table.header is None and roles and re.fullmatch(r"-?\d+\.0+(e\+?\d+)?", cells[0]):
-            cells[0] = str(int(float(cells[0])))  # some archives write the label 1 as 1.0000000e+00
-        blame = partial(blame_cell, table, roles, number)
-        builder.add(samples, {role: cells[i] for role, i in facts.items()}, table.numbers, blame, axis_hz)
+    if not (unit_s or (marks % 1).any() or columns.task.options.time_unit):
+        return None
+    try:
+        return evenly_spaced(numeric_seconds(marks, columns.task, unit_s), marks, columns.task)[1]
+    except ValueError as error:
+        raise InputError(f"{table.place}, header: {error}") from None
+
+
+def _read(reader: _Reader) -> Iterator[Draft]:
+    """Rows stream through, unless the options pick some of them by their channel."""
+    columns = reader.columns
+    coders = {column: Coder(MOST_VALUES) for column in columns.spare(reader.used)}
+    keys: list[Ints] = []
+    held: list[Draft] = []
+    for block in columns.table.blocks:
+        drafts = _drafts(reader, block)
+        for column, coder in coders.items():
+            coder.add(columns.table.cells(block, column))
+        if any(not coder.has_given_up for coder in coders.values()):
+            keys.append(np.array([hash(_key(draft)) for draft in drafts]))
+        if columns.picks_rows:
+            held += drafts
+            continue
+        if len(keys) == 1:  # most such files show it at once, before any throw is passed on
+            _refuse_channels(columns, coders, keys)
+        yield from drafts
+    if not columns.picks_rows:
+        _refuse_channels(columns, coders, keys)
+        columns.note_unused(coders)
+    elif held:
+        separator, channels = channel_column(columns, _separators(columns, coders, keys))
+        columns.note_unused(coders, but=separator.column)
+        yield from _by_channel(held, separator, channels, columns)
+
+
+def _drafts(reader: _Reader, block: Block) -> list[Draft]:
+    columns, table = reader.columns, reader.columns.table
+    texts = {
+        role: table.cells(block, column).texts() for role, column in columns.roles.items() if role not in _NO_FACTS
+    }
+    if "label" in texts and table.header is None:
+        texts["label"] = [str(int(float(text))) if _ARCHIVE_LABEL.fullmatch(text) else text for text in texts["label"]]
+    facts = [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)] or [{}] * len(block.rows)
+    source = columns.source(reader.used[0] if len(reader.used) == 1 else None)
+    return [
+        Draft(source, number, signals, own, units, reader.axis_hz)
+        for number, (signals, units), own in zip(block.rows.tolist(), reader.signals_of(block), facts, strict=True)
+    ]
+
+
+def _key(draft: Draft) -> tuple[str | None, ...]:
+    """Rows of one throw share this. Where there is a time, an id may well be that of the row."""
+    roles = _KEY_ROLES[:-1] if draft.facts.get("time") else _KEY_ROLES
+    return (*map(draft.facts.get, roles), draft.facts.get("label"))
+
+
+def _separators(columns: Columns, coders: dict[int, Coder], keys: Sequence[Ints]) -> list[Separator]:
+    """The columns with few values. One holds channels if rows that share a throw have each of its values."""
+    found = []
+    for column, coder in coders.items():
+        if coder.has_given_up or not keys:
+            continue
+        coded, throws = coder.coded(), np.unique(np.concatenate(keys), return_inverse=True)[1]
+        pairs = np.unique(throws * len(coded.values) + coded.codes)
+        is_complete = np.bincount(pairs // len(coded.values)) == len(coded.values)
+        is_identified = "time" in columns.roles or "id" in columns.roles
+        repeats = is_identified and is_complete.mean() >= _COMPLETE_SHARE
+        found.append(Separator(column, columns.table.name(column), coded, splits_throws=bool(repeats)))
+    return found
+
+
+def _refuse_channels(columns: Columns, coders: dict[int, Coder], keys: Sequence[Ints]) -> None:
+    refuse_signals(columns, _separators(columns, coders, keys), "has one row for each channel")
+
+
+def _by_channel(
+    drafts: list[Draft], separator: Separator, channels: dict[int, str], columns: Columns
+) -> Iterator[Draft]:
+    """A throw's n-th row of one channel belongs with its n-th row of each other."""
+    throws: dict[object, dict[str, Draft]] = {}
+    seen: Counter[object] = Counter()
+    latest = drafts[0].facts
+    for draft, code in zip(drafts, separator.coded.codes.tolist(), strict=True):
+        if not any(_key(draft)):  # the facts stand in a throw's first row only
+            draft = draft._replace(facts={**latest, **{role: text for role, text in draft.facts.items() if text}})
+        latest = draft.facts
+        if code not in channels:
+            columns.task.reading.note("{} rows of other channels were left out")
+            continue
+        unit = draft.units.get(ONLY) or signal_unit(separator.coded.values[code])
+        seen[_key(draft), code] += 1
+        throw = throws.setdefault((_key(draft), seen[_key(draft), code]), {})
+        throw[channels[code]] = draft._replace(units={ONLY: unit})
+    for by_channel in throws.values():
+        yield joined({name: by_channel[name] for name in channels.values() if name in by_channel})

@@ -1,134 +1,222 @@
-"""Tell a table's layout where it is plain, and ask where it is not."""
+"""Tell a table's layout. Each has a recogniser and a reader, and where two layouts fit, the user is asked."""
 
-import re
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
-from switchmon.curves.reading.by_row import numbered_columns, read_cells, read_rows
-from switchmon.curves.reading.by_sample import Axis, read_samples
-from switchmon.curves.reading.columns import assign_roles, find_column, is_channel_name, plain, shown
-from switchmon.curves.reading.numbers import is_list, is_number
-from switchmon.curves.reading.options import LAYOUT_WORDS, Layout
-from switchmon.curves.reading.records import Builder
+import numpy as np
+
+from switchmon.curves.reading import headerless
+from switchmon.curves.reading.by_row import read_cells, read_rows
+from switchmon.curves.reading.by_sample import read_samples
+from switchmon.curves.reading.drafts import Draft, ask_which_signal
+from switchmon.curves.reading.names import listed, names_a_signal
+from switchmon.curves.reading.options import ALL_CHANNELS, LAYOUT_WORDS, Layout
+from switchmon.curves.reading.plans import Columns, Family
+from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.separators import SAME_LEVEL
 from switchmon.curves.reading.tables import Table
+from switchmon.curves.throw import ONLY
 from switchmon.errors import InputError
 
-_WHOLE = re.compile(r"[+-]?\d+([.,]0+(e\+?\d+)?)?")
 _SAMPLE_PREFIXES = ("", "s", "sample", "x", "t", "v", "value", "p", "att", "point")
+_THROW_PREFIXES = ("", "curve", "throw", "run", "op", "operation", "cycle", "trace", "test", "rec", "record", "event")
+_SWITCH_PREFIXES = ("w", "sw", "switch", "s", "sample", "y", "x", "c", "col", "column", "series")
+_LEAST_SAMPLE_COLUMNS = 4
+# A machine is logged on up to this many channels as a rule, so that few columns must be named like throws.
+_USUAL_CHANNELS = 4
 
 
-def read_table(table: Table, builder: Builder) -> None:
-    layout = _with_header(table, table.header, builder) if table.header else _without_header(table, builder)
-    builder.reading.found(LAYOUT_WORDS[layout])
+class Recogniser(NamedTuple):
+    fits: Callable[[Columns], bool]
+    read: Callable[[Columns], Iterator[Draft]]
 
 
-def _with_header(table: Table, header: list[str], builder: Builder) -> Layout:
-    options, layout = builder.options, builder.options.layout
-    roles = assign_roles(header, options, table.place)
-    channel = options.column if "channel" in roles and plain(options.column or "") not in map(plain, header) else None
-    chosen = find_column(header, options.column, table.place, "--column") if options.column and not channel else None
-    roles = {role: column for role, column in roles.items() if column != chosen}
-    facts = {column for role, column in roles.items() if role != "samples"}
-    free = [column for column in range(len(header)) if column not in facts] if chosen is None else [chosen]
-
-    def note_unused(used: list[int]) -> None:
-        if unused := [repr(shown(name)) for i, name in enumerate(header) if i not in {*facts, *used} and name]:
-            builder.reading.note(f"columns not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}")
-
-    lists = [column for column in free[:100] if any(map(is_list, table.sample(column)[:10]))]
-    if "samples" in roles and chosen is None:
-        spaced = plain(header[roles["samples"]]) == "samples" and any(" " in c for c in table.sample(roles["samples"]))
-        lists = [roles["samples"]] if roles["samples"] in lists or layout == Layout.CELL or spaced else lists
-    if layout == Layout.CELL or (lists and layout is None):
-        if len(lists := lists or free) != 1:
-            raise _choose_signal(table, header, lists)
-        read_cells(table, roles, lists[0], builder, channel)
-        note_unused(lists)
-        return Layout.CELL
-
-    prefix, numbered, marks = numbered_columns(header, facts)
-    timed = "time" in roles and Axis(table, roles, builder).ticks_quickly()
-    sample_like = prefix in _SAMPLE_PREFIXES or "index" not in roles
-    wide = len(numbered) >= 4 and not timed and sample_like and not is_channel_name(header[numbered[0]])
-    if layout in (Layout.ROWS, Layout.LABEL_FIRST) or (wide and layout is None and chosen is None):
-        if len(numbered) < 2:
-            numbered, marks = [column for column in free if table.is_numeric(column)], []
-        if layout == Layout.LABEL_FIRST:
-            roles["label"], numbered, marks = 0, [column for column in numbered if column], []
-        read_rows(table, roles, numbered or free, marks, builder)
-        note_unused(numbered)
-        return Layout.ROWS
-
-    signals = free if chosen is not None else [column for column in free if table.is_numeric(column)]
-    if "channel" in roles and len(set(table.sample(roles["channel"]))) > 1 and not options.where:
-        raise InputError(
-            f"{table.place} mixes channels; choose one with --where {shown(header[roles['channel']])}=VALUE"
-        )
-    per_throw = "label" in roles and not {"id", "index"} & set(roles) and not timed
-    if "samples" in roles and roles["samples"] not in signals and chosen is None:
-        signals = [roles["samples"]]  # reading it reports the cell that is no number
-    elif not signals or (per_throw and layout is None):
-        raise InputError(
-            f"{table.place}: no samples in the columns {', '.join(repr(shown(name)) for name in header[:12])}; "
-            "expected a `samples` column, or use --column and --layout"
-        )
-    if len(signals) > 1 and layout != Layout.COLUMNS:
-        channels = any(is_channel_name(header[column]) for column in signals)
-        if layout or channels or (len(signals) < 3 and len(numbered) < 2) or not (timed or "index" in roles):
-            raise _choose_signal(table, header, signals, ", or --layout columns if each is a throw")
-    read_samples(table, roles, signals, builder)
-    note_unused(signals)
-    return Layout.COLUMNS if len(signals) > 1 else Layout.LONG
+def read_table(table: Table, task: Task) -> Iterator[Draft]:
+    columns = Columns.of(table, task)
+    recognisers = _WITH_HEADER if table.header else _WITHOUT_HEADER
+    layout = task.options.layout or _recognise(columns, recognisers)
+    task.use("layout")
+    task.reading.found(LAYOUT_WORDS[layout])
+    return recognisers[layout].read(columns)
 
 
-def _choose_signal(table: Table, header: list[str], columns: list[int], otherwise: str = "") -> InputError:
-    names = ", ".join(repr(shown(header[column])) for column in columns[:12])
-    return InputError(f"{table.place}: the samples could be in any of {names}; choose with --column NAME{otherwise}")
-
-
-def _without_header(table: Table, builder: Builder) -> Layout:
-    width = max(map(len, table.preview))
-    layout = builder.options.layout or _guess(table, width, builder)
-    if layout == Layout.CELL:
-        raise InputError(f"{table.place} has no header; --layout cell needs one that names the `samples` column")
-    if layout in (Layout.ROWS, Layout.LABEL_FIRST):
-        read_rows(table, {"label": 0} if layout == Layout.LABEL_FIRST else {}, None, [], builder)
-        return layout
-    roles = {"time": 0} if width > 1 and _starts_with_axis(table, builder) else {}
-    signals = list(range(len(roles), width))
-    if builder.options.column and width > 1:
-        signals = [find_column([""] * width, builder.options.column, table.place, "--column")]
-    elif len(signals) > 1 and layout == Layout.LONG:
-        raise InputError(f"{table.place} has {width} columns and no header; use --column NUMBER, or --layout columns")
-    read_samples(table, roles, signals, builder)
-    return layout
-
-
-def _starts_with_axis(table: Table, builder: Builder) -> bool:
-    axis = Axis(replace(table, header=None), {"time": 0}, builder)
-    try:
-        steps = [b - a for a, b in pairwise(axis.seconds(row) for row in table.preview)]
-    except ValueError:
-        return False
-    return len(steps) >= 4 and min(steps) > 0 and max(steps) < 1.6 * min(steps)
-
-
-def _guess(table: Table, width: int, builder: Builder) -> Layout:
-    if any(is_list(cell) for row in table.preview for cell in row[:20]):
-        raise InputError(f"{table.place} has lists of samples but no header; add a first row that names them `samples`")
-    if width == 1 or (_starts_with_axis(table, builder) and width < len(table.preview)):
-        return Layout.LONG
-    firsts = [row[0] for row in table.preview]
-    if not any(map(is_number, firsts)):
-        return Layout.LABEL_FIRST
-    if width < 8:
+def _recognise(columns: Columns, recognisers: Mapping[Layout, Recogniser]) -> Layout:
+    table = columns.table
+    fitting = [layout for layout, recogniser in recognisers.items() if recogniser.fits(columns)]
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        ways = " or ".join(f"as {LAYOUT_WORDS[layout]}" for layout in fitting)
+        options = " or ".join(f"--layout {layout}" for layout in fitting)
+        raise InputError(f"{table.place} can be read {ways}; use {options}")
+    if table.header is None:
         raise InputError(f"{table.place} has no header, and its layout is not plain; name it with --layout")
-    whole = all(map(_WHOLE.fullmatch, firsts))
-    if not whole or not "".join(firsts).strip("0.,e+") or len(set(firsts)) > max(len(firsts) * 0.6, 3):
-        return Layout.ROWS
-    others = [cell for row in table.preview for cell in row[1:50]]
-    if table.tabbed or 2 * sum(bool(_WHOLE.fullmatch(cell)) for cell in others) < len(others):
-        return Layout.LABEL_FIRST
-    raise InputError(
-        f"{table.place}: the first column may be a label or a sample; use --layout label-first or --layout rows"
+    raise _no_samples(columns)
+
+
+def _no_samples(columns: Columns) -> InputError:
+    return InputError(
+        f"{columns.table.place}: no samples in the columns {listed(columns.table.header or [])}; "
+        "expected a `samples` column, or use --column and --layout"
     )
+
+
+def _wants_all(columns: Columns) -> bool:
+    return ALL_CHANNELS in columns.task.options.channels
+
+
+# The samples in one cell
+
+
+def _fits_cells(columns: Columns) -> bool:
+    return bool(columns.lists or columns.channel_columns)
+
+
+def _read_cells(columns: Columns) -> Iterator[Draft]:
+    if columns.chosen:
+        return read_cells(columns, columns.chosen)
+    if columns.channel_columns and (_wants_all(columns) or not columns.picks_rows):
+        columns.task.use("channels")
+        return read_cells(columns.taking(columns.channel_columns), columns.channel_columns)
+    named = [columns.roles["samples"]] if "samples" in columns.roles else []
+    lists = columns.lists or named or columns.free
+    if len(lists) == 1:
+        return read_cells(columns, {lists[0]: ONLY})
+    return read_cells(*_several(columns, lists))
+
+
+def _several(columns: Columns, signals: list[int], otherwise: str = "") -> tuple[Columns, dict[int, str]]:
+    """Columns of several signals are channels if the user says so."""
+    if not signals:
+        raise _no_samples(columns)
+    if not _wants_all(columns):
+        columns.refuse_unknown_names()
+        what = f"{columns.table.place}: the samples could be in any of"
+        raise ask_which_signal(what, columns.names(signals), otherwise)
+    channels = columns.all_as_channels(signals)
+    return columns.taking(channels), channels
+
+
+# One column for each sample
+
+
+def _fits_rows(columns: Columns) -> bool:
+    family = columns.family
+    if len(family.columns) < _LEAST_SAMPLE_COLUMNS or _fits_cells(columns):
+        return False
+    is_of_samples = family.prefix in _SAMPLE_PREFIXES or "index" not in columns.roles
+    are_channels = len(family.columns) < 2 * _USUAL_CHANNELS and names_a_signal(columns.table.name(family.columns[0]))
+    return is_of_samples and not are_channels and not _has_sample_axis(columns)
+
+
+def _has_sample_axis(columns: Columns) -> bool:
+    """A spreadsheet's dates are small numbers too, so they count as an axis only where nothing else fits."""
+    has_family = len(columns.family.columns) >= _LEAST_SAMPLE_COLUMNS
+    return columns.rows_are_timed_samples and not (has_family and columns.axis and columns.axis.may_be_days())
+
+
+def _read_rows(columns: Columns) -> Iterator[Draft]:
+    if columns.chosen:
+        raise InputError(f"{columns.table.place}: with one column per sample, no column can be a signal of its own")
+    family = columns.family
+    if len(family.columns) < 2:
+        family = Family("", columns.numeric or columns.free, [])
+    return read_rows(columns, family)
+
+
+def _with_label(place: int) -> Callable[[Columns], Iterator[Draft]]:
+    return lambda columns: _read_rows(columns.with_role("label", place % columns.table.width))
+
+
+# One row for each sample
+
+
+def _signals(columns: Columns) -> list[int]:
+    """A column that is named `value` or the like is the signal, unless another one is named like a signal."""
+    named = columns.roles.get("samples")
+    if named is None or columns.chosen:
+        return columns.numeric
+    others = [column for column in columns.numeric if column != named]
+    has_rival = any(names_a_signal(columns.table.name(column)) for column in others)
+    return columns.numeric if named in columns.numeric and has_rival else [named]
+
+
+def _rows_are_samples(columns: Columns) -> bool:
+    """A label on rows with no axis and no id makes each row a throw."""
+    if _fits_cells(columns) or _fits_rows(columns) or not _signals(columns):
+        return False
+    is_indexed = _has_sample_axis(columns) or bool({"id", "index"} & set(columns.roles))
+    return is_indexed or "label" not in columns.roles
+
+
+def _fits_long(columns: Columns) -> bool:
+    return _rows_are_samples(columns) and not _columns_are_throws(columns)
+
+
+def _read_long(columns: Columns) -> Iterator[Draft]:
+    signals = _signals(columns)
+    if columns.chosen or len(signals) == 1:
+        return read_samples(columns, columns.chosen or {signals[0]: ONLY})
+    return read_samples(*_several(columns, signals, ", or use --layout columns if each is a throw"))
+
+
+# One column for each throw
+
+
+def _fits_columns(columns: Columns) -> bool:
+    return _rows_are_samples(columns) and _columns_are_throws(columns)
+
+
+def _columns_are_throws(columns: Columns) -> bool:
+    signals, table = _signals(columns), columns.table
+    has_axis = _has_sample_axis(columns) or "index" in columns.roles
+    if len(signals) < 2 or columns.task.options.picks_signals or not has_axis:
+        return False
+    if any(names_a_signal(table.name(column)) for column in signals):
+        return False
+    if columns.family.columns == signals and columns.family.prefix in _THROW_PREFIXES + _SWITCH_PREFIXES:
+        return True
+    differ_in_length = len({len(table.sample(column)) for column in signals}) > 1
+    are_dated = all(sum(map(str.isdigit, table.name(column))) >= 2 for column in signals)
+    return _have_one_level(table, signals) and (len(signals) > _USUAL_CHANNELS or differ_in_length or are_dated)
+
+
+def _have_one_level(table: Table, signals: list[int]) -> bool:
+    levels = []
+    for column in signals:
+        try:
+            levels.append(np.abs([table.numbers.one(cell) for cell in table.sample(column)]).mean())
+        except ValueError:
+            continue  # reading the rows will report it
+    low, high = np.quantile(levels or [0.0], [0.1, 0.9])
+    return bool(high <= SAME_LEVEL * low)
+
+
+def _read_columns(columns: Columns) -> Iterator[Draft]:
+    if not columns.numeric:
+        raise _no_samples(columns)
+    if len(columns.numeric) == 1:
+        return read_samples(columns, {columns.numeric[0]: ONLY})
+    return read_samples(columns, dict.fromkeys(columns.numeric))
+
+
+def _never(_: Columns) -> bool:
+    return False
+
+
+_WITH_HEADER = {
+    Layout.CELL: Recogniser(_fits_cells, _read_cells),
+    Layout.ROWS: Recogniser(_fits_rows, _read_rows),
+    Layout.LABEL_FIRST: Recogniser(_never, _with_label(0)),
+    Layout.LABEL_LAST: Recogniser(_never, _with_label(-1)),
+    Layout.LONG: Recogniser(_fits_long, _read_long),
+    Layout.COLUMNS: Recogniser(_fits_columns, _read_columns),
+}
+_WITHOUT_HEADER = {
+    Layout.CELL: Recogniser(headerless.fits_cells, headerless.refuse_cells),
+    Layout.LABEL_FIRST: Recogniser(headerless.fits_label_first, headerless.read_label_first),
+    Layout.LABEL_LAST: Recogniser(headerless.fits_label_last, headerless.read_label_last),
+    Layout.ROWS: Recogniser(headerless.fits_rows, lambda columns: read_rows(columns, None)),
+    Layout.LONG: Recogniser(headerless.fits_long, headerless.read_long),
+    Layout.COLUMNS: Recogniser(_never, headerless.read_columns),
+}

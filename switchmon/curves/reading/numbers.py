@@ -8,12 +8,14 @@ import numpy as np
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import LARGEST_SAMPLE
+from switchmon.curves.units import Unit, parse_unit
 
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 _NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,'\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _FRACTION = {mark: re.compile(rf"[+-]?\d*\{mark}\d+([eE][+-]?\d+)?") for mark in ".,"}
 _SPACED = re.compile(r"-?[1-9]\d{0,2}\s\d{3}([.,]\d+)?")  # 1 234,5
+_QUANTITY = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
 _TIDY = str.maketrans({"\u2212": "-", "'": None, "\xa0": None, "\u202f": None, " ": None})
 
 
@@ -29,6 +31,17 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(_SPACED.fullmatch(cell) or (_NUMBER.fullmatch(cell) and not is_list(cell)))
+
+
+def split_quantity(cell: str) -> tuple[str, Unit | None]:
+    """The number and the unit of the like of `1.8 kW`. Any other cell stays whole."""
+    parts = _QUANTITY.fullmatch(cell)
+    unit = parse_unit(parts[2]) if parts else None
+    return (parts[1], unit) if parts and unit and is_number(parts[1]) else (cell, None)
+
+
+def is_quantity(cell: str) -> bool:
+    return is_number(split_quantity(cell)[0])
 
 
 def is_list(cell: str) -> bool:
@@ -58,13 +71,18 @@ class Numbers:
     """Reads one file's numbers. 1,234 and 1.234 are settled by the other numbers in it, or by `--decimal`."""
 
     def __init__(self, decimal: str | None = None, cells: Iterable[str] = (), likely: str | None = None) -> None:
-        tokens = [token for cell in cells for token in split_list(cell[:2000])[:200]]
+        tokens = {token for cell in cells for token in split_list(split_quantity(cell[:2000])[0])[:200]}
         self._marks = decimal or "".join(
             mark
             for mark in ".,"
             if any(_FRACTION[mark].fullmatch(t) and not _GROUPED[mark].fullmatch(t) for t in tokens)
         )
         self._marks = self._marks or (f".{likely}" if likely else "")
+
+    @property
+    def takes_points(self) -> bool:
+        """Whether a point is a decimal mark, so that any library can read a number that has no comma."""
+        return self._marks != ","
 
     def one(self, cell: str) -> float:
         """NaN for a missing value."""

@@ -25,15 +25,6 @@ CLEAN = (
 )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reader(content, name="curves.csv", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_curves([tmp_path / name], ReadOptions(**options)).throws
-
-    return reader
-
-
 def facts(throws):
     return [(t.switch, t.time, t.label, t.rate_hz, t.samples.tolist()) for t in throws]
 

@@ -1,0 +1,101 @@
+"""A throw as a file has it: its signals, and the text that stands beside them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from switchmon.arrays import Floats
+from switchmon.curves.grid import resample
+from switchmon.curves.reading.names import listed, matching
+from switchmon.curves.reading.numbers import Numbers
+from switchmon.curves.reading.options import ALL_CHANNELS
+from switchmon.curves.reading.report import Task
+from switchmon.curves.throw import LONGEST_CHANNEL_NAME, MOST_CHANNELS, ONLY, is_channel_name
+from switchmon.curves.units import split_unit
+from switchmon.errors import InputError, suggestion
+
+# From a row, a role and a problem, an error that names the place.
+Blame = Callable[[int | None, str, object], InputError]
+
+
+class Source(NamedTuple):
+    """What the drafts of one table or document share."""
+
+    place: str
+    blame: Blame
+    numbers: Numbers
+    stated: Mapping[str, str]  # facts that hold wherever a draft has none of its own
+
+
+class Draft(NamedTuple):
+    source: Source
+    row: int | None
+    signals: dict[str, Floats]  # by channel, or only ONLY
+    facts: Mapping[str, str]  # text by role
+    units: Mapping[str, str | None]  # by the names of the signals
+    axis_hz: float | None = None  # these two come from a time axis
+    time: datetime | None = None
+
+
+def plain_source(place: str) -> Source:
+    """For a format that has no columns."""
+
+    def blame(row: int | None, role: str, problem: object) -> InputError:
+        return InputError(f"{place}{'' if row is None else f', row {row}'}, {role}: {problem}")
+
+    return Source(place, blame, Numbers(".,"), stated={})
+
+
+def choose_signals(names: Sequence[str], task: Task, place: str) -> dict[int, str]:
+    """Which of these signals the options pick, and the channel that each becomes. ONLY stands for no channel."""
+    options = task.options
+    task.use("column" if options.column else "channels")
+    if options.column:
+        return {_position(names, options.column, place, "--column"): ONLY}
+    if ALL_CHANNELS in options.channels:
+        return as_channels(names, place)
+    chosen = {_position(names, old, place, "--channels"): new for new, old in options.channels.items()}
+    if len(chosen) < len(options.channels):
+        raise InputError(f"{place}: --channels names one signal twice")
+    return chosen
+
+
+def as_channels(names: Sequence[str], place: str) -> dict[int, str]:
+    stems = [split_unit(name)[0][:LONGEST_CHANNEL_NAME].strip() for name in names]
+    if len(names) > MOST_CHANNELS or len(set(stems)) < len(stems) or not all(map(is_channel_name, stems)):
+        raise InputError(
+            f"{place}: {listed(names)} cannot be the names of up to {MOST_CHANNELS} channels; "
+            "name them with --channels NEW=OLD,NEW=OLD"
+        )
+    return dict(enumerate(stems))
+
+
+def _position(names: Sequence[str], wanted: str, place: str, option: str) -> int:
+    matches = matching(names, wanted)
+    if len(matches) != 1:
+        raise InputError(f"{place}: {option} names {wanted!r}, which is no signal there; {suggestion(wanted, names)}")
+    return matches[0]
+
+
+def ask_which_signal(what: str, names: Sequence[str], otherwise: str = "") -> InputError:
+    """`what` says where they stand, and begins with the place."""
+    return InputError(
+        f"{what} {listed(names)}; choose with --column NAME, or read them as the channels of one throw with "
+        f"--channels all{otherwise}"
+    )
+
+
+def joined(by_channel: Mapping[str, Draft]) -> Draft:
+    """One throw from drafts of one signal each. The first gives the facts, and the fastest the sample rate."""
+    first = next(iter(by_channel.values()))
+    rate_hz = max((draft.axis_hz for draft in by_channel.values() if draft.axis_hz), default=None)
+    signals = {
+        name: resample(draft.signals[ONLY], draft.axis_hz, rate_hz)
+        if draft.axis_hz and rate_hz
+        else draft.signals[ONLY]
+        for name, draft in by_channel.items()
+    }
+    units = {name: draft.units.get(ONLY) or draft.facts.get("unit") for name, draft in by_channel.items()}
+    facts = {role: text for draft in reversed([*by_channel.values()]) for role, text in draft.facts.items() if text}
+    facts.pop("unit", None)
+    return first._replace(signals=signals, units=units, facts=facts, axis_hz=rate_hz)

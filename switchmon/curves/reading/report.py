@@ -1,0 +1,103 @@
+"""What the reader says back: what it read, what it left out, and which options it had no use for."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.throw import Throw
+from switchmon.errors import InputError
+
+# One of these that finds nothing to act on was meant for another file, or the file is not what its user thinks.
+_DECISIVE = {
+    "column": "--column",
+    "channels": "--channels",
+    "layout": "--layout",
+    "fields": "--field",
+    "where": "--where",
+    "ignore": "--ignore",
+    "include": "--include",
+    "sheet": "--sheet",
+    "all_sheets": "--all-sheets",
+    "time_unit": "--time-unit",
+}
+# These only fill in or leave out, so they can be given for every file alike.
+_HARMLESS = {"exclude": "--exclude", "date_order": "--date-order", "decimal": "--decimal", "encoding": "--encoding"}
+_SHOWN_LABELS = 15
+
+
+@dataclass
+class Reading:
+    throws: list[Throw] = field(default_factory=list)  # empty where they are streamed
+    files: int = 0
+    layouts: list[str] = field(default_factory=list)
+    notes: Counter[str] = field(default_factory=Counter)  # each has {} where its count goes, or no count
+    used: set[str] = field(default_factory=set)  # fields of ReadOptions
+
+    _lengths: set[int] = field(default_factory=set)
+    _rates: set[float] = field(default_factory=set)
+    _labels: Counter[str | None] = field(default_factory=Counter)
+    _switches: set[str] = field(default_factory=set)
+    _signals: dict[str, str | None] = field(default_factory=dict)  # with their units
+
+    def note(self, text: str, count: int = 1) -> None:
+        if count:
+            self.notes[text] += count
+
+    def found(self, layout: str) -> None:
+        if layout not in self.layouts:
+            self.layouts.append(layout)
+
+    def count(self, throws: list[Throw]) -> None:
+        self._lengths.update(len(throw.samples) for throw in throws)
+        self._rates.update(throw.rate_hz for throw in throws)
+        self._labels.update(throw.label for throw in throws)
+        self._switches.update(throw.switch for throw in throws)
+        for throw in (each for each in throws if each.channels or each.units):
+            self._signals.update((name, throw.unit(name)) for name in throw.signals)
+
+    def check_options(self, options: ReadOptions, what: str) -> None:
+        """`what` names the files."""
+        for name, option in _DECISIVE.items():
+            if getattr(options, name) and name not in self.used:
+                raise InputError(f"{option} has no effect on {what} ({'; '.join(self.layouts)}); leave it out")
+        for name, option in _HARMLESS.items():
+            if getattr(options, name) and name not in self.used:
+                self.note(f"{option} had no effect")
+
+    def notices(self) -> list[str]:
+        return [text.replace("{}", f"{count:,}", 1) for text, count in self.notes.items()]
+
+    def summary(self) -> str:
+        shortest, longest, rates = min(self._lengths), max(self._lengths), sorted(self._rates)
+        span = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
+        rate = ", ".join(f"{each:g}" for each in rates) if len(rates) <= 3 else f"{rates[0]:g} to {rates[-1]:g}"
+        curves, files = _count(self._labels.total(), "curve"), _count(self.files, "file")
+        switches = _count(len(self._switches - {""}), "named switch", "es")
+        parts = [f"{span} samples at {rate} Hz", self._describe_signals(), switches, self._describe_labels()]
+        return f"Read {curves} from {files} ({'; '.join(self.layouts)}): {', '.join(filter(None, parts))}"
+
+    def _describe_signals(self) -> str:
+        described = ", ".join(f"{name} in {unit}".strip() if unit else name for name, unit in self._signals.items())
+        return f"channels {described}" if any(self._signals) else described
+
+    def _describe_labels(self) -> str:
+        if set(self._labels) == {None}:
+            return "no labels"
+        commonest = self._labels.most_common(_SHOWN_LABELS)
+        shown = [f"{'(none)' if label is None else repr(label)} {count:,}" for label, count in commonest]
+        return f"labels {', '.join(shown)}{', ...' if len(self._labels) > _SHOWN_LABELS else ''}"
+
+
+@dataclass(frozen=True)
+class Task:
+    """What every part of the reader is given."""
+
+    options: ReadOptions
+    reading: Reading
+
+    def use(self, option: str) -> None:
+        self.reading.used.add(option)
+
+
+def _count(number: int, noun: str, plural: str = "s") -> str:
+    return f"{number:,} {noun}{plural * (number != 1)}"

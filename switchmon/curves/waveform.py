@@ -1,0 +1,81 @@
+"""Raw mains waveforms: recognise one, and turn it into its RMS curve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from switchmon.arrays import Floats
+from switchmon.curves.throw import Throw
+
+MAINS_RANGE_HZ = (10.0, 1000.0)
+_MAINS_HZ = (50.0, 60.0, 16.7)
+# Fewer samples than this in each period say too little about its size.
+_LEAST_SAMPLES_A_PERIOD = 2.5
+# A waveform has this share of its variance within this distance of one frequency. The inrush spreads the rest.
+_TONE_SHARE = 0.6
+_TONE_WIDTH = 0.1
+# It takes this many periods to tell, or fewer at a mains frequency.
+_LEAST_PERIODS = 30
+_LEAST_MAINS_PERIODS = 4
+# The ripple on a curve is a few percent of its level. A waveform swings more, even about a converter's mid-scale.
+_LEAST_SWING = 0.05
+_MOST_SAMPLES = 2**17
+
+
+def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
+    """The frequency, if these samples are a waveform and not a curve."""
+    samples = samples[:_MOST_SAMPLES]
+    if len(samples) < _LEAST_MAINS_PERIODS * _LEAST_SAMPLES_A_PERIOD:
+        return None
+    swing = samples - samples.mean()
+    crossings = np.count_nonzero(np.diff(swing > 0))
+    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or swing.std() <= _LEAST_SWING * abs(samples.mean()):
+        return None
+    spectrum = np.square(np.abs(np.fft.rfft(swing)))
+    periods = int(spectrum.argmax())
+    width = max(round(_TONE_WIDTH * periods), 1)
+    if spectrum[max(periods - width, 0) : periods + width + 1].sum() < _TONE_SHARE * spectrum.sum():
+        return None
+    if periods * _LEAST_SAMPLES_A_PERIOD > len(samples):
+        return None
+    step_hz = rate_hz / len(samples)
+    mains = min(_MAINS_HZ, key=lambda each: abs(each - periods * step_hz))
+    if abs(mains - periods * step_hz) <= max(step_hz, _TONE_WIDTH * mains / 2) and periods >= _LEAST_MAINS_PERIODS:
+        return mains if periods >= _LEAST_PERIODS or rate_hz > 2 * max(_MAINS_HZ) else None
+    return periods * step_hz if periods >= _LEAST_PERIODS else None
+
+
+def check_rate(rate_hz: float, mains_hz: float) -> None:
+    """Raises ValueError."""
+    if rate_hz < _LEAST_SAMPLES_A_PERIOD * mains_hz:
+        raise ValueError(
+            f"a waveform of {mains_hz:g} Hz needs at least {_LEAST_SAMPLES_A_PERIOD * mains_hz:g} samples a second, "
+            f"and this has {rate_hz:g}; check its sample rate"
+        )
+
+
+def rms_curve(samples: Floats, samples_a_period: float, start: float = 0.0) -> Floats:
+    """One value for each whole period from `start` on. Each period's mean is taken off, so an offset does no harm."""
+    periods = int((len(samples) - start) / samples_a_period + 1e-9)
+    if periods < 1:
+        return samples[:0]
+    edges = start + samples_a_period * np.arange(periods + 1)
+    centred = samples - samples.mean()
+
+    def mean_by_period(values: Floats) -> Floats:
+        area = np.interp(edges, np.arange(len(values) + 1), np.concatenate([[0.0], np.cumsum(values)]))
+        means: Floats = np.diff(area) / samples_a_period
+        return means
+
+    variances = mean_by_period(np.square(centred)) - np.square(mean_by_period(centred))
+    sizes: Floats = np.sqrt(np.maximum(variances, 0))
+    return sizes
+
+
+def as_rms(throw: Throw, mains_hz: float) -> Throw:
+    """Raises ValueError."""
+    check_rate(throw.rate_hz, mains_hz)
+    curve = throw.mapped(lambda samples: rms_curve(samples, throw.rate_hz / mains_hz))
+    if not all(len(each) for each in curve.signals.values()):
+        raise ValueError(f"the waveform is shorter than one period of {mains_hz:g} Hz")
+    return replace(curve, rate_hz=mains_hz)
