@@ -13,11 +13,11 @@ from benchmarks.edits import likeliest_causes, train_on_edits
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.monitor.causes import CAUSES
+from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.verdicts import judge_alone
 from switchmon.training.folds import assign_folds
 from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings

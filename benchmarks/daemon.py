@@ -181,7 +181,7 @@ def with_histories(model: Model, switches: int) -> Model:
     machines = list(dict.fromkeys(throw.switch for throw in throws))
     references = {
         machine: found_references(
-            examples_of([t for t in throws if t.switch == machine], model.grid), shapes_for(switches)
+            examples_of([t for t in throws if t.switch == machine], model.grids)[""], shapes_for(switches)
         )
         for machine in machines
     }

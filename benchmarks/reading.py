@@ -15,7 +15,7 @@ from benchmarks.common import table
 from switchmon.curves.reading import read_curves
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.writing import write_curves
-from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.decoding.payloads import encode_throw
 
 LAYOUTS = ("cell.csv", "wide.csv", "long.csv", "lines.jsonl", "array.npy", "cell.xlsx")
 

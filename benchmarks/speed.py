@@ -43,7 +43,7 @@ def passes(work: Callable[[], object], values: int, number: int = 1, rounds: int
 
 
 def fit(curves: Floats, subclasses: int, seed: int, stopping: Stopping) -> Fit:
-    sample = standardise(curves, np.arange(len(curves)), measure_units(curves, measure_resolution(list(curves))))
+    sample = standardise([curves], np.arange(len(curves)), [measure_units(curves, measure_resolution(list(curves)))])
     return fit_mixture(sample, Shape((5,) * subclasses, 3), stopping, np.random.default_rng([seed, 0]))
 
 
@@ -63,9 +63,9 @@ def kernels(throws: list[Throw]) -> Iterator[list[object]]:
 
     padded = np.pad(curves, ((0, 0), (0, 564 - curves.shape[1])), mode="edge")
     mixture: Mixture = fit(padded, 3, 0, Stopping()).mixture
-    scorer, batch = Scorer([mixture]), np.resize(padded, (10_000, 564))
-    yield ["Score one curve", f"{passes(lambda: scorer(padded[:1]), 564 * 15, 200, 15):.1f}", 5]
-    yield ["Score 10,000 curves", f"{passes(lambda: scorer(batch), batch.size * 15):.1f}", 4]
+    scorer, batch = Scorer([[mixture]]), np.resize(padded, (10_000, 564))
+    yield ["Score one curve", f"{passes(lambda: scorer([padded[:1]]), 564 * 15, 200, 15):.1f}", 5]
+    yield ["Score 10,000 curves", f"{passes(lambda: scorer([batch]), batch.size * 15):.1f}", 4]
 
 
 def growth(count: int) -> list[object]:

@@ -10,7 +10,7 @@ import msgspec
 import typer
 
 from switchmon.cli.app import build_app, command_named
-from switchmon.daemon.work.payloads import ThrowPayload
+from switchmon.daemon.decoding.payloads import ThrowPayload
 from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
 
 MESSAGES = {

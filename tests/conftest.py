@@ -9,7 +9,7 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.file import save_model
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
-from tests.helpers import need
+from tests.helpers import need, three_phased
 from tests.rig import Daemon, Mosquitto, Peer
 
 settings.register_profile(
@@ -36,6 +36,13 @@ def model():
 @pytest.fixture(scope="session")
 def healthy_model():
     throws = [item.throw for item in simulate_fleet(Fleet(switches=12, days=0.6), 0)]
+    return train(throws, Settings(subclasses={"": "2"}, starts=1)).model
+
+
+@pytest.fixture(scope="session")
+def three_phase_model():
+    fleet = Fleet(switches=12, days=1, fault_share=0.1, faults=("jam",))
+    throws = [three_phased(item.throw) for item in simulate_fleet(fleet, 0)]
     return train(throws, Settings(subclasses={"": "2"}, starts=1)).model
 
 

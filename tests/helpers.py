@@ -102,3 +102,21 @@ def stepped(throw, height=0.28, start=0.38, width=0.14):
 
 def scaled(throw, level=1.0, duration=1.0):
     return replace(throw, samples=throw.samples * level, rate_hz=throw.rate_hz / duration)
+
+
+def three_phased(throw, lost=None):
+    """With three currents beside its power. The last fifth of the throw flows in two phases only."""
+    load = np.where(throw.samples > 0, 1.4 + throw.samples / 500, 0.0)
+    late = reshaped(replace(throw, samples=load), lambda places: -1.0 * (places > 0.8)).samples
+    currents = {"a": load, "b": 1.03 * (late if throw.direction == "normal" else load)}
+    currents["c"] = 0.98 * (load if throw.direction == "normal" else late)
+    if lost:
+        currents = {name: each * (0 if name == lost else 1.7) for name, each in currents.items()}
+    return replace(throw.with_signals({**currents, "power": throw.samples}), units={"a": "A", "power": "W"})
+
+
+def with_channel(throw, name, change):
+    """`change` takes that channel as a throw, and returns another or None."""
+    changed = change(throw.channel(name))
+    others = {other: each for other, each in throw.signals.items() if other != name}
+    return throw.with_signals({**others, name: changed.samples} if changed else others)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from switchmon.cli.demo_broker import free_port
-from switchmon.daemon.work.refusals import REASONS
+from switchmon.daemon.decoding.refusals import REASONS
 from tests.helpers import need
 from tests.rig import ROOT
 

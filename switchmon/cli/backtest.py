@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import chain
 from time import time
 
+from switchmon.cli.foresight import Foresight
 from switchmon.cli.options import ConfigFile, Data, Json, Report, grouped
 from switchmon.cli.output import emit, progress, say, show_table, tell
 from switchmon.cli.reading import UNNAMED, load, read_options
@@ -27,6 +28,10 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
     monitor = setup.monitor()
     throws = _as_delivered(load(data, replace(reading, switch=reading.switch or UNNAMED)))
     _warn_of_training_data(monitor, throws)
+    foresight = Foresight(setup.config.limits, monitor)
+    for throw in throws:
+        foresight.watch(throw)
+    foresight.report()
     replay = Replay(monitor, start_wall=next(filter(None, map(date_of, throws)), time()))
     tally = Tally()
     with progress() as update:

@@ -1,11 +1,14 @@
 import os
 import sqlite3
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say, show_table, tell
+from switchmon.cli.trial import try_message
+from switchmon.daemon.decoding.fields import syntax_error
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.database import FILE_NAME, open_for_reading
 from switchmon.errors import InputError
@@ -16,8 +19,14 @@ def main(
     no_secrets: Annotated[
         bool, typer.Option("--no-secrets", help="Do not read the password and the TLS files.")
     ] = False,
+    message: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Try the message in this file, and show its throws.")
+    ] = None,
+    topic: Annotated[str | None, typer.Option(help="The topic that this message is sent on.")] = None,
 ) -> None:
     """Validate the configuration, its models, its secrets and its state folder. It contacts nothing."""
+    if topic and not message:
+        raise InputError("--topic is that of a message; give the message with --message FILE")
     setup = Setup.read(config)
     monitor, mqtt = setup.monitor(), setup.config.mqtt
     if not no_secrets:
@@ -31,6 +40,9 @@ def main(
     for number, served in enumerate(monitor.models[:-1]):
         if "*" in served.switches:
             tell(f"warning: models[{number}] serves every switch, so the entries after it are never used")
+    for expression in (each for sensor in setup.config.sensors for each in sensor.fields.expressions()):
+        if problem := syntax_error(expression):
+            tell(f"warning: the field {expression!r} is taken as keys with dots, since it is no JMESPath: {problem}")
     say("")
     over = f" over WebSocket at {mqtt.websocket_path}" if mqtt.transport == "websocket" else ""
     say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol}{over}, {'TLS' if mqtt.tls else 'no TLS'}")
@@ -38,6 +50,8 @@ def main(
     say(f"Status page: http://{setup.config.http.host}:{setup.config.http.port}/")
     say(f"State: {setup.state_dir}")
     say(f"{config} is valid.")
+    if message:
+        try_message(setup.config, monitor, message, topic)
 
 
 def _check_state(setup: Setup) -> None:

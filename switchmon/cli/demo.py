@@ -23,8 +23,8 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
 from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.client import Client
+from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.setup import Setup
-from switchmon.daemon.work.payloads import encode_throw
 from switchmon.model.file import save_model
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.training.settings import Settings

@@ -11,7 +11,7 @@ from switchmon.cli.options import ConfigFile, CurveFile
 from switchmon.cli.output import tell
 from switchmon.curves.throw import Throw
 from switchmon.curves.times import parse_time
-from switchmon.curves.writing import write_curves
+from switchmon.curves.writing import Signals, write_curves
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.database import open_for_reading
 from switchmon.daemon.storage.history import History
@@ -48,7 +48,10 @@ def main(
 
     try:
         with closing(open_for_reading(Setup.read(config).state_dir)) as database:
-            total = write_curves(output, rows(History(database)), ("id", "seq", "status", "label_source"))
+            database.execute("BEGIN")  # so that both passes see the same throws
+            history = History(database)
+            signals = Signals.of(stored.throw for stored in history.throws(switch))
+            total = write_curves(output, rows(history), ("id", "seq", "status", "label_source"), signals)
     except sqlite3.Error as error:
         raise OSError(f"cannot read the database: {error}") from None
     tell(f"Wrote {total:,} throws to {output}: {counts['corrected']:,} corrected, {counts['defect']:,} model-labelled.")

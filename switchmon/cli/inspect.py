@@ -30,12 +30,21 @@ def main(
         tell(f"Wrote {plot}.")
     if as_json:
         facts = {"model": model.fingerprint, "method": model.method, "grid": model.grid, "settings": model.settings}
-        emit({**facts, "trained_on": model.trained_on, "classes": class_facts(model)})
+        emit(
+            {
+                **facts,
+                "trained_on": model.trained_on,
+                "channels": {name: grid for name, grid in model.grids.items() if name},
+                "classes": class_facts(model),
+            }
+        )
         return
     grid, source = model.grid, model.trained_on
     treatment = "used as given" if grid.raw else "aligned on the inrush and padded" if grid.aligned else "padded"
     say(f"Model {model.fingerprint}, method {model.method}")
-    say(f"Grid: {grid.points} samples at {grid.rate_hz:g} Hz; curves are {treatment}; running level {grid.level:.4g}")
+    say(f"Grid: {grid.points} samples at {grid.rate_hz:g} Hz; curves are {treatment}")
+    for name, own in model.grids.items():
+        say(f"Running level{f' of channel {name}' if name else ''}: {own.level:.4g} {own.unit or ''}".rstrip())
     period = f", from {source['first_time']} to {source['last_time']}" if source.get("first_time") else ""
     say(f"Trained on {source.get('curves')} curves of {source.get('switches')} named switches{period}")
     say(f"Switches whose own sound shapes it holds: {len(model.histories.switches)}")
@@ -59,7 +68,7 @@ def class_facts(model: Model) -> list[dict[str, Any]]:
             "subclass_sizes": each.fit.subclass_sizes,
             "regimes": each.mixture.regimes,
             "degree": each.mixture.degree,
-            "parameters": each.mixture.parameters,
+            "parameters": each.mixture.joint_parameters(len(model.views)),
             "log_likelihood": each.fit.log_likelihood,
             "bic": each.fit.bic,
             "iterations": each.fit.iterations,
@@ -76,7 +85,7 @@ def show_classes(model: Model) -> None:
             each.label,
             "healthy" if each.healthy else "defect",
             " + ".join(map(str, each.fit.subclass_sizes)),
-            each.mixture.parameters,
+            each.mixture.joint_parameters(len(model.views)),
             f"{each.fit.log_likelihood:.1f}",
             f"{each.fit.stop} after {each.fit.iterations}",
         )

@@ -3,14 +3,16 @@ from typing import Annotated
 
 import typer
 
+from switchmon.cli.foresight import Foresight
 from switchmon.cli.options import ConfigFile, Data, grouped
 from switchmon.cli.output import progress, tell
 from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.client import Client
 from switchmon.daemon.broker.topics import as_level, is_level
+from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.setup import Setup
-from switchmon.daemon.work.payloads import encode_throw
 from switchmon.errors import InputError
 
 
@@ -31,6 +33,7 @@ def main(
             raise InputError(f"the switch name {name!r} is longer than the 64 characters that the daemon takes")
         if as_level(name) != name:
             tell(f"note: {name!r} cannot stand in a topic, and is sent as {as_level(name)!r}")
+    _give_notice(setup, throws)
     topics = setup.config.topics()
     with Client(setup.access()) as client, progress() as update:
         for count, throw in enumerate(throws, 1):
@@ -38,3 +41,14 @@ def main(
             update("Publishing", count, len(throws))
             client.pause(interval)
     tell(f"The broker confirmed {len(throws):,} curves.")
+
+
+def _give_notice(setup: Setup, throws: list[Throw]) -> None:
+    try:
+        monitor = setup.monitor()
+    except InputError:  # the models need only be where the daemon is
+        monitor = None
+    foresight = Foresight(setup.config.limits, monitor)
+    for throw in throws:
+        foresight.watch(throw)
+    foresight.report()

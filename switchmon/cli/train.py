@@ -51,6 +51,11 @@ def main(
             len(training.set_aside) > 20
         )
         tell(f"note: {len(training.set_aside)} unlabelled curves are unlike the rest and were set aside: {numbers}")
+    if training.lacking:
+        first = throws[training.lacking[0]].blame("it is the first")
+        tell(f"note: {len(training.lacking):,} curves lack a channel and were left out; {first}")
+    if model.grid.rate_hz < min(throw.rate_hz for throw in throws):
+        tell(f"note: the curves were averaged down to {model.grid.rate_hz:g} Hz, which is the model's rate")
     for each in model.classes:
         if each.fit.stop != "converged":
             tell(f"warning: EM did not converge for {each.label!r}: {each.fit.stop}")
@@ -59,6 +64,8 @@ def main(
         facts = {
             "method": model.method,
             "model": model.fingerprint,
+            "rate_hz": model.grid.rate_hz,
+            "channels": [name for name in model.views if name],
             "fit_seconds": training.fit_seconds,
             "train_seconds": seconds,
         }
@@ -71,7 +78,8 @@ def main(
         show_table(f"Selection by {settings.criterion.upper()} (higher is better)", header, rows)
     show_classes(model)
     say("")
-    say(f"Trained in {seconds:.2f} s. Wrote {output} ({model.method}, fingerprint {model.fingerprint}).")
+    facts_shown = f"{model.method}, {model.grid.rate_hz:g} Hz, fingerprint {model.fingerprint}"
+    say(f"Trained in {seconds:.2f} s. Wrote {output} ({facts_shown}).")
 
 
 def _candidates(label: str, selection: Selection) -> list[dict[str, object]]:
@@ -81,7 +89,7 @@ def _candidates(label: str, selection: Selection) -> list[dict[str, object]]:
             "subclasses": len(fit.mixture.weights),
             "regimes": max(fit.mixture.regimes),
             "degree": fit.mixture.degree,
-            "parameters": fit.mixture.parameters,
+            "parameters": fit.parameters,
             "log_likelihood": fit.log_likelihood,
             **{name: fit.criterion(name) for name in CRITERIA},
             "chosen": fit is selection.chosen,

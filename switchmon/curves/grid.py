@@ -4,6 +4,8 @@ A throw is freed of its sensor's sign and offset, shifted so that its inrush com
 and padded with the idle level. It is never stretched, and `trim` returns all of it, however far it overruns the grid.
 """
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,15 +14,22 @@ import numpy as np
 
 from switchmon.arrays import Floats, median, spaced
 from switchmon.curves.finding import Found, Levels, find_throw
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import ONLY, Throw
+from switchmon.curves.units import conversion, in_units
 from switchmon.errors import InputError
 
 MOST_POINTS = 200_000
+# A throw has no detail that needs more than the first rate. So long curves at a higher one are averaged down to it,
+# or to the lowest multiple of it that leaves them this many points.
+_SENSIBLE_HZ = 100.0
+_LONG_CURVE = 2000
+_LEAST_POINTS = 300
 
 
 class Placed(NamedTuple):
     curve: Floats  # the running part at the grid's rate, as a sensor like those in training would have reported it
     found: Found
+    throw: Throw  # of one signal, in the grid's unit if it can be converted
 
 
 class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -31,6 +40,7 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     level: float  # the typical running level, in the data's unit
     idle: float  # the level of a machine at rest, used for padding
     threshold: float  # samples above this are running
+    unit: str | None = None
 
     @property
     def levels(self) -> Levels:
@@ -43,22 +53,27 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def place(self, throw: Throw, known_idle: float | None = None) -> Placed:
         """As `trim`, with where the throw was found. `known_idle` is where its sensor last rested."""
         self.check(throw)
+        throw = in_units(throw, {ONLY: self.unit}) if self.unit and throw.units else throw
         samples = throw.samples
         if self.aligned and len(samples):
             found = find_throw(samples, throw.rate_hz, self.levels, self.idle if known_idle is None else known_idle)
         else:
             found = Found(start=0, stop=len(samples), idle=self.idle)
-        running = samples[found.start : found.stop]
+        return self.cut(throw, found)
+
+    def cut(self, throw: Throw, found: Found) -> Placed:
+        running = throw.samples[found.start : found.stop]
         if found.sign < 0 or found.idle != self.idle:
             running = found.sign * (running - found.idle) + self.idle
-        return Placed(running if self.raw else resample(running, throw.rate_hz, self.rate_hz), found)
+        try:
+            return Placed(running if self.raw else resample(running, throw.rate_hz, self.rate_hz), found, throw)
+        except InputError as error:
+            raise InputError(throw.blame(error)) from None
 
     def check(self, throw: Throw) -> None:
         if self.raw and len(throw.samples) != self.points:
-            raise InputError(
-                f"with --raw every curve must have {self.points} samples, but one has {len(throw.samples)}; "
-                "train without --raw to take curves of any length"
-            )
+            problem = f"with --raw every curve must have {self.points} samples, but one has {len(throw.samples)}"
+            raise InputError(throw.blame(f"{problem}; train without --raw to take curves of any length"))
 
     def takes(self, throw: Throw) -> bool:
         """Whether `trim` would accept the throw."""
@@ -105,20 +120,49 @@ def running_level(samples: Floats) -> float:
 
 def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
     """Choose the rate, the alignment and a length that holds the longest training curve."""
-    rates, counts = np.unique([throw.rate_hz for throw in throws], return_counts=True)
-    rate_hz = float(rates[counts.argmax()])
-    sample = [throws[i].samples for i in spaced(len(throws), 1000) if throws[i].samples.any()]
+    rate_hz, unit = _rate_for(throws, raw), _unit_of(throws)
+    some = (in_units(throws[i], {ONLY: unit} if unit else {}) for i in spaced(len(throws), 1000))
+    sample = [_at_most(throw, rate_hz) for throw in some if throw.samples.any()]
     level = float(median([running_level(curve) for curve in sample])) if sample else 1.0
     if raw:
-        return Grid(rate_hz, len(throws[0].samples), True, False, level, 0.0, 0.0)
+        return Grid(
+            rate_hz, len(throws[0].samples), raw=True, aligned=False, level=level, idle=0.0, threshold=0.0, unit=unit
+        )
     aligned = _look_like_throws(sample, level)
     idle, margin = 0.0, 0.04 * level
     resting = np.array([curve[0] for curve in sample if abs(curve[0]) < 0.35 * level])
     if aligned and len(resting) >= len(sample) / 2:
         idle = float(median(resting))
         margin = float(np.clip(3 * np.quantile(np.abs(resting - idle), 0.9), margin, 0.15 * level))
-    grid = Grid(rate_hz, 1, False, aligned, level, idle, idle + margin)
+    grid = Grid(
+        rate_hz, points=1, raw=False, aligned=aligned, level=level, idle=idle, threshold=idle + margin, unit=unit
+    )
     return msgspec.structs.replace(grid, points=max(2, *(len(grid.trim(throw)) for throw in throws)))
+
+
+def _rate_for(throws: Sequence[Throw], raw: bool) -> float:
+    """The commonest one, unless that is needlessly high."""
+    rates, counts = np.unique([throw.rate_hz for throw in throws], return_counts=True)
+    rate_hz = float(rates[counts.argmax()])
+    usual_s = float(median([len(throw.samples) / throw.rate_hz for throw in throws]))
+    if raw or rate_hz <= 2 * _SENSIBLE_HZ or usual_s * rate_hz <= _LONG_CURVE:
+        return rate_hz
+    return min(rate_hz, _SENSIBLE_HZ * math.ceil(_LEAST_POINTS / (usual_s * _SENSIBLE_HZ)))
+
+
+def _at_most(throw: Throw, rate_hz: float) -> Floats:
+    is_needless = throw.rate_hz > 2 * rate_hz and len(throw.samples) > _LONG_CURVE
+    return resample(throw.samples, throw.rate_hz, rate_hz) if is_needless else throw.samples
+
+
+def _unit_of(throws: Sequence[Throw]) -> str | None:
+    """The commonest one that is stated."""
+    units = Counter(unit for throw in throws if (unit := throw.unit()))
+    usual = max(units, key=units.__getitem__, default=None)
+    if odd := [unit for unit in units if conversion(unit, usual) is None]:
+        throw = next(each for each in throws if each.unit() == odd[0])
+        raise InputError(throw.blame(f"this curve is in {odd[0]}, and most are in {usual}; train a model for each"))
+    return usual
 
 
 def _look_like_throws(curves: Sequence[Floats], level: float) -> bool:

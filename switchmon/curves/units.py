@@ -1,7 +1,11 @@
 """The units that signals and time axes come in, and how they are written beside names and numbers."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
+
+from switchmon.curves.throw import Throw
 
 
 class Unit(NamedTuple):
@@ -89,3 +93,12 @@ def conversion(unit: str | None, wanted: str | None) -> float | None:
     if own is None or other is None:
         return 1.0
     return own.factor / other.factor if own.base == other.base else None
+
+
+def in_units(throw: Throw, wanted: Mapping[str, str]) -> Throw:
+    """Converts each signal whose unit is known, and measures the same thing as the wanted one."""
+    signals, units = dict(throw.signals), dict(throw.units or {})
+    for name, unit in list(units.items()):
+        if name in wanted and unit != wanted[name] and (factor := conversion(unit, wanted[name])):
+            signals[name], units[name] = signals[name] * factor, wanted[name]
+    return throw if units == (throw.units or {}) else replace(throw.with_signals(signals), units=units)

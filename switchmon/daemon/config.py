@@ -6,13 +6,11 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from switchmon.curves.throw import RATE_RANGE_HZ
-from switchmon.curves.times import parse_zone
-from switchmon.daemon.broker.topics import Topics, check_level, check_pattern
+from switchmon.daemon.broker.topics import Topics, check_level
+from switchmon.daemon.sensors import Sensor, Text
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive
 
 VERSION = 2  # version 1 has fewer keys
-Text = Annotated[str, Meta(min_length=1)]
 
 
 class Tls(Struct, frozen=True):
@@ -71,36 +69,6 @@ class ModelEntry(Struct, frozen=True):
     switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["*"])
     classes: dict[str, ClassSettings] = {}
     phases: list[Name] = []
-
-
-class Fields(Struct, frozen=True):
-    """Where each part of a throw stands in the sensor's JSON; dots lead into nested objects."""
-
-    samples: Text = "samples"
-    id: Text = "id"
-    time: Text = "time"
-    rate_hz: Text = "rate_hz"
-    direction: Text = "direction"
-    temperature_c: Text = "temperature_c"
-    seq: Text = "seq"
-
-
-class Sensor(Struct, frozen=True):
-    topic: Text
-    sends: Literal["throws", "chunks"] = "throws"
-    format: Literal["json", "int16", "float32"] = "json"
-    byte_order: Literal["little", "big"] = "little"
-    fields: Fields = Fields()
-    scale: float = 1.0
-    offset: float = 0.0
-    rate_hz: Annotated[float, Meta(ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])] | None = None
-    timezone: Text = "UTC"
-
-    def __post_init__(self) -> None:
-        check_pattern(self.topic)
-        parse_zone(self.timezone)
-        if self.scale == 0:
-            raise ValueError("scale cannot be 0")
 
 
 class Storage(Struct, frozen=True):

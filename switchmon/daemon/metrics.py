@@ -17,9 +17,9 @@ from prometheus_client.registry import Collector
 
 from switchmon import __version__
 from switchmon.daemon.board import Board
+from switchmon.daemon.decoding.refusals import REASONS
+from switchmon.daemon.decoding.throws import DROPPABLE
 from switchmon.daemon.storage.retention import KINDS, used_bytes
-from switchmon.daemon.work.payloads import OPTIONAL_FIELDS
-from switchmon.daemon.work.refusals import REASONS
 from switchmon.model.assessment import Status
 from switchmon.monitor.messages import Forecast
 from switchmon.monitor.switch import Glance
@@ -49,9 +49,7 @@ class Metrics:
         ProcessCollector("switchmon", registry=self.registry)
         self.throws = self._counter("throws", "Throws judged.", status=get_args(Status))
         self.throws_by_status = {status: self.throws.labels(status) for status in get_args(Status)}
-        self.dropped_fields = self._counter(
-            "dropped_fields", "Optional fields that were unusable.", field=OPTIONAL_FIELDS
-        )
+        self.dropped_fields = self._counter("dropped_fields", "Optional fields that were unusable.", field=DROPPABLE)
         self.rejections = self._counter("rejections", "Messages that could not be used.", reason=REASONS)
         self.alerts = self._counter("alerts", "Changes of alarms.", event=("raised", "escalated", "cleared"))
         self.duplicates = self._counter("duplicates", "Throws, chunks and commands delivered again, and ignored.")

@@ -1,11 +1,12 @@
 """The kernel that both scoring and EM spend their time in.
 
-Arrays are laid out (L, K, n, m), so that every step is one long contiguous numpy call, and curves go through in
-blocks that stay in the processor's cache.
+Arrays are laid out (L, K, n, m), after an axis of C channels where they have one. So every step is one long
+contiguous numpy call. Curves go through in blocks that stay in the processor's cache.
 """
 
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ FURTHEST = 1e10  # in standard deviations of the training data; keeps squares fi
 
 class Block(NamedTuple):
     log_densities: Floats  # (K, n)
-    scores: Floats  # (L, K, n, m) residuals over sqrt(2) standard deviations
+    scores: Floats  # (C, L, K, n, m) residuals over sqrt(2) standard deviations
     shares: Floats  # (L, K, n, m) regime posteriors, not yet divided by `totals`
     totals: Floats  # (K, n, m)
 
@@ -35,14 +36,15 @@ class _Workspace(threading.local):
         self._arrays: tuple[Floats, ...] = ()
 
     def arrays(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> tuple[Floats, ...]:
-        """Two arrays of this shape, and two without its first axis."""
+        """Takes (C, L, K, n, m). One array of this shape, one without its first axis, and two without two."""
         if (shape, dtype) != self._key:
-            regimes, rest = shape[0], shape[1:]
-            size = (2 * regimes + 2) * math.prod(rest) * dtype.itemsize
+            channels, regimes, *rest = shape
+            size = ((channels + 1) * regimes + 2) * math.prod(rest) * dtype.itemsize
             if len(self._memory) < size:
                 self._memory = np.empty(size, dtype=np.uint8)
             whole = self._memory[:size].view(dtype).reshape(-1, *rest)
-            self._key, self._arrays = (shape, dtype), (whole[:regimes], whole[regimes:-2], whole[-2], whole[-1])
+            scores = whole[: channels * regimes].reshape(shape)
+            self._key, self._arrays = (shape, dtype), (scores, whole[channels * regimes : -2], whole[-2], whole[-1])
         return self._arrays
 
 
@@ -51,48 +53,53 @@ _workspace = _Workspace()
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """log prod_j sum_l gate_kl(t_j) N(x_j; mean_kl(t_j), variance_kl) for standardised curves."""
+    """log prod_j sum_l gate_kl(t_j) prod_c N(x_cj; mean_ckl(t_j), variance_ckl) for standardised curves."""
 
-    means: Floats  # (L, K, 1, m)
+    means: Floats  # (C, L, K, 1, m)
     slopes: Floats  # 1 / sqrt(2 variance); broadcasts to `means`
-    heights: Floats  # (L, K, 1, m) log gate - log sqrt(2 pi variance)
-    lowest: Floats  # LOWEST_EXPONENT; broadcasts to `means`
+    heights: Floats  # (L, K, 1, m) log gate - sum_c log sqrt(2 pi variance)
+    lowest: Floats  # LOWEST_EXPONENT; broadcasts to `heights`
 
     @classmethod
     def of(cls, log_gates: Floats, means: Floats, variances: Floats, dtype: DTypeLike) -> "Kernel":
-        """Takes (K, L, m), (K, L, m) and (K, L)."""
+        """Takes (K, L, m), (C, K, L, m) and (C, K, L)."""
 
         def table(values: Floats) -> Floats:
-            return np.ascontiguousarray(values.transpose(1, 0, 2)[:, :, None, :], dtype=dtype)
+            return np.ascontiguousarray(values.swapaxes(-3, -2)[..., None, :], dtype=dtype)
 
         variances = variances[..., None]
         return cls(
             table(means.clip(-FURTHEST, FURTHEST)),
             table(np.sqrt(0.5 / variances)),
-            table(log_gates - 0.5 * np.log(2 * np.pi * variances)),
+            table(log_gates - 0.5 * np.log(2 * np.pi * variances).sum(axis=0)),
             np.array(LOWEST_EXPONENT, dtype=dtype),
         )
 
     def only(self, subclasses: slice) -> "Kernel":
-        return Kernel(self.means[:, subclasses], self.slopes[:, subclasses], self.heights[:, subclasses], self.lowest)
+        return Kernel(
+            self.means[:, :, subclasses], self.slopes[:, :, subclasses], self.heights[:, subclasses], self.lowest
+        )
 
     def for_one_curve(self) -> "Kernel":
         """With nothing left to broadcast: on small arrays, setting a broadcast up costs more than the arithmetic."""
-        return Kernel(self.means, self.slopes + 0 * self.means, self.heights, self.lowest + 0 * self.means)
+        return Kernel(self.means, self.slopes + 0 * self.means, self.heights, self.lowest + 0 * self.means[0])
 
     def blocks(self, count: int) -> list[slice]:
         """Even slices of range(count), each small enough for one call."""
         size = -(-count // (count * self.means.size // _BLOCK_VALUES + 1)) or 1
         return [slice(start, start + size) for start in range(0, count, size)]
 
-    def __call__(self, curves: Floats) -> Block:
-        """Takes (n, m). The block's arrays are overwritten by this thread's next call."""
-        regimes, subclasses, _, points = self.means.shape
-        scores, shares, top, totals = _workspace.arrays((regimes, subclasses, len(curves), points), curves.dtype)
-        scores[...] = curves
+    def __call__(self, curves: Sequence[Floats]) -> Block:
+        """Takes each channel's (n, m). The block's arrays are overwritten by this thread's next call."""
+        shape = (*self.means.shape[:3], *curves[0].shape)
+        scores, shares, top, totals = _workspace.arrays(shape, curves[0].dtype)
+        for own, values in zip(scores, curves, strict=True):
+            own[...] = values
         scores -= self.means
         scores *= self.slopes
-        np.square(scores, out=shares)
+        np.square(scores[0], out=shares)
+        for own in scores[1:]:
+            shares += np.square(own)
         np.subtract(self.heights, shares, out=shares)
         np.maximum.reduce(shares, out=top)
         shares -= top

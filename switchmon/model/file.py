@@ -12,9 +12,10 @@ import numpy as np
 
 from switchmon.arrays import Floats
 from switchmon.curves.grid import MOST_POINTS, Grid
+from switchmon.curves.throw import ONLY, Throw
 from switchmon.errors import InputError
 from switchmon.files import detect_encoding, reading, replacing
-from switchmon.model.assessment import assess_curves
+from switchmon.model.assessment import assess
 from switchmon.model.classifier import ClassModel, FitRecord, Model
 from switchmon.model.envelope import Envelope
 from switchmon.model.histories import Histories, PackedReference
@@ -23,7 +24,7 @@ from switchmon.model.plan import Plan, plan_from_mean
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 2  # version 1 lacks `switches`, `marks` and `plans`
+VERSION = 2  # version 1 lacks `switches`, `marks`, `plans`, the unit and channels
 
 # A mean curve has ended where it comes within this many of the grid's margins of the idle level.
 _FADED_MARGINS = 2
@@ -69,6 +70,8 @@ class _Document(msgspec.Struct):
     refiner: Refiner | None
     switches: dict[str, list[PackedReference]] = {}
     marks: list[str] = []
+    channel: str = ONLY
+    other_channels: list["_Document"] = []
 
 
 def fingerprinted(model: Model) -> Model:
@@ -159,6 +162,10 @@ def _fingerprint(content: Any) -> str:
 
 
 def _to_builtins(model: Model) -> Any:
+    return msgspec.json.decode(msgspec.json.encode(_to_document(model), enc_hook=lambda array: array.tolist()))
+
+
+def _to_document(model: Model) -> _Document:
     classes = [
         _Class(
             label=each.label,
@@ -175,7 +182,7 @@ def _to_builtins(model: Model) -> Any:
         )
         for each in model.classes
     ]
-    document = _Document(
+    return _Document(
         method=model.method,
         grid=model.grid,
         settings=model.settings,
@@ -185,8 +192,9 @@ def _to_builtins(model: Model) -> Any:
         refiner=model.refiner,
         switches=model.histories.switches,
         marks=model.marks,
+        channel=model.channel,
+        other_channels=[_to_document(other) for other in model.others],
     )
-    return msgspec.json.decode(msgspec.json.encode(document, enc_hook=lambda array: array.tolist()))
 
 
 def _subclasses(mixture: Mixture) -> list[_Subclass]:
@@ -212,6 +220,8 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
         fingerprint=fingerprint,
         histories=Histories(document.switches),
         marks=document.marks,
+        channel=document.channel,
+        others=tuple(_from_document(other, fingerprint) for other in document.other_channels),
     )
 
 
@@ -260,10 +270,14 @@ def _mixture(record: _Class, points: int) -> Mixture:
 
 def _checked(model: Model) -> Model:
     """Score a curve, so that parts which do not fit together fail now and not in service."""
+    if len(model.views) <= len(model.others) or any(other.labels != model.labels for other in model.others):
+        raise ValueError("its channels need different names, and the same classes")
+    signals = {name: np.full(grid.points, grid.level) for name, grid in model.grids.items()}
     with np.errstate(all="raise", under="ignore"):
-        [trial] = assess_curves(model, [np.full(model.grid.points, model.grid.level)])
+        [trial] = assess(model, [Throw.of_signals(signals, rate_hz=model.grid.rate_hz)])
     if len(set(model.labels)) != len(trial.probabilities) or not np.isfinite(trial.probabilities).all():
         raise ValueError("it does not give one finite probability to each class")
-    for switch in model.histories.switches:
-        model.histories.of(switch)
+    for view in model.views.values():
+        for switch in view.histories.switches:
+            view.histories.of(switch)
     return model

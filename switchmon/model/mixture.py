@@ -2,6 +2,9 @@
 
     p(x) = sum_k weight_k prod_j sum_l gate_kl(t_j) N(x_j; mean_kl(t_j), variance_kl)
 
+With several channels, each has such a mixture, and all of them have the same weights and gates. Their joint density
+has the product of the channels' normal densities in place of the one, so each channel's own is its marginal.
+
 Time t runs evenly from -1 to 1. Polynomial and spline regression mixtures are the case of one regime.
 Axes are K sub-classes, L regimes, m points and q coefficients.
 """
@@ -80,9 +83,13 @@ class Mixture:
     @property
     def parameters(self) -> int:
         """Free parameters: K - 1 weights, and (p + 4) L - 2 for each sub-class of the paper's model."""
-        size = self.coefficients.shape[-1]
-        each = (size * count + 2 * (count - 1) + (1 if self.shared_variance else count) for count in self.regimes)
-        return len(self.weights) - 1 + sum(each)
+        return self.joint_parameters(channels=1)
+
+    def joint_parameters(self, channels: int) -> int:
+        """Each channel has its own coefficients and variances."""
+        subclasses, regimes = len(self.weights), sum(self.regimes)
+        of_channel = self.coefficients.shape[-1] * regimes + (subclasses if self.shared_variance else regimes)
+        return int(subclasses - 1 + 2 * (regimes - subclasses) + channels * of_channel)
 
     def design(self, centres: Floats, widths: Floats, columns: slice = ALL) -> Floats:
         """The regression basis; broadcasts to (K, L, q, m)."""

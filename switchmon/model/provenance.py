@@ -14,7 +14,7 @@ _MOST_MARKS = 256
 
 def marks_of(throws: Sequence[Throw]) -> list[str]:
     """Short hashes of the samples of some of these throws. Dead throws are all alike, so they are left out."""
-    alive = [throw for throw in throws if throw.samples.any()]
+    alive = [throw for throw in throws if not throw.is_flat]
     return sorted({_mark(alive[row]) for row in spaced(len(alive), _MOST_MARKS)})
 
 
@@ -37,4 +37,5 @@ def overlaps_in_time(model: Model, throws: Sequence[Throw]) -> bool:
 
 def _mark(throw: Throw) -> str:
     # Single precision, so that a curve keeps its mark through a file that rounds its last digits.
-    return hashlib.sha256(throw.samples.astype("<f4").tobytes()).hexdigest()[:12]
+    content = b"".join(samples.astype("<f4").tobytes() for _, samples in sorted(throw.signals.items()))
+    return hashlib.sha256(content).hexdigest()[:12]

@@ -4,80 +4,95 @@ A grid that is long enough for a jam is mostly padding for any other throw. So a
 of time: only the first ones keep their tables, and a stretch of pure padding costs one look-up.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from switchmon.arrays import Floats, Ints, median
 from switchmon.model.density import FURTHEST, Kernel
-from switchmon.model.mixture import ABSENT, Mixture
+from switchmon.model.mixture import ABSENT, ALL, Mixture
 
 _KEPT_STRETCHES = 6
 _STRETCH_VALUES = 25_000
+_LEAST_STRETCH_POINTS = 16
+
+
+class _Channel:
+    """One channel's mixtures, in units that keep single precision exact enough."""
+
+    def __init__(self, mixtures: Sequence[Mixture]) -> None:
+        self.mixtures = mixtures
+        mean_curves = np.concatenate([mixture.mean_curves() for mixture in mixtures])
+        widest = max(float(mixture.variances[mixture.present].max()) for mixture in mixtures)
+        self.scale = float(np.sqrt(mean_curves.var() + widest))
+        self.centre: Floats = median(mean_curves)
+
+    def standard(self, curves: Floats, columns: slice, dtype: type) -> Floats:
+        scores = (curves - self.centre[columns]) / self.scale
+        bounded: Floats = np.minimum(np.maximum(scores, -FURTHEST), FURTHEST).astype(dtype, copy=False)
+        return bounded
 
 
 class Scorer:
-    """Log-densities, in the data's own unit, under every sub-class of some mixtures.
+    """Log-densities, in the data's own unit, under every sub-class of some classes.
 
     By default it computes in float32, which is within 1e-5 of the exact value per sample, or in relative terms for
     outliers. With `exact` it computes in float64.
     """
 
-    def __init__(self, mixtures: Sequence[Mixture], exact: bool = False, padding: float = 0.0) -> None:
-        points = mixtures[0].points
-        self._mixtures, self._dtype = mixtures, np.float64 if exact else np.float32
-        self._regimes = max(mixture.present.shape[1] for mixture in mixtures)
-        mean_curves = np.concatenate([mixture.mean_curves() for mixture in mixtures])
-        widest = max(float(mixture.variances[mixture.present].max()) for mixture in mixtures)
-        self._scale = float(np.sqrt(mean_curves.var() + widest))
-        self._jacobian = np.full(len(mean_curves), points * np.log(self._scale))
-        # Rows, since numpy is slow to broadcast a scalar over a short array.
-        self._centre, self._inverse_scale = median(mean_curves)[None], np.full((1, points), 1 / self._scale)
-        self._lowest, self._highest = (self._centre + side * FURTHEST * self._scale for side in (-1, 1))
+    def __init__(
+        self, channels: Sequence[Sequence[Mixture]], exact: bool = False, paddings: Sequence[float] = ()
+    ) -> None:
+        """Takes each channel's mixture of each class. A class's channels share their sub-classes and gates."""
+        self._channels = [_Channel(mixtures) for mixtures in channels]
+        self._dtype = np.float64 if exact else np.float32
+        points = channels[0][0].points
+        self._subclasses = sum(len(mixture.weights) for mixture in channels[0])
+        self._regimes = max(mixture.present.shape[1] for mixture in channels[0])
+        self._jacobian = points * sum(math.log(channel.scale) for channel in self._channels)
 
-        width = max(_STRETCH_VALUES // (len(mean_curves) * self._regimes), 16)
+        width = max(_STRETCH_VALUES // (self._subclasses * self._regimes), _LEAST_STRETCH_POINTS)
         self._stretches = [slice(start, start + width) for start in range(0, points, width)]
         self._kept = [self._kernel(columns) for columns in self._stretches[:_KEPT_STRETCHES]]
-        self._single = self._kept[0].for_one_curve() if len(self._stretches) == 1 else None
-        idle = self._standard(np.full((1, points), padding))
-        self._padding = [self._kernel(each)(idle[:, each]).log_densities[:, 0] for each in self._stretches[1:]]
+        self._for_one_curve = self._kept[0].for_one_curve() if len(self._stretches) == 1 else None
+        idle = [np.full((1, points), padding) for padding in paddings or [0.0] * len(channels)]
+        self._of_padding = [self._score(self._kernel(each), idle, ALL, each)[0] for each in self._stretches[1:]]
 
-    def __call__(self, curves: Floats, lengths: Ints | None = None) -> Floats:
-        """(n, m) curves to (n, K) log-densities. Beyond their `lengths`, if given, the curves hold the padding."""
-        if self._single and len(curves) == 1:
-            result: Floats = self._single(self._standard(curves)).log_densities.T - self._jacobian
-            return result
-        result = np.zeros((len(curves), len(self._jacobian)))
+    def __call__(self, curves: Sequence[Floats], lengths: Ints | None = None) -> Floats:
+        """Each channel's (n, m) curves to (n, K) log-densities. Beyond their `lengths`, the curves hold the padding."""
+        count = len(curves[0])
+        if self._for_one_curve and count == 1:
+            return self._score(self._for_one_curve, curves, ALL, ALL).astype(float) - self._jacobian
+        result = np.full((count, self._subclasses), -self._jacobian)
         for number, columns in enumerate(self._stretches):
-            rows = np.arange(len(curves))
+            rows = np.arange(count)
             if number and lengths is not None:
-                result[lengths <= columns.start] += self._padding[number - 1]
+                result[lengths <= columns.start] += self._of_padding[number - 1]
                 rows = rows[lengths > columns.start]
             if len(rows):
                 kernel = self._kept[number] if number < len(self._kept) else self._kernel(columns)
                 for block in kernel.blocks(len(rows)):
-                    standard = self._standard(curves[rows[block], columns], columns)
-                    result[rows[block]] += kernel(standard).log_densities.T
-        result -= self._jacobian
+                    result[rows[block]] += self._score(kernel, curves, rows[block], columns)
         return result
 
-    def _standard(self, curves: Floats, columns: slice | None = None) -> Floats:
-        rows = (self._lowest, self._highest, self._centre, self._inverse_scale)
-        lowest, highest, centre, inverse_scale = rows if columns is None else (row[:, columns] for row in rows)
-        standard = np.maximum(curves, lowest)
-        np.minimum(standard, highest, out=standard)
-        standard -= centre
-        standard *= inverse_scale
-        result: Floats = standard.astype(self._dtype, copy=False)
-        return result
+    def _score(self, kernel: Kernel, curves: Sequence[Floats], rows: Ints | slice, columns: slice) -> Floats:
+        pairs = zip(self._channels, curves, strict=True)
+        return kernel(
+            [channel.standard(own[rows, columns], columns, self._dtype) for channel, own in pairs]
+        ).log_densities.T
 
     def _kernel(self, columns: slice) -> Kernel:
-        centre = self._centre[0, columns]
-        shape = (len(self._jacobian), self._regimes, len(centre))
-        log_gates, means, variances, first = np.full(shape, ABSENT), np.zeros(shape), np.ones(shape[:2]), 0
-        for mixture in self._mixtures:
-            own = slice(first, first := first + len(mixture.weights)), slice(mixture.present.shape[1])
-            log_gates[own] = mixture.log_gates(columns)
-            means[own] = (mixture.regime_means(columns) - centre) / self._scale
-            variances[own] = mixture.variances / self._scale**2
+        shape = (self._subclasses, self._regimes, len(self._channels[0].centre[columns]))
+        log_gates = np.full(shape, ABSENT)
+        means, variances = np.zeros((len(self._channels), *shape)), np.ones((len(self._channels), *shape[:2]))
+        first = 0
+        for index, lead in enumerate(self._channels[0].mixtures):
+            own = slice(first, first + len(lead.weights)), slice(lead.present.shape[1])
+            first += len(lead.weights)
+            log_gates[own] = lead.log_gates(columns)
+            for number, channel in enumerate(self._channels):
+                mixture = channel.mixtures[index]
+                means[number][own] = (mixture.regime_means(columns) - channel.centre[columns]) / channel.scale
+                variances[number][own] = mixture.variances / channel.scale**2
         return Kernel.of(log_gates, means, variances, self._dtype)

@@ -1,6 +1,7 @@
 """Choose the cause of a throw that is not healthy: the user's own class first, and else the rules."""
 
 import re
+from collections.abc import Callable
 
 from switchmon.model.assessment import Assessment
 from switchmon.model.traits import profile_from
@@ -20,11 +21,11 @@ _LABELS: dict[str, CauseName] = {
 }
 
 
-def cause_of_class(served: Served, seen: Assessment, yardstick: Yardstick, edges: list[float]) -> Cause:
+def cause_of_class(served: Served, seen: Assessment, otherwise: Callable[[], Cause]) -> Cause:
     """For a throw of a trained defect class. The sub-class's settings come before the class's."""
     of_class, of_subclass = served.class_settings(seen.label), served.subclass_settings(seen.label, seen.subclass)
     name = of_subclass.cause or of_class.cause or _LABELS.get(re.sub(r"[ -]", "_", seen.label.lower()))
-    cause = CAUSES[name] if name else cause_by_rules(served, seen, yardstick, edges)
+    cause = CAUSES[name] if name else otherwise()
     # The class's advice was written for the class's cause.
     advice = of_subclass.advice or (None if of_subclass.cause else of_class.advice)
     return cause._replace(advice=advice) if advice else cause

@@ -19,7 +19,9 @@ CauseName = Literal[
     "unknown",
 ]
 SENSOR: CauseName = "sensor"
-TroubleKind = Literal["sign", "offset", "unit", "rate", "clipping", "stuck", "cut_short", "unused", "refused", "silent"]
+TroubleKind = Literal[
+    "sign", "offset", "unit", "rate", "clipping", "stuck", "cut_short", "channel", "unused", "refused", "silent"
+]
 
 
 class Cause(NamedTuple):
@@ -62,6 +64,7 @@ _SENSOR_ADVICE: dict[TroubleKind, str] = {
     "clipping": "Set the sensor to a wider range or fit a larger one, since it cannot show how hard the motor works.",
     "stuck": "Check the sensor, its wiring and its supply, and make sure that the motor is not still powered.",
     "cut_short": "Check the sensor's supply and its link, and throw the switch again to get a whole curve.",
+    "channel": "Check the clamp and the wiring of that channel, and its name in the messages or the configuration.",
     "unused": "Throw the switch; if no verdict follows, check that the clamp is closed around the motor's cable.",
     "refused": "Check the sensor's settings against the reasons that are published on its `rejected` topic.",
     "silent": "Check the sensor's supply and its link to the broker.",

@@ -19,6 +19,8 @@ OF_POWER, OF_DURATION = slice(1, -1), -1
 
 # Wear need not fill a whole phase. Shorter stretches of a sound machine wander by a tenth of the level.
 _QUARTERS = stretches(width=12, stride=2)
+# So a phase that is shorter than this share of the throw counts as only partly trusted.
+_SHORT_PHASE = 0.2
 # A stretch that lies mostly beside steep steps counts as this much trusted, so its few good windows decide less.
 _LEAST_TRUST = 0.5
 
@@ -49,10 +51,9 @@ class Gauges:
 @lru_cache(maxsize=64)
 def _rows(edges: tuple[float, ...]) -> tuple[Floats, list[list[int]]]:
     """Rows that average each phase and each quarter of the throw, and which of them belong to each phase."""
-    phases = phase_weights(edges)
-    phases = np.concatenate([phases[:1], phases[1:] * (np.arange(phases.shape[1]) >= INRUSH_WINDOWS)])
-    phases /= np.maximum(phases.sum(axis=1, keepdims=True), _LEAST_TRUST)
-    overlaps = _QUARTERS @ (phases > 0).T
+    phases = phase_weights(edges) * np.minimum(np.diff(edges) / _SHORT_PHASE, 1).astype(np.float32)[:, None]
+    phases[:, :INRUSH_WINDOWS] = 0
+    overlaps = _QUARTERS @ (phase_weights(edges) > 0).T
     owners = np.concatenate([np.arange(len(phases)), overlaps.argmax(axis=1)])
     rows_of_phase = [np.flatnonzero(owners == phase).tolist() for phase in range(len(phases))]
     return np.concatenate([phases, _QUARTERS]), rows_of_phase

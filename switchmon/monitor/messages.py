@@ -58,6 +58,8 @@ class Verdict(Message, tag="verdict"):
     advice: str | None = None
     sensor_trouble: list[str] = []
     dropped_fields: list[str] = []
+    channel: str | None = None
+    unit: str | None = None  # of the phases' levels
     instance: str | None = None
 
 
@@ -154,6 +156,7 @@ class State(Message, tag="state"):
     last_command: str | None
     stage: str | None = None  # of the baseline's life cycle, which may get further ones
     other_drift: list[MeasureDrift] = []
+    drift_channel: str | None = None
     phase_durations: list[PhaseDuration] = []
     forecast: Forecast | None = None
     instance: str | None = None

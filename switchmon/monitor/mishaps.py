@@ -10,6 +10,7 @@ from switchmon.curves.finding import HEAD_S, Found, starts_with_inrush
 from switchmon.curves.grid import Grid, running_level
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile, profile_of
 from switchmon.curves.throw import Throw
+from switchmon.curves.units import conversion
 from switchmon.model.assessment import Assessment
 from switchmon.model.traits import DURATION, LEVEL, SHAPE, TEXTURE, traits_of
 from switchmon.monitor.causes import Trouble
@@ -74,6 +75,12 @@ def find_mishap(
     served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
 ) -> Mishap | None:
     own, mishap = _own(yardstick), None
+    if conversion(throw.unit(), served.model.grid.unit) is None:
+        trouble = Trouble(
+            "unit", f"the throw is in {throw.unit()}, a wrong unit for a model in {served.model.grid.unit}"
+        )
+        by_size = _wrong_unit(served, throw, seen, own)
+        return Mishap(trouble, spoils=True, evident_fault=by_size.evident_fault if by_size else None)
     if not is_healthy and (yardstick.match.score > 1 or not seen.profile.level):
         mishap = (
             _stuck(served, throw, seen)
@@ -114,14 +121,14 @@ def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expected | 
         traits = traits_of(profile_of(curve, grid.rate_hz))
         traits[TEXTURE] = served.fleet.exemplars[:, TEXTURE].min()  # texture changes with the resolution
         if served.fleet.match(traits).score < _NEARLY_ORDINARY:
-            return Mishap(_unit_trouble(factor), spoils=True)
+            return Mishap(_unit_trouble(factor, grid), spoils=True)
 
     # A current has another shape than a power, and a jam another than a sound throw. Both are still a motor's.
     is_trained_defect = seen.status == "defect" and seen.profile.level > 0
     if is_trained_defect or not grid.aligned or not _is_a_motors(rescaled, curve, grid):
         return None
     evident_fault = _evidently_mistimed(served, len(curve) / grid.rate_hz, own)
-    return Mishap(_unit_trouble(ratio), spoils=True, evident_fault=evident_fault)
+    return Mishap(_unit_trouble(ratio, grid), spoils=True, evident_fault=evident_fault)
 
 
 def _is_a_motors(throw: Throw, curve: Floats, grid: Grid) -> bool:
@@ -135,9 +142,10 @@ def _is_a_motors(throw: Throw, curve: Floats, grid: Grid) -> bool:
     return bool(scatter < _EVEN_SCATTER and comes_to_rest)
 
 
-def _unit_trouble(factor: float) -> Trouble:
+def _unit_trouble(factor: float, grid: Grid) -> Trouble:
     size = f"{factor:,.0f} times" if factor > 1 else f"1/{1 / factor:,.0f} of"
-    return Trouble("unit", f"values are about {size} those in training: the likely cause is a wrong unit")
+    in_unit = f", which were in {grid.unit}" if grid.unit else ""
+    return Trouble("unit", f"values are about {size} those in training{in_unit}: the likely cause is a wrong unit")
 
 
 def _evidently_mistimed(served: Served, duration_s: float, own: Expected | None) -> EvidentFault | None:

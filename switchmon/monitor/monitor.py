@@ -1,16 +1,19 @@
 """The monitor that both the daemon and `backtest` drive."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from msgspec import Struct
 
 from switchmon.curves.throw import Throw, format_epoch
+from switchmon.errors import InputError
 from switchmon.model.assessment import Assessment, assess_placed
 from switchmon.model.founding import Example
 from switchmon.monitor.alarms import Evidence
-from switchmon.monitor.baseline import Baseline, Experience
+from switchmon.monitor.baseline import Experience
 from switchmon.monitor.causes import UNKNOWN, Trouble
+from switchmon.monitor.channels import combined
 from switchmon.monitor.faults import Fault
 from switchmon.monitor.fitting import Fit
 from switchmon.monitor.grading import grade_against_baseline, grade_against_fleet
@@ -40,12 +43,17 @@ class Monitor:
     def model_for(self, switch: str) -> Served | None:
         return next((served for served in self.models if served.serves(switch)), None)
 
-    def judge(self, baseline: Baseline, served: Served, throw: Throw, seen: Assessment) -> tuple[Judgement, Fit | None]:
-        """The verdict on a throw, and how it fits the baseline. Changes nothing."""
-        tolerance = self.settings.tolerance
-        fit = baseline.fit(_example(throw, seen), tolerance)
-        yardstick = choose_yardstick(served, baseline, fit, seen, tolerance)
-        return judge(served, self.settings, throw, seen, yardstick), fit
+    def judge(
+        self, switch: Switch, served: Served, throw: Throw, seen: Assessment
+    ) -> tuple[Judgement, dict[str, Fit | None]]:
+        """The verdict on a throw, and how each channel fits its baseline. Changes nothing."""
+        tolerance, parts, fits = self.settings.tolerance, {}, {}
+        for part in seen.parts:
+            view, baseline = served.view(part.channel), switch.baselines[part.channel]
+            fit = fits[part.channel] = baseline.fit(_example(part), tolerance)
+            yardstick = choose_yardstick(view, baseline, fit, part, tolerance)
+            parts[part.channel] = judge(view, self.settings, throw, part, yardstick)
+        return combined(served, parts), fits
 
     def observe(self, switch: Switch, served: Served, throw: Throw, seen: Assessment, now: Moment) -> Observation:
         """Judge a throw, and then let the switch learn from it and raise or clear its alarms."""
@@ -53,9 +61,11 @@ class Monitor:
         placing = switch.timeline.place(throw.time.timestamp() if throw.time else None, now)
         alerts = switch.end_pauses(now, thrown=placing.time)
         is_muted = self._enter_window(switch, placing, now) or switch.mute.command is not None
-        switch.baseline.meet(served, switch.name, switch.timeline.day)
+        switch.adopt_channels(list(served.model.views))
+        for channel, baseline in switch.baselines.items():
+            baseline.meet(served.view(channel), switch.name, switch.timeline.day)
 
-        judgement, fit = self.judge(switch.baseline, served, throw, seen)
+        judgement, fits = self.judge(switch, served, throw, seen)
         verdict = judgement.verdict
         time = verdict.time = verdict.time or format_epoch(now.wall)
         verdict.muted = is_muted
@@ -67,17 +77,25 @@ class Monitor:
             alerts += _review_signal(switch, judgement, time)
         if not judgement.is_obscured:
             alerts += self._review_machine(switch, verdict, fault, placing.is_late)
-        # What looks like a wrong unit or rate may be an unusual machine, which a maintainer can accept as sound.
-        can_teach = not judgement.is_obscured or verdict.likely_cause
-        if can_teach and not (is_muted or placing.is_late):
-            experience = _experience(switch, served, throw, seen, judgement=judgement, fit=fit)
-            is_new_habit = switch.baseline.learn(experience, served, self.settings)
+        if not (is_muted or placing.is_late or judgement.has_lost_phase):
+            is_new_habit = self._learn(switch, served, judgement, fits)
             if is_new_habit and fault:
                 alerts += switch.announce_habit(fault)
             alerts += switch.review_drift(time, verdict.id, self.settings)
 
         changed = bool(alerts) or shown != _what_the_state_shows(switch)
         return Observation(judgement, alerts, missed=switch.count_missed(throw.seq), changed=changed)
+
+    def _learn(self, switch: Switch, served: Served, judgement: Judgement, fits: Mapping[str, Fit | None]) -> bool:
+        """Returns whether the throw proved a new habit."""
+        is_new_habit = False
+        for channel, part in (judgement.parts or {judgement.seen.channel: judgement}).items():
+            # What looks like a wrong unit or rate may be an unusual machine, which a maintainer can accept as sound.
+            if (not part.is_obscured or part.verdict.likely_cause) and not part.seen.is_silent:
+                view = served.view(channel)
+                experience = _experience(switch, view, part, fits[channel])
+                is_new_habit |= switch.baselines[channel].learn(experience, view, self.settings)
+        return is_new_habit
 
     def _review_machine(self, switch: Switch, verdict: Verdict, fault: Fault | None, is_late: bool) -> list[Alert]:
         if verdict.muted:  # what a switch does under maintenance is neither a fault nor its normal
@@ -129,13 +147,16 @@ class Monitor:
     def _label(self, switch: Switch, throw: Throw, curve_id: str, label: str, now: Moment) -> list[Alert]:
         served = self.model_for(switch.name)
         if served is None or not served.is_healthy(label):
-            switch.baseline.unteach(curve_id)
+            for baseline in switch.baselines.values():
+                baseline.unteach(curve_id)
             return []
-        if served.model.grid.takes(throw):
-            [seen] = assess_placed(served.model, [served.model.grid.place(throw, switch.sensor.idle)])
-            if seen.profile.level > 0:  # a dead throw has no shape to teach
-                defect_label = None if seen.label_is_healthy else seen.label
-                switch.baseline.teach(curve_id, _example(throw, seen), defect_label)
+        switch.adopt_channels(list(served.model.views))
+        with suppress(InputError):  # the model may have been replaced by one that cannot take this throw
+            [seen] = assess_placed(served.model, [served.model.place(throw, switch.sensor.idles)])
+            defect_label = None if seen.label_is_healthy else seen.label
+            for part in seen.parts:
+                if part.profile.level > 0 and not part.is_silent:  # a dead channel has no shape to teach
+                    switch.baselines[part.channel].teach(curve_id, _example(part), defect_label)
         return switch.excuse(curve_id, now)
 
     def _enter_window(self, switch: Switch, placing: Placing, now: Moment) -> bool:
@@ -159,19 +180,19 @@ def _review_signal(switch: Switch, judgement: Judgement, time: str) -> list[Aler
     return switch.note_clear_signal(time, judgement.verdict.id)
 
 
-def _example(throw: Throw, seen: Assessment) -> Example:
-    return Example(seen.traits, throw.direction, throw.temperature_c)
+def _example(seen: Assessment) -> Example:
+    return Example(seen.traits, seen.throw.direction, seen.throw.temperature_c)
 
 
-def _experience(
-    switch: Switch, served: Served, throw: Throw, seen: Assessment, *, judgement: Judgement, fit: Fit | None
-) -> Experience:
+def _experience(switch: Switch, served: Served, judgement: Judgement, fit: Fit | None) -> Experience:
+    """Takes one channel's judgement."""
+    seen = judgement.seen
     if fit:
         grade = grade_against_baseline(judgement, seen, fit)
     else:
-        grade = grade_against_fleet(judgement, seen, served, switch.baseline.pool)
+        grade = grade_against_fleet(judgement, seen, served, switch.baselines[seen.channel].pool)
     return Experience(
-        example=_example(throw, seen),
+        example=_example(seen),
         grade=grade,
         fit=fit,
         label=seen.label,
@@ -200,9 +221,9 @@ def _fault_of(judgement: Judgement, time: str) -> Fault | None:
 def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
     """Drift counts in whole percent, or the state would go out with every throw."""
     baseline = switch.baseline
-    drifts = [round(each.percent) for each in baseline.drift.measures if each.measure == "duration"]
+    drifts = [round(each.percent) for each in switch.drift.measures if each.measure == "duration"]
     sensor_alarm, drift_alarm = switch.alarms.active.get("sensor"), switch.alarms.active.get("drift")
     of_sensor = (sensor_alarm and sensor_alarm.advice, switch.sensor.refusals)
-    of_drift = (drift_alarm and drift_alarm.summary, switch.forecast, bool(baseline.drift.durations))
+    of_drift = (drift_alarm and drift_alarm.summary, switch.forecast, bool(switch.drift.durations))
     of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts)
     return switch.status, switch.describe(), switch.mute.until, of_sensor, of_drift, of_baseline

@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from switchmon.arrays import Floats
-from switchmon.curves.grid import Grid
-from switchmon.curves.throw import Throw
+from switchmon.curves.channels import admitted
+from switchmon.curves.throw import ONLY, Throw
+from switchmon.curves.units import conversion
 from switchmon.monitor.verdicts import Judgement
 
 
 class Picture(Struct, array_like=True):
-    """Stored by position: append new fields with defaults."""
+    """Of one channel. Stored by position: append new fields with defaults."""
 
     onset_s: float  # from the first sample to the inrush
     expected_s: float
@@ -20,22 +22,36 @@ class Picture(Struct, array_like=True):
     stretch: tuple[float, float] | None  # what the summary speaks of
     sign: int = 1  # with these two, a sample is as the model saw it: sign * sample + shift
     shift: float = 0.0
+    unit: str | None = None  # the model's, or else the throw's
+    channel: str = ONLY
+    others: list["Picture"] = []  # of the further channels
 
     @classmethod
-    def of(cls, judgement: Judgement, grid: Grid, throw: Throw) -> "Picture":
-        yardstick, stretch, found = judgement.yardstick, judgement.stretch, judgement.found
+    def of(cls, judgement: Judgement) -> "Picture":
+        """The channel that the verdict speaks of comes first."""
+        others = [part for part in judgement.parts.values() if part.seen.channel != judgement.seen.channel]
+        return replace(cls._of_channel(judgement), others=[cls._of_channel(part) for part in others])
+
+    @classmethod
+    def _of_channel(cls, judgement: Judgement) -> "Picture":
+        yardstick, stretch, seen = judgement.yardstick, judgement.stretch, judgement.seen
         return cls(
-            onset_s=found.start / throw.rate_hz,
+            onset_s=seen.found.start / seen.throw.rate_hz,
             expected_s=yardstick.expected.duration_s,
             expected=yardstick.expected.windows.astype("<f4", copy=False).tobytes(),
             band=yardstick.band.astype("<f4", copy=False).tobytes(),
             stretch=(stretch.start_s, stretch.end_s) if stretch else None,
-            sign=found.sign,
-            shift=float(grid.idle - found.sign * found.idle),
+            sign=seen.found.sign,
+            shift=float(seen.grid.idle - seen.found.sign * seen.found.idle),
+            unit=seen.grid.unit or seen.throw.unit(),
+            channel=seen.channel,
         )
 
     def corrected(self, throw: Throw) -> Floats:
-        return self.sign * throw.samples + self.shift
+        """This channel of the stored throw."""
+        own = admitted(throw, [self.channel])
+        factor = conversion(own.unit(self.channel), self.unit) or 1.0
+        return self.sign * factor * own.samples + self.shift
 
 
 class TrendPoint(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from switchmon.curves.grid import Placed
+from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.monitor.messages import Alert
@@ -29,7 +29,8 @@ class Replay:
         self.monitor = monitor
         self.switches: dict[str, Switch] = {}
         self._now = Moment(start_wall, 0.0)
-        self._idle: dict[str, float] = {}  # where each sensor rests. A batch is placed before any of it is judged
+        # Where each sensor's channels rest. A batch is placed before any of it is judged.
+        self._idles: dict[str, dict[str, float]] = {}
         self._ticked = 0.0
         self._is_dated = False
 
@@ -37,7 +38,7 @@ class Replay:
         """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
         source = iter(throws)
         while batch := list(islice(source, _SCORED_TOGETHER)):
-            owners = [self._model_for(throw.switch) for throw in batch]
+            owners = [self._model_for(throw) for throw in batch]
             placed = [(served, self._place(served, throw)) for served, throw in zip(owners, batch, strict=True)]
             for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
                 yield from self._advance(throw)
@@ -51,15 +52,17 @@ class Replay:
             if switch.mute.due:
                 yield from self.monitor.tick(switch, switch.mute.due, listening=False)
 
-    def _place(self, served: Served, throw: Throw) -> Placed:
-        placed = served.model.grid.place(throw, self._idle.get(throw.switch))
-        self._idle[throw.switch] = placed.found.idle
-        return placed
+    def _place(self, served: Served, throw: Throw) -> Parts:
+        idles = self._idles.setdefault(throw.switch, {})
+        parts = served.model.place(throw, idles)
+        idles.update((name, placed.found.idle) for name, placed in parts.items())
+        return parts
 
-    def _model_for(self, switch: str) -> Served:
-        if served := self.monitor.model_for(switch):
+    def _model_for(self, throw: Throw) -> Served:
+        if served := self.monitor.model_for(throw.switch):
             return served
-        raise InputError(f"no model serves the switch {switch!r}; add a pattern to `switches` in `models`")
+        problem = f"no model serves the switch {throw.switch!r}; add a pattern to `switches` in `models`"
+        raise InputError(throw.blame(problem))
 
     def _advance(self, throw: Throw) -> Iterator[Alert]:
         date = date_of(throw)

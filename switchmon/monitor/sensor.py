@@ -1,6 +1,8 @@
 """What is remembered about a switch's sensor, as opposed to its machine."""
 
-from msgspec import Struct
+from msgspec import Struct, field
+
+from switchmon.curves.channels import Parts
 
 # A sensor is out of order once this many messages in a row are refused, and no usable one follows within this time.
 # A burst of junk between two good messages is therefore no alarm.
@@ -13,15 +15,15 @@ _CLEAR_THROWS = 3
 class SensorWatch(Struct):
     """Stored by field name: add fields with defaults."""
 
-    idle: float | None = None  # where its signal last rested
+    idles: dict[str, float] = field(default_factory=dict)  # where each channel last rested
     clear_throws: int = 0  # in a row, with no trouble
     refusals: int = 0  # messages in a row
     refusal: str = ""  # why the latest was refused
     has_gaps: bool = False  # it was a throw with a gap, so only a whole throw can show that the trouble is over
     refused_since: float | None = None  # the steady time at which they became enough for an alarm
 
-    def note_idle(self, idle: float) -> None:
-        self.idle = float(idle)
+    def note_idles(self, parts: Parts) -> None:
+        self.idles |= {name: float(placed.found.idle) for name, placed in parts.items()}
 
     def note_trouble(self) -> None:
         self.clear_throws = 0

@@ -1,6 +1,6 @@
 """The monitor's part of the configuration."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
@@ -95,6 +95,14 @@ class Served:
         counts = {len(plan.regimes) for plan in self.model.plans}
         if self.phases and (len(self.phases) not in counts or len(set(self.phases)) < len(self.phases)):
             raise InputError(f"phases: expected {max(counts)} different names, found {self.phases}")
+
+    def view(self, channel: str) -> "Served":
+        """The same for one channel of the model."""
+        return self if channel == self.model.channel else self._other_views[channel]
+
+    @cached_property
+    def _other_views(self) -> dict[str, "Served"]:
+        return {other.channel: replace(self, model=other) for other in self.model.others}
 
     def serves(self, switch: str) -> bool:
         return matches(switch, self.switches)

@@ -9,13 +9,15 @@ from msgspec import Struct
 from msgspec import field as stored_field
 
 from switchmon.arrays import Floats, median
+from switchmon.curves.channels import Grids
 from switchmon.curves.finding import INRUSH_S, LEAST_INRUSH, starts_with_inrush
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import ONLY, Throw
 from switchmon.monitor.causes import Trouble
 from switchmon.monitor.continuity import Continuity, Gap
 from switchmon.monitor.cutting import Cutter, Stretch, samples_in
 from switchmon.monitor.rest import Rest
 from switchmon.monitor.settings import MonitorSettings, Outline
+from switchmon.monitor.stream_parts import HeldChannels, Rectifier, guide_of
 
 # A neighbour's throw can show faintly through the cable. So where a sensor has shown throws of the right size, only
 # this many faint ones in a row mean that its unit has changed.
@@ -31,11 +33,21 @@ class Rules(NamedTuple):
     outline: Outline
     settings: MonitorSettings
     most_samples: int
+    grids: Grids | None = None  # needed only for a signal with channels
+    mains_hz: float | None = None  # if the signal is a raw waveform
 
 
 class CutThrow(NamedTuple):
     throw: Throw
-    idle: float  # where the signal rested before it
+    idles: dict[str, float]  # where each channel rested before it
+
+
+class _Front(NamedTuple):
+    """The part of the held signal that is one throw."""
+
+    samples: Floats
+    channels: dict[str, Floats]
+    stretch: Stretch
 
 
 @dataclass
@@ -58,6 +70,9 @@ class Stream(Struct):
     start: float | None = None  # the time of its first sample
     direction: str | None = None
     temperature_c: float | None = None
+    units: dict[str, str] | None = None
+    channels: HeldChannels = stored_field(default_factory=HeldChannels)
+    rectifier: Rectifier = stored_field(default_factory=Rectifier)
 
     rest: Rest = stored_field(default_factory=Rest)
     sends_rest: bool = False  # the sensor has been seen to go on sending between throws
@@ -72,7 +87,12 @@ class Stream(Struct):
         if self.continuity.is_repeat(chunk, is_redelivered):
             return Cut(is_repeat=True)
         cut, is_first, is_resumed = Cut(), not self.rate_hz, self.continuity.is_resumed
-        if gap := self.continuity.advance(chunk):
+        gap = self.continuity.advance(chunk)
+        if rules.mains_hz:
+            self.rectifier = Rectifier() if gap else self.rectifier
+            chunk = self.rectifier.convert(chunk, rules.mains_hz)
+        whole, chunk = chunk, guide_of(chunk, rules.grids) if rules.grids else chunk
+        if gap:
             self._break_at(gap, chunk, rules, cut)
             cut.has_gap &= not is_resumed
         elif is_first and rules.outline.has_inrush:
@@ -82,6 +102,8 @@ class Stream(Struct):
         if chunk.temperature_c is not None:
             self.temperature_c = chunk.temperature_c
         held = self._held()
+        self.units = dict(whole.units) if whole.units else None
+        self.channels.append(whole, len(held))
         if not len(held):
             self.start = chunk.time.timestamp() if chunk.time else None
         elif chunk.direction and not self._ends_at_rest(rules.outline):
@@ -123,7 +145,7 @@ class Stream(Struct):
 
     def _opens_a_throw(self, chunk: Throw, outline: Outline) -> bool:
         """Whether the chunk starts a new throw, rather than go on with the one that is held."""
-        if not outline.has_inrush:
+        if not outline.has_inrush or not len(chunk.samples):
             return True
         draw = np.abs(chunk.samples - self.rest.idle(outline.levels))
         held = np.abs(self._held() - self.rest.idle(outline.levels))
@@ -176,15 +198,17 @@ class Stream(Struct):
             if stretch is None:
                 break
             front, signal = signal[: stretch.length], signal[stretch.length :]
+            channels = self.channels.take(stretch.length, is_rest=stretch.kind in ("rest", "new_rest"))
             match stretch.kind:
                 case "rest":
                     self.rest.follow(front, self.rate_hz, levels)
                 case "new_rest":
                     self.rest.move_to(front, self.rate_hz, levels)
                 case "throw":
-                    self._deliver(front, stretch, rules, cut, missing_end if stretch.is_running else None)
+                    missing = missing_end if stretch.is_running else None
+                    self._deliver(_Front(front, channels, stretch), rules, cut, missing_end=missing)
                 case "endless":  # whatever it is, the next throw will have to start from where it has got to
-                    self._deliver(front, stretch, rules, cut, missing_end=None)
+                    self._deliver(_Front(front, channels, stretch), rules, cut, missing_end=None)
                     self.rest.move_to(front[-cutter.quiet :], self.rate_hz, levels)
             self.sends_rest |= self.rest.lasted_s * self.rate_hz >= cutter.quiet
             self.missing_start, self.is_refused, self.direction = None, False, None
@@ -192,7 +216,8 @@ class Stream(Struct):
                 self.start += stretch.length / self.rate_hz
         self.buffer = signal.astype("<f8").tobytes()
 
-    def _deliver(self, samples: Floats, stretch: Stretch, rules: Rules, cut: Cut, missing_end: str | None) -> None:
+    def _deliver(self, front: _Front, rules: Rules, cut: Cut, missing_end: str | None) -> None:
+        samples, stretch = front.samples, front.stretch
         outline, idle = rules.outline, self.rest.idle(rules.outline.levels)
         draw, duration_s = stretch.sign * (samples - idle), len(samples) / self.rate_hz
         self.rest.interrupt()
@@ -211,7 +236,10 @@ class Stream(Struct):
         if not stretch.is_faint:
             self.faint_throws = 0
         self.rest.note_throw()
-        cut.throws.append(CutThrow(self._throw(samples, stretch, outline), idle))
+        if self.channels.buffers and not front.channels:
+            cut.refusals.append("no channel came in every chunk of a throw")
+        else:
+            cut.throws.append(self._throw(front, outline))
 
     def _has_its_start(self, draw: Floats, outline: Outline) -> bool:
         head = draw[: round(INRUSH_S * self.rate_hz) + 1]
@@ -228,22 +256,29 @@ class Stream(Struct):
         self.faint_throws += 1
         return self.faint_throws >= _FAINT_THROWS
 
-    def _throw(self, samples: Floats, stretch: Stretch, outline: Outline) -> Throw:
+    def _throw(self, front: _Front, outline: Outline) -> CutThrow:
+        samples, stretch = front.samples, front.stretch
         idle = self.rest.idle(outline.levels)
         # The throw keeps some of its rest, so that its sensor's sign and offset can still be told in an export.
         padding = max(min(round(INRUSH_S * self.rate_hz), len(samples)), 2)
-        is_plain = stretch.sign > 0 and outline.levels.is_same_idle(idle, outline.levels.idle)
+        is_plain = stretch.sign > 0 and outline.levels.is_same_idle(idle, outline.levels.idle) and not front.channels
         before = 0 if is_plain else padding
         after = 0 if stretch.kind == "endless" or stretch.is_running else padding
         time = None
         if self.start is not None and self.continuity.tells_time:
             time = datetime.fromtimestamp(round(self.start - before / self.rate_hz, 3), UTC)
-        return Throw(
-            samples=np.pad(samples, (before, after), constant_values=idle),
+        signals, idles = (front.channels, self.channels.rests) if front.channels else ({ONLY: samples}, {ONLY: idle})
+        throw = Throw.of_signals(
+            {
+                name: np.pad(each, (before, after), constant_values=idles.get(name, 0.0))
+                for name, each in signals.items()
+            },
             rate_hz=self.rate_hz,
             switch=self.switch,
             time=time,
             direction=self.direction,
             temperature_c=self.temperature_c,
             is_cut_short=stretch.is_running and self.sends_rest,
+            units=self.units,
         )
+        return CutThrow(throw, dict(idles))

@@ -1,17 +1,19 @@
 """All that is remembered about one switch, and how its parts raise and clear its alarms."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.curves.throw import format_epoch
+from switchmon.curves.throw import ONLY, format_epoch
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms import Alarms, Evidence
 from switchmon.monitor.baseline import Baseline
 from switchmon.monitor.causes import SENSOR_CAUSES, Trouble
 from switchmon.monitor.concern import CLEARS
+from switchmon.monitor.drift import Drift
 from switchmon.monitor.drift_words import cause_of_drift, describe_drift
 from switchmon.monitor.faults import Fault, FaultWatch
 from switchmon.monitor.messages import Alert, Condition, Forecast, Reason, State, Verdict
@@ -65,7 +67,9 @@ class Switch(Struct):
     cause: str | None = None
     seq: int | None = None
     timeline: Timeline = field(default_factory=Timeline)
-    baseline: Baseline = field(default_factory=Baseline)
+    baseline: Baseline = field(default_factory=Baseline)  # of its one signal, or of its leading channel
+    lead: str = ONLY
+    other_baselines: dict[str, Baseline] = field(default_factory=dict)
     alarms: Alarms = field(default_factory=Alarms)
     faults: FaultWatch = field(default_factory=FaultWatch)
     sensor: SensorWatch = field(default_factory=SensorWatch)
@@ -73,12 +77,34 @@ class Switch(Struct):
     commands: list[str] = field(default_factory=list)  # ids of the latest ones
 
     @property
+    def baselines(self) -> dict[str, Baseline]:
+        return {self.lead: self.baseline, **self.other_baselines}
+
+    def adopt_channels(self, channels: Sequence[str]) -> None:
+        """Have a baseline for each channel of the model. The one of a lone signal goes to the leading channel."""
+        known = self.baselines
+        if list(known) != list(channels):
+            is_lone = ONLY in (self.lead, channels[0])
+            self.lead, self.baseline = channels[0], self.baseline if is_lone else known.get(channels[0]) or Baseline()
+            self.other_baselines = {name: known.get(name) or Baseline() for name in channels[1:]}
+
+    @property
+    def drift_channel(self) -> str:
+        baselines = self.baselines
+        return max(baselines, key=lambda name: baselines[name].drift.share_of(1.0))
+
+    @property
+    def drift(self) -> Drift:
+        """Of the channel that has drifted most."""
+        return self.baselines[self.drift_channel].drift
+
+    @property
     def drift_percent(self) -> float:
-        return self.baseline.drift.worst_phase_percent
+        return self.drift.worst_phase_percent
 
     @property
     def forecast(self) -> Forecast | None:
-        return self.baseline.drift.outlook.forecast if "drift" in self.alarms.active else None
+        return self.drift.outlook.forecast if "drift" in self.alarms.active else None
 
     def describe(self) -> str:
         """The present. A fault alarm keeps the words of the throw that raised it, and any other is kept up to date."""
@@ -124,12 +150,13 @@ class Switch(Struct):
             alarms=self.alarms.worst_first(),
             muted_until=format_epoch(self.mute.until) if self.mute.until else None,
             baseline="ready" if self.baseline.sides else "learning",
-            drift=self.baseline.drift.phases,
+            drift=self.drift.phases,
             comparison=self.baseline.comparison,
             last_command=self.commands[-1] if self.commands else None,
             stage=self.baseline.stage,
-            other_drift=self.baseline.drift.measures,
-            phase_durations=self.baseline.drift.durations,
+            other_drift=self.drift.measures,
+            drift_channel=self.drift_channel or None,
+            phase_durations=self.drift.durations,
             forecast=self.forecast,
         )
 
@@ -170,7 +197,7 @@ class Switch(Struct):
         return self.alarms.signal("fault", "warning", replace(fault.evidence, summary=summary))
 
     def review_drift(self, time: str, curve_id: str, settings: MonitorSettings) -> list[Alert]:
-        drift = self.baseline.drift
+        drift = self.drift
         share = drift.share_of(settings.drift_percent)
         if share <= CLEARS:
             summary = "the throws are back near this switch's anchored baseline"
@@ -182,7 +209,7 @@ class Switch(Struct):
             switch=self.name,
             time=time,
             reason="drift",
-            summary=describe_drift(drift),
+            summary=self._describe_drift(),
             curve_id=curve_id,
             cause=cause_of_drift(drift),
             forecast=drift.outlook.forecast,
@@ -190,9 +217,12 @@ class Switch(Struct):
         return self.alarms.signal("drift", "warning", evidence)
 
     def reword_drift(self) -> None:
-        drift = self.baseline.drift
-        if "drift" in self.alarms.active and drift.worst:
-            self.alarms.reword("drift", describe_drift(drift), cause_of_drift(drift))
+        if "drift" in self.alarms.active and self.drift.worst:
+            self.alarms.reword("drift", self._describe_drift(), cause_of_drift(self.drift))
+
+    def _describe_drift(self) -> str:
+        sentence = describe_drift(self.drift)
+        return f"channel {self.drift_channel}: {sentence}" if self.drift_channel else sentence
 
     # The sensor
 
@@ -265,6 +295,7 @@ class Switch(Struct):
 
     def reset_baseline(self, accept: bool, now: Moment) -> list[Alert]:
         self.baseline = self.baseline.successor(accept)
+        self.other_baselines = {name: each.successor(accept) for name, each in self.other_baselines.items()}
         return self.alarms.signal("drift", "recovered", self._evidence("drift", "the baseline was reset", now))
 
     def excuse(self, curve_id: str, now: Moment) -> list[Alert]:

@@ -1,6 +1,7 @@
 """Put a model's assessment and a yardstick together into a verdict. Nothing here changes any state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,11 +9,10 @@ from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from switchmon.arrays import median
-from switchmon.curves.finding import Found
-from switchmon.curves.grid import Placed
+from switchmon.curves.channels import Parts
 from switchmon.curves.profile import INRUSH_WINDOWS
 from switchmon.curves.throw import Throw, format_time
-from switchmon.model.assessment import Assessment, Status, assess, assess_placed
+from switchmon.model.assessment import Assessment, Status, assess_placed
 from switchmon.model.limits import Check
 from switchmon.model.phasing import Phasing
 from switchmon.monitor.blame import cause_by_rules, cause_of_class
@@ -23,12 +23,10 @@ from switchmon.monitor.messages import Verdict
 from switchmon.monitor.mishaps import Mishap, corrections, find_mishap
 from switchmon.monitor.phases import Overlay, overlay
 from switchmon.monitor.settings import MonitorSettings, Served, Severity
-from switchmon.monitor.yardsticks import Yardstick, against_fleet
+from switchmon.monitor.yardsticks import Yardstick
 
-_DEFAULTS = MonitorSettings()
 _AGAINST = {"fleet": "the nearest healthy training throw", "baseline": "this switch's baseline"}
 _LIKELY_CAUSES: dict[str, Literal["unit", "rate"]] = {"unit": "unit", "rate": "rate"}  # closed since release 1.0.0
-_SCORED_TOGETHER = 256  # bounds the memory
 # The score of a dead throw. No score is higher, so that each is a finite number in JSON.
 _HIGHEST_SCORE = 1e6
 # Below this score the worst test is chance, and a defect is better described by its furthest stretch.
@@ -48,9 +46,12 @@ class Judgement(Struct, frozen=True, eq=False):
     stretch: Stretch | None
     troubles: list[Trouble]  # of the sensor, the worst first
     is_obscured: bool  # the worst of those keeps the throw from saying anything about the machine
-    found: Found
+    seen: Assessment
     phasing: Phasing
     cause: Cause | None
+    finding: str  # the verdict's sentence without the troubles
+    parts: Mapping[str, "Judgement"] = {}  # by channel, if the throw has channels
+    has_lost_phase: bool = False
 
 
 class _Ruling(NamedTuple):
@@ -60,7 +61,7 @@ class _Ruling(NamedTuple):
     is_doubtful: bool = False  # the model leans to a defect, but not firmly
 
 
-def assess_each(pairs: Sequence[tuple[Served, Placed]]) -> list[Assessment]:
+def assess_each(pairs: Sequence[tuple[Served, Parts]]) -> list[Assessment]:
     """Each throw by its own model, in order. A model's throws are scored together."""
     seen = {
         served: iter(assess_placed(served.model, [placed for owner, placed in pairs if owner is served]))
@@ -69,20 +70,12 @@ def assess_each(pairs: Sequence[tuple[Served, Placed]]) -> list[Assessment]:
     return [next(seen[served]) for served, _ in pairs]
 
 
-def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
-    """With no history: each throw against the training data."""
-    for start in range(0, len(throws), _SCORED_TOGETHER):
-        batch = throws[start : start + _SCORED_TOGETHER]
-        for throw, seen in zip(batch, assess(served.model, batch), strict=True):
-            yield judge(served, _DEFAULTS, throw, seen, against_fleet(served, seen))
-
-
 def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessment, yardstick: Yardstick) -> Judgement:
     model, score = served.model, _score(seen, yardstick)
     ruling = _rule(served, settings, seen, yardstick)
     if ruling.severity == "critical" and _is_merely_lighter(seen, yardstick):
         ruling = _softened(ruling, is_configured=seen.label in served.classes)
-    mishap = find_mishap(served, throw, seen, yardstick, is_healthy=ruling.status == "healthy")
+    mishap = find_mishap(served, seen.throw, seen, yardstick, is_healthy=ruling.status == "healthy")
     troubles = [*([mishap.trouble] if mishap else []), *corrections(served, seen.found)]
     is_obscured = bool(mishap and mishap.spoils and not mishap.evident_fault)
     if mishap and mishap.spoils:
@@ -92,8 +85,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
     view = overlay(seen, model.grid.rate_hz, yardstick.expected, names)
     cause = _cause_of(served, seen, yardstick, status=ruling.status, mishap=mishap, view=view)
     subclass_name = served.subclass_settings(seen.label, seen.subclass).name
-    summary, stretch = _summarise(ruling, seen, yardstick, view=view, name=subclass_name or seen.label, mishap=mishap)
-    summary = "; ".join(filter(None, [summary, *(trouble.sentence for trouble in troubles)]))
+    finding, stretch = _summarise(ruling, seen, yardstick, view=view, name=subclass_name or seen.label, mishap=mishap)
     verdict = Verdict(
         id=throw.id or throw.digest(),
         switch=throw.switch,
@@ -105,7 +97,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         subclass=seen.subclass,
         subclass_name=subclass_name,
         phases=view.phases,
-        summary=summary,
+        summary="; ".join([finding, *(trouble.sentence for trouble in troubles)]),
         model=model.fingerprint,
         severity=ruling.severity,
         score=round(score, 3),
@@ -116,6 +108,7 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         cause=cause.name if cause else None,
         advice=cause.advice if cause else None,
         sensor_trouble=[trouble.kind for trouble in troubles],
+        unit=model.grid.unit or seen.throw.unit(),
     )
     return Judgement(
         verdict=verdict,
@@ -124,9 +117,10 @@ def judge(served: Served, settings: MonitorSettings, throw: Throw, seen: Assessm
         stretch=stretch,
         troubles=troubles,
         is_obscured=is_obscured,
-        found=seen.found,
+        seen=seen,
         phasing=view.phasing,
         cause=cause,
+        finding=finding,
     )
 
 
@@ -138,8 +132,8 @@ def _cause_of(
     if mishap and mishap.spoils:
         evident = mishap.evident_fault
         return CAUSES[diagnose_duration(evident.duration)] if evident else SENSOR_CAUSES[mishap.trouble.kind]
-    blame = cause_of_class if status == "defect" else cause_by_rules
-    return blame(served, seen, yardstick, view.layout)
+    by_rules = partial(cause_by_rules, served, seen, yardstick, view.layout)
+    return cause_of_class(served, seen, otherwise=by_rules) if status == "defect" else by_rules()
 
 
 def _score(seen: Assessment, yardstick: Yardstick) -> float:

@@ -101,7 +101,13 @@ def throw_chart(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
     paths.append(frame.path(*_thinned(times[visible], samples[visible]), "curve"))
     usual = "this switch's baseline" if verdict.reference == "baseline" else "the nearest healthy training throw"
     legend = f"Solid line: this throw. Dashed line and band: {usual}.{' Box: the deviation.' * bool(picture.stretch)}"
-    return tag("figure", frame.chart(verdict.summary, paths, labels, 6), tag("figcaption", legend))
+    title = _with_unit(f"Channel {picture.channel}" if picture.channel else "The signal", picture)
+    caption = tag("figcaption", tag("strong", f"{title}."), " ", legend)
+    return tag("figure", frame.chart(verdict.summary, paths, labels, 6), caption)
+
+
+def _with_unit(what: str, picture: Picture) -> str:
+    return f"{what} in {picture.unit}" if picture.unit else what
 
 
 def throw_details(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
@@ -113,7 +119,8 @@ def throw_details(throw: Throw, verdict: Verdict, picture: Picture) -> Html:
             advice(verdict.cause, verdict.advice),
             tag("p", " · ".join(filter(None, facts)), class_="soft"),
             throw_chart(throw, verdict, picture),
-            table(("Phase", "Seconds", "Level", "Deviation"), map(_phase_row, verdict.phases)),
+            table(("Phase", "Seconds", _with_unit("Level", picture), "Deviation"), map(_phase_row, verdict.phases)),
+            *(throw_chart(throw, verdict, other) for other in picture.others),
         ]
     )
 

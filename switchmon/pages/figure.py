@@ -73,7 +73,8 @@ def _curves(model: Model, index: int, throws: Sequence[Throw]) -> list[Floats]:
     each = model.classes[index]
     if not throws:
         return [_sampled(each, k) for k in range(len(each.mixture.weights))]
-    curves = [model.grid.trim(t) for t in throws if t.label == each.label or (t.label is None and each.healthy)]
+    own = (model.place(t) for t in throws if t.label == each.label or (t.label is None and each.healthy))
+    curves = [parts[model.channel].curve for parts in own if model.channel in parts]
     owners = model.subclass_posteriors(model.predict(curves), index).argmax(axis=1) if curves else np.array([])
     members = (np.flatnonzero(owners == k) for k in range(len(each.mixture.weights)))
     return [model.grid.stack([curves[i] for i in rows[spaced(len(rows), _CURVES_DRAWN)]]) for rows in members]

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from switchmon.files import replacing
+from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.picture import Picture
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdicts import judge_alone
 from switchmon.pages.charts import bare_chart, throw_details
 from switchmon.pages.markup import Html, document, section, table, tag
 
@@ -70,4 +70,4 @@ def _drawn(title: str, outcome: "Outcome") -> Html:
     if model.normal is None:
         return section(title, bare_chart(throw))
     [judgement] = judge_alone(Served(model), [throw])
-    return section(title, throw_details(throw, judgement.verdict, Picture.of(judgement, model.grid, throw)))
+    return section(title, throw_details(throw, judgement.verdict, Picture.of(judgement)))

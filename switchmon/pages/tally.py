@@ -65,9 +65,7 @@ class Tally:
             TrendPoint(self.throws, str(verdict.time), verdict.status, verdict.score, verdict.duration_s, drift)
         )
         if record.worst is None or _badness(verdict) > _badness(record.worst[1]):
-            served = replay.monitor.model_for(throw.switch)
-            assert served is not None
-            record.worst = (throw, verdict, Picture.of(observation.judgement, served.model.grid, throw))
+            record.worst = (throw, verdict, Picture.of(observation.judgement))
         return [verdict, *self.add_alerts(observation.alerts)]
 
     def add_alerts(self, alerts: list[Alert]) -> list[Verdict | Alert]:

@@ -1,5 +1,6 @@
 """The one EM driver behind all six methods."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from switchmon.arrays import Floats, Ints
 from switchmon.model.mixture import Mixture
 from switchmon.training.sample import Sample
-from switchmon.training.starts import Shape, start_mixture
+from switchmon.training.starts import Shape, start_mixtures
 from switchmon.training.steps import expect, maximise
 
 _ROUNDING = 1e-6  # of float32, per sample
@@ -22,58 +23,76 @@ class Stopping:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    mixture: Mixture  # in the data's unit, largest sub-class first, emptied sub-classes removed
+    mixtures: list[Mixture]  # of each channel in its unit, largest sub-class first, emptied sub-classes removed
     log_likelihood: float
     history: tuple[float, ...]  # the objective at the start and after each iteration
     stop: str  # "converged", "iteration limit" or "likelihood fell"
     members: Ints  # (n,) each curve's most probable sub-class
     log_certainty: float  # sum of the log-posteriors of those sub-classes
 
+    @property
+    def mixture(self) -> Mixture:
+        """Of the leading channel."""
+        return self.mixtures[0]
+
+    @property
+    def parameters(self) -> int:
+        return self.mixture.joint_parameters(len(self.mixtures))
+
     def criterion(self, name: str) -> float:
         """BIC, AIC or ICL as the paper signs them: higher is better."""
         if name == "aic":
-            return self.log_likelihood - self.mixture.parameters
-        bic = self.log_likelihood - self.mixture.parameters * float(np.log(len(self.members))) / 2
+            return self.log_likelihood - self.parameters
+        bic = self.log_likelihood - self.parameters * float(np.log(len(self.members))) / 2
         return bic + self.log_certainty if name == "icl" else bic
 
 
 def fit_mixture(
-    sample: Sample, shape: Shape, stopping: Stopping, rng: np.random.Generator, attempt: int = 0, hard: bool = False
+    samples: Sequence[Sample],
+    shape: Shape,
+    stopping: Stopping,
+    rng: np.random.Generator,
+    attempt: int = 0,
+    hard: bool = False,
 ) -> Fit:
-    """Run EM, or with `hard` classification EM, from one start."""
-    size = len(sample.values) * len(sample.centre)
+    """Run EM, or with `hard` classification EM, from one start. Takes a sample of each channel."""
+    size = len(samples[0].values) * len(samples[0].centre)
+    floors = [sample.units.variance_floor for sample in samples]
     enough = stopping.tolerance * size
-    mixture = start_mixture(sample, shape, rng, attempt)
-    expectation = expect(sample, mixture, hard)
+    mixtures = start_mixtures(samples, shape, rng, attempt)
+    expectation = expect(samples, mixtures, hard)
     history, stop = [expectation.objective], "iteration limit"
     for iteration in range(1, stopping.iterations + 1):
-        trial = maximise(mixture, expectation, sample.units.variance_floor, enough / 20)
+        trial = maximise(mixtures, expectation, floors, enough / 20)
         sparse = len(shape.regimes) > 1 and not hard and iteration % _REFRESH_EVERY and iteration < stopping.iterations
-        following = expect(sample, trial, hard, expectation.posteriors if sparse else None)
+        following = expect(samples, trial, hard, expectation.posteriors if sparse else None)
         if sparse and following.objective - expectation.objective <= enough:
-            following = expect(sample, trial, hard)  # only a full E-step may end the fit
+            following = expect(samples, trial, hard)  # only a full E-step may end the fit
         gain = following.objective - expectation.objective
         if not gain >= -_ROUNDING * (size + abs(expectation.objective)):
             stop = "likelihood fell"
             break
         if gain >= 0:
-            mixture, expectation = trial, following
+            mixtures, expectation = trial, following
             history.append(expectation.objective)
         if gain <= enough:
             stop = "converged"
             break
     if hard:
-        expectation = expect(sample, mixture)
-    jacobian = size * float(np.log(sample.units.scale))
+        expectation = expect(samples, mixtures)
+    jacobian = size * sum(float(np.log(sample.units.scale)) for sample in samples)
     order = _occupied(expectation.posteriors)
     posteriors = expectation.posteriors[:, order]
     return Fit(
-        mixture.subset(order).rescaled(sample.units.offset, sample.units.scale),
-        expectation.objective - jacobian,
-        tuple(value - jacobian for value in history),
-        stop,
-        posteriors.argmax(axis=1),
-        float(np.log(posteriors.max(axis=1)).sum()),
+        mixtures=[
+            mixture.subset(order).rescaled(sample.units.offset, sample.units.scale)
+            for mixture, sample in zip(mixtures, samples, strict=True)
+        ],
+        log_likelihood=expectation.objective - jacobian,
+        history=tuple(value - jacobian for value in history),
+        stop=stop,
+        members=posteriors.argmax(axis=1),
+        log_certainty=float(np.log(posteriors.max(axis=1)).sum()),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
-from switchmon.model.assessment import assess_curves
+from switchmon.model.assessment import assess_placed
 from switchmon.model.classifier import Model
 from switchmon.training.folds import assign_folds
 from switchmon.training.parallel import Progress, core_count, run_jobs, silent
@@ -43,16 +43,25 @@ class Evaluation:
 
 
 def judge(model: Model, throws: Sequence[Throw], truths: Sequence[str]) -> list[Outcome]:
-    curves = [model.grid.trim(throw) for throw in throws]
-    joint = model.logits(curves).subclass_joint
-    means = [each.mixture.mean_curves() for each in model.classes]
+    """The squared error is that of each throw's first channel."""
+    placed = [model.place(throw) for throw in throws]
+    means = {name: [each.mixture.mean_curves() for each in view.classes] for name, view in model.views.items()}
     outcomes = []
-    for row, (seen, truth) in enumerate(zip(assess_curves(model, curves), truths, strict=True)):
-        c = model.labels.index(truth if truth in model.labels else seen.label)
-        gap = model.grid.stack([seen.curve])[0] - means[c][joint[row, model.columns[c]].argmax()]
-        overrun = seen.curve[model.grid.points :] - model.grid.idle
-        squares = float(gap @ gap + overrun @ overrun)
-        outcomes.append(Outcome(truth, seen.label, max(seen.probabilities), seen.status, squares, throws[row], model))
+    for throw, truth, seen in zip(throws, truths, assess_placed(model, placed), strict=True):
+        index = model.labels.index(truth if truth in model.labels else seen.label)
+        subclass = seen.subclass_joint[model.columns[index]].argmax()
+        gap = seen.grid.stack([seen.curve])[0] - means[seen.channel][index][subclass]
+        overrun = seen.curve[seen.grid.points :] - seen.grid.idle
+        outcome = Outcome(
+            truth=truth,
+            label=seen.label,
+            confidence=max(seen.probabilities),
+            status=seen.worst_status,
+            squared_error=float(gap @ gap + overrun @ overrun),
+            throw=throw,
+            model=model,
+        )
+        outcomes.append(outcome)
     return outcomes
 
 

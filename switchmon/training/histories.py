@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from switchmon.curves.grid import Grid
+from switchmon.curves.channels import Grids, place
 from switchmon.curves.profile import profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.founding import MOST_SHAPES, Example, found_references
 from switchmon.model.histories import Histories
+from switchmon.model.reference import Reference
 from switchmon.model.traits import traits_of
 
 # With fewer than a dozen throws each way, the switch's first live throws soon make a better anchor.
@@ -19,8 +20,8 @@ _FLEET_SHAPES = 24_000
 _LEAST_SHAPES = 12
 
 
-def fit_histories(throws: Sequence[Throw], grid: Grid) -> Histories:
-    """Takes the throws that are labelled healthy or not at all.
+def fit_histories(throws: Sequence[Throw], grids: Grids) -> dict[str, Histories]:
+    """Of each channel. Takes the throws that are labelled healthy or not at all.
 
     That includes those which training set aside as unlike the rest, since a rare habit is among them. A switch's own
     history tells better which of them are faults.
@@ -30,12 +31,12 @@ def fit_histories(throws: Sequence[Throw], grid: Grid) -> Histories:
         if throw.switch:
             by_switch[throw.switch].append(throw)
     known = {switch: own for switch, own in by_switch.items() if len(own) >= _LEAST_THROWS}
-    references = {}
+    references: dict[str, dict[str, list[Reference]]] = {channel: {} for channel in grids}
     for switch, own in sorted(known.items()):
-        examples = examples_of(own, grid)
-        if len(examples) >= _LEAST_THROWS:
-            references[switch] = found_references(examples, shapes_for(len(known)))
-    return Histories.packing(references)
+        for channel, examples in examples_of(own, grids).items():
+            if len(examples) >= _LEAST_THROWS:
+                references[channel][switch] = found_references(examples, shapes_for(len(known) * len(grids)))
+    return {channel: Histories.packing(own) for channel, own in references.items()}
 
 
 def shapes_for(switches: int) -> int:
@@ -43,12 +44,15 @@ def shapes_for(switches: int) -> int:
     return min(max(_FLEET_SHAPES // (2 * switches), _LEAST_SHAPES), MOST_SHAPES)
 
 
-def examples_of(throws: Sequence[Throw], grid: Grid) -> list[Example]:
+def examples_of(throws: Sequence[Throw], grids: Grids) -> dict[str, list[Example]]:
     if all(throw.time for throw in throws):
         throws = sorted(throws, key=lambda throw: throw.time.timestamp() if throw.time else 0.0)
-    examples = {}  # by digest, since exports repeat rows, and a repeated fault would look like a habit
-    for throw in throws[-_MOST_THROWS:]:
-        profile = profile_of(grid.trim(throw), grid.rate_hz)
-        if profile.level > 0:
-            examples[throw.digest()] = Example(traits_of(profile), throw.direction, throw.temperature_c)
-    return list(examples.values())
+    # Exports repeat rows, and a repeated fault would look like a habit.
+    distinct = {throw.digest(): throw for throw in throws[-_MOST_THROWS:]}
+    examples: dict[str, list[Example]] = {channel: [] for channel in grids}
+    for throw in distinct.values():
+        for channel, placed in place(grids, throw).items():
+            profile = profile_of(placed.curve, grids[channel].rate_hz)
+            if profile.level > 0:
+                examples[channel].append(Example(traits_of(profile), throw.direction, throw.temperature_c))
+    return examples

@@ -1,4 +1,4 @@
-"""Learn what a class's throws look like, and find the bad ones in unlabelled history."""
+"""Learn what a class's throws look like."""
 
 from collections.abc import Sequence
 
@@ -6,21 +6,22 @@ import numpy as np
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
 from switchmon.model.envelope import Envelope, cover_of, excess, stretch_excess, stretch_levels
-from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, by_trait
+from switchmon.model.traits import ROUGHNESS, SHAPE, SPIKES, by_trait
 
 _MOST_THROWS = 1500
-_BAD_SHARE = 0.12  # of unlabelled history: a pattern rarer than this, on no switch of its own, is suspect
 
 # A tolerance is this many times the gap that 95% of training throws keep within; local traits have heavier tails.
 _MARGIN = by_trait(duration=2.5, level=2.0, shape=3.5, spikes=3.0, roughness=3.0)
 # However alike the training throws are, smaller differences than these are no fault...
-_LEAST = by_trait(duration=0.08, level=0.12, shape=0.04, spikes=0.35, roughness=0.3)
+LEAST_TOLERANCES = by_trait(duration=0.08, level=0.12, shape=0.04, spikes=0.35, roughness=0.3)
 # ...and however much healthy point machines differ, larger ones are.
 _MOST = by_trait(duration=0.13, level=0.35, shape=np.inf, spikes=np.inf, roughness=np.inf)
 # The same for stretches. Their scatter takes this many throws to measure.
 _STRETCH_MARGIN = 2.0
 _LEAST_STRETCH = 0.12
 _LEAST_THROWS_FOR_STRETCHES = 10
+# The largest of n real gaps grows as about this power of n.
+_ROOM_POWER = 0.33
 
 
 def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned: bool) -> Envelope:
@@ -30,14 +31,14 @@ def fit_envelope(traits: Floats, switches: Sequence[str], healthy: bool, aligned
     if owners.max() < 4:
         owners = np.arange(len(traits))
     chosen = _spread_out(traits, 64 if healthy else 24)
-    tolerances: Floats = _LEAST
+    tolerances: Floats = LEAST_TOLERANCES
     if len(traits) > 1:
-        outside = _excess(traits, traits[chosen])
+        outside = gaps_to(traits, traits[chosen])
         related = np.where(owners[:, None] == owners[chosen], np.inf, 0.0)
         for _ in range(2):  # the nearest exemplar depends on the tolerances, and they on it
             nearest = (((outside / tolerances) ** 2).sum(axis=2) + related).argmin(axis=1)
             gaps = outside[np.arange(len(traits)), nearest]
-            tolerances = np.maximum(_LEAST, _MARGIN * np.quantile(gaps, 0.95, axis=0, method="lower"))
+            tolerances = np.maximum(LEAST_TOLERANCES, _MARGIN * np.quantile(gaps, 0.95, axis=0, method="lower"))
         # A hump can come anywhere in a throw, and a hundred throws show only a few, so windows pool their evidence.
         tolerances[SHAPE] *= max(1.0, 4 * np.quantile((gaps / tolerances)[:, SHAPE].max(axis=1), 0.8))
         scores = ((outside / tolerances).max(axis=2) + related).min(axis=1)
@@ -70,44 +71,15 @@ def _stretch_tolerances(traits: Floats, chosen: list[int], is_eligible: Mask) ->
     return widened
 
 
-def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
-    """Throws that lie far from all but a few others, both in the fleet and on their own switch."""
-    dead: Mask = traits[:, LEVEL] < -60
-    if dead.all():
-        return ~dead
-    suspects = dead.copy()
-    alive = np.flatnonzero(~dead)
-    if len(alive) < 10:
-        return suspects
-    distance = _isolation(traits[alive])
-    limit = max(2.0, 4 * float(np.median(distance)))
-    suspects[alive] = distance > limit
-    names = np.array(switches)
-    for switch in set(switches) - {""}:
-        own = np.flatnonzero((names == switch) & ~dead)
-        if len(own) < 4:
-            continue
-        if suspects[own].mean() > 0.3:  # another type of machine, perhaps
-            suspects[own] &= _isolation(traits[own], share=0.3) > limit
-        # In a mixed fleet, one machine's abort can pass for another's throw.
-        durations = traits[own, DURATION]
-        gaps = np.abs(durations[:, None] - durations[spaced(len(own), 100)])
-        suspects[own] |= (gaps < 0.12).mean(axis=1) < 0.26
-    return suspects
+def for_one_of(channels: int, envelope: Envelope) -> Envelope:
+    """A sound throw must pass on every channel, so each of them gets more room in its shape and its texture."""
+    room = channels**_ROOM_POWER
+    tolerances = rounded(envelope.tolerances * by_trait(duration=1, level=1, shape=room, spikes=room, roughness=room))
+    by_stretch = None if envelope.stretch_tolerances is None else rounded(envelope.stretch_tolerances * room)
+    return Envelope(envelope.exemplars, tolerances, by_stretch)
 
 
-def _isolation(traits: Floats, share: float = _BAD_SHARE) -> Floats:
-    """How far each throw must reach to find that share of the others, in units of the usual scatter."""
-    others = traits[np.random.default_rng(0).permutation(len(traits))[:200]]
-    rank = min(max(int(share * len(others)), 2), len(others) - 1)
-    among = _excess(others, others)
-    neighbours = np.argsort((among / _LEAST).max(axis=2), axis=1)[:, rank]
-    scale = np.maximum(_LEAST, 3 * np.quantile(among[np.arange(len(others)), neighbours], 0.75, axis=0))
-    blocks = (traits[start : start + 64] for start in range(0, len(traits), 64))
-    return np.concatenate([np.sort((_excess(block, others) / scale).max(axis=2), axis=1)[:, rank] for block in blocks])
-
-
-def _excess(traits: Floats, exemplars: Floats) -> Floats:
+def gaps_to(traits: Floats, exemplars: Floats) -> Floats:
     """(n, E, TRAITS) how far outside each exemplar's cover each throw lies."""
     return np.abs(excess(traits[:, None, :], cover_of(exemplars)))
 
@@ -115,8 +87,8 @@ def _excess(traits: Floats, exemplars: Floats) -> Floats:
 def _spread_out(traits: Floats, most: int) -> list[int]:
     """Half of the exemplars follow the bulk of the throws; the rest go, one by one, where the cover is worst."""
     chosen = np.random.default_rng(0).permutation(len(traits))[: most // 2].tolist()
-    gaps = (_excess(traits, traits[chosen]) / _LEAST).max(axis=2).min(axis=1)
+    gaps = (gaps_to(traits, traits[chosen]) / LEAST_TOLERANCES).max(axis=2).min(axis=1)
     while len(chosen) < most and gaps.max() > 0.01:
         chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, (_excess(traits, traits[chosen[-1:]])[:, 0] / _LEAST).max(axis=1))
+        gaps = np.minimum(gaps, (gaps_to(traits, traits[chosen[-1:]])[:, 0] / LEAST_TOLERANCES).max(axis=1))
     return sorted(chosen)

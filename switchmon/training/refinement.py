@@ -1,6 +1,7 @@
 """Fit the refiner, and calibrate its probabilities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -21,22 +22,47 @@ _PENALTIES = np.logspace(-2.5, 1, 8)
 _UNCALIBRATED = 1.0
 
 
-def fit_refiner(model: Model, curves: Sequence[Floats], classes: Ints) -> Refiner:
-    """Takes trimmed curves and their class numbers. The result has a sharpness of one."""
+def fit_refiners(model: Model, curves: Mapping[str, Sequence[Floats]], classes: Ints) -> list[Refiner]:
+    """Takes each channel's trimmed curves and their class numbers. One rule is fitted, and each channel gets its part.
+
+    The results have a sharpness of one.
+    """
     rows = balanced_rows(classes, _MOST_CURVES)
-    matrix = model.grid.stack([curves[i] for i in rows])
-    mixtures = [each.mixture for each in model.classes]
-    lengths = np.array([len(curves[i]) for i in rows])
+    views = [_view_of(view, [curves[name][i] for i in rows]) for name, view in model.views.items()]
+    targets = 2.0 * (classes[rows, None] == np.arange(len(model.classes))) - 1
+    features = np.hstack([view.features for view in views])
+    weights = _ridge_blend(features, np.concatenate([view.groups for view in views]), targets)
+
+    # A channel's part is zero for an average curve, so that it can be left out where it is missing.
+    refiners = []
+    for view, own in zip(views, np.split(weights, np.cumsum([len(view.groups) for view in views])[:-1]), strict=True):
+        intercepts = targets.mean(axis=0) / len(views) - view.features.mean(axis=0, dtype=float) @ own
+        refiners.append(Refiner(view.probes, view.knots, rounded(own), intercepts, _UNCALIBRATED))
+    return refiners
+
+
+class _View(NamedTuple):
+    """One channel's features."""
+
+    probes: Probes
+    knots: Floats
+    features: Floats  # (n, features) ranked
+    groups: Ints  # (features,)
+
+
+def _view_of(model: Model, curves: Sequence[Floats]) -> _View:
+    matrix, lengths = model.grid.stack(curves), np.array([len(curve) for curve in curves])
     probes = _choose_probes(model, matrix, lengths)
-    features = PhaseFeatures(model.grid, mixtures, probes)(matrix, lengths, model.scorer(matrix, lengths))
+    log_densities = model.scorer(model.channel)([matrix], lengths)
+    features = PhaseFeatures(model.grid, [each.mixture for each in model.classes], probes)(
+        matrix, lengths, log_densities
+    )
 
     steps = np.linspace(0, 1, _KNOTS)
     low, high = np.quantile(features.levels, [0.01, 0.99], axis=0)
     ranked = [np.quantile(each.astype(float), steps, axis=0) for each in (features.extremes, features.likelihoods)]
     knots = rounded(np.concatenate([*ranked, low + steps[:, None] * (high - low)], axis=1))  # levels stay linear
-    targets = 2.0 * (classes[rows, None] == np.arange(len(model.classes))) - 1
-    weights, intercepts = _ridge_blend(Ranker(knots)(features), _groups(features, probes), targets)
-    return Refiner(probes, knots, rounded(weights), intercepts, _UNCALIBRATED)
+    return _View(probes, knots, Ranker(knots)(features), _groups(features, probes))
 
 
 def _choose_probes(model: Model, matrix: Floats, lengths: Ints) -> Probes:
@@ -92,7 +118,7 @@ def _distinct_pools(gates: Floats) -> list[int]:
     return pools
 
 
-def _ridge_blend(features: Floats, group_of: Ints, targets: Floats) -> tuple[Floats, Floats]:
+def _ridge_blend(features: Floats, group_of: Ints, targets: Floats) -> Floats:
     """Ridge regressions that each stress one group of features, or none, averaged by their leave-one-out error.
 
     Which group matters depends on the data. An average of linear rules is one linear rule, so service pays nothing.
@@ -113,8 +139,8 @@ def _ridge_blend(features: Floats, group_of: Ints, targets: Floats) -> tuple[Flo
         errors.append(error)
         solutions.append((stress[group_of] * scale)[:, None] * (centred.T @ dual))
     votes = (min(errors) / np.array(errors)) ** 10
-    weights = np.tensordot(votes / votes.sum(), solutions, 1)
-    return weights, base - mean @ weights
+    weights: Floats = np.tensordot(votes / votes.sum(), solutions, 1)
+    return weights
 
 
 def _ridge(kernel: Floats, targets: Floats) -> tuple[float, Floats]:

@@ -1,5 +1,6 @@
 """The curves of one class, standardised for EM."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from switchmon.arrays import Floats, Ints, spaced
 
 _SMALLEST_SPREAD = 1e-3  # of the data's standard deviation
+_COPIED_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,24 @@ def measure_resolution(curves: list[Floats]) -> float:
     return float(np.quantile(np.diff(values), 0.1, method="lower")) if len(values) >= 4 else 0.0
 
 
-def standardise(curves: Floats, rows: Ints, units: Units) -> Sample:
-    """Copies in slices, so that no second float64 matrix ever exists."""
-    centre = curves[rows[spaced(len(rows), 200)]].mean(axis=0)
-    parts = [rows[start : start + 1024] for start in range(0, len(rows), 1024)]
-    width = curves.shape[1]
-    if (curves[rows, -1] == curves[rows[0], -1]).all():
-        varies = np.any([(curves[part] != curves[rows[0]]).any(axis=0) for part in parts], axis=0)
-        width = int(np.flatnonzero(varies).max(initial=0)) + 1
-    values = np.empty((len(rows), width), dtype=np.float32)
-    for number, part in enumerate(parts):
-        values[1024 * number : 1024 * (number + 1)] = (curves[part, :width] - centre[:width]) / units.scale
-    return Sample(values, (centre - units.offset) / units.scale, units)
+def standardise(channels: Sequence[Floats], rows: Ints, units: Sequence[Units]) -> list[Sample]:
+    """These rows of each channel's (n, m) curves. It copies in slices, so that no second float64 matrix ever exists."""
+    parts = [rows[start : start + _COPIED_ROWS] for start in range(0, len(rows), _COPIED_ROWS)]
+    width = max(_varying_width(curves, parts) for curves in channels)
+    samples = []
+    for curves, own in zip(channels, units, strict=True):
+        centre = curves[rows[spaced(len(rows), 200)]].mean(axis=0)
+        values = np.empty((len(rows), width), dtype=np.float32)
+        for number, part in enumerate(parts):
+            values[_COPIED_ROWS * number :][: len(part)] = (curves[part, :width] - centre[:width]) / own.scale
+        samples.append(Sample(values, (centre - own.offset) / own.scale, own))
+    return samples
+
+
+def _varying_width(curves: Floats, parts: Sequence[Ints]) -> int:
+    """The points up to the last one at which these rows differ."""
+    first = curves[parts[0][0]]
+    if any((curves[part, -1] != first[-1]).any() for part in parts):
+        return len(first)
+    varies = np.any([(curves[part] != first).any(axis=0) for part in parts], axis=0)
+    return int(np.flatnonzero(varies).max(initial=0)) + 1

@@ -1,6 +1,6 @@
 """Fit every class from every start at every size, and keep the best by an information criterion."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ class Selection:
 
 
 def select(
-    samples: Mapping[str, Sample],
+    samples: Mapping[str, Sequence[Sample]],
     shapes: Mapping[str, list[Shape]],
     settings: Settings,
     workers: int = 1,
@@ -43,7 +43,7 @@ def select(
         for shape in shapes[label]
         for attempt in range(1 if shape.regimes == (1,) else settings.starts)  # one regression has one solution
     ]
-    jobs.sort(key=lambda job: -samples[job[0]].values.size * sum(job[1].regimes))  # long jobs first: no core idles
+    jobs.sort(key=lambda job: -samples[job[0]][0].values.size * sum(job[1].regimes))  # long jobs first: no core idles
     best: dict[tuple[str, Shape], Fit] = {}
     for (label, shape, _), result in zip(jobs, run_jobs(fit, jobs, workers, "Fitting", progress), strict=True):
         if (label, shape) not in best or result.history[-1] > best[label, shape].history[-1]:

@@ -1,5 +1,6 @@
 """Where EM begins: k-means groups, each cut into regimes by an optimal segmentation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,30 +26,35 @@ class Shape:
     shared_variance: bool = False
 
 
-def start_mixture(sample: Sample, shape: Shape, rng: np.random.Generator, attempt: int = 0) -> Mixture:
-    values = sample.values
-    if len(values) > _MOST_CURVES:
-        values = values[rng.choice(len(values), _MOST_CURVES, replace=False)]
-    subclasses, most, points = len(shape.regimes), max(shape.regimes), len(sample.centre)
+def start_mixtures(
+    samples: Sequence[Sample], shape: Shape, rng: np.random.Generator, attempt: int = 0
+) -> list[Mixture]:
+    """One for each channel. All channels decide the groups, and the leading one where the regimes change."""
+    values = [sample.values for sample in samples]
+    if len(values[0]) > _MOST_CURVES:
+        rows = rng.choice(len(values[0]), _MOST_CURVES, replace=False)
+        values = [each[rows] for each in values]
+    subclasses, most, points = len(shape.regimes), max(shape.regimes), len(samples[0].centre)
     groups = _group(values, subclasses, rng, tries=4 if attempt == 0 else 1)
-    floor = sample.units.variance_floor
     opening = _GATE_SAMPLES[attempt % len(_GATE_SAMPLES)]
 
     weight = np.zeros((subclasses, most, points))
-    means, spreads = np.zeros((2, subclasses, 1, points))
+    means, spreads = np.zeros((2, len(samples), subclasses, 1, points))
     gates = np.zeros((subclasses, most, 2))
     for k, regimes in enumerate(shape.regimes):
-        members = values[groups == k]
-        means[k, 0, : values.shape[1]], spreads[k, 0, : values.shape[1]] = members.mean(axis=0), members.var(axis=0)
-        means[k] += sample.centre
+        for channel, sample in enumerate(samples):
+            members = values[channel][groups == k]
+            means[channel, k, 0, : members.shape[1]] = members.mean(axis=0)
+            means[channel, k] += sample.centre
+            spreads[channel, k, 0, : members.shape[1]] = members.var(axis=0)
         edges = np.array([0, points])
         if regimes > 1:
-            cuts = candidate_cuts(means[k, 0], regimes, rng)
-            edges = segment(means[k, 0], spreads[k, 0], regimes, shape.degree, floor, cuts)
-        weight[k, np.repeat(np.arange(regimes), np.diff(edges)), np.arange(points)] = len(members)
+            cuts = candidate_cuts(means[0, k, 0], regimes, rng)
+            floor = samples[0].units.variance_floor
+            edges = segment(means[0, k, 0], spreads[0, k, 0], regimes, degree=shape.degree, floor=floor, cuts=cuts)
+        weight[k, np.repeat(np.arange(regimes), np.diff(edges)), np.arange(points)] = np.count_nonzero(groups == k)
         gates[k, :regimes] = _gates_at(edges, opening)
 
-    size = shape.degree + 1 + (shape.knots or 0)
     blank = Mixture(
         points,
         shape.degree,
@@ -58,12 +64,15 @@ def start_mixture(sample: Sample, shape: Shape, rng: np.random.Generator, attemp
         gates=gates,
         centres=np.zeros((subclasses, most)),
         widths=np.ones((subclasses, most)),
-        coefficients=np.zeros((subclasses, most, size)),
+        coefficients=np.zeros((subclasses, most, shape.degree + 1 + (shape.knots or 0))),
         variances=np.ones((subclasses, most)),
         shared_variance=shape.shared_variance,
     )
-    moments = Moments(weight, weight * means, weight * (means**2 + spreads), np.zeros_like(weight))
-    return regress(blank, moments, floor)
+    mixtures = []
+    for sample, mean, spread in zip(samples, means, spreads, strict=True):
+        moments = Moments(weight, first=weight * mean, second=weight * (mean**2 + spread), about=np.zeros_like(weight))
+        mixtures.append(regress(blank, moments, sample.units.variance_floor))
+    return mixtures
 
 
 def _gates_at(edges: Ints, opening: float) -> Floats:
@@ -74,12 +83,12 @@ def _gates_at(edges: Ints, opening: float) -> Floats:
     return np.stack([np.concatenate([[0.0], -slope * np.cumsum(crossings)]), slope * np.arange(len(edges) - 1)], 1)
 
 
-def _group(values: Floats, count: int, rng: np.random.Generator, tries: int) -> Ints:
+def _group(channels: Sequence[Floats], count: int, rng: np.random.Generator, tries: int) -> Ints:
     """The tightest of a few k-means partitions of smoothed curves. No group is empty."""
     if count == 1:
-        return np.zeros(len(values), dtype=np.intp)
-    edges = np.unique(np.linspace(0, values.shape[1], _SKETCH_POINTS, endpoint=False).astype(np.intp))
-    sketch = np.add.reduceat(values, edges, axis=1).astype(float)
+        return np.zeros(len(channels[0]), dtype=np.intp)
+    edges = np.unique(np.linspace(0, channels[0].shape[1], _SKETCH_POINTS, endpoint=False).astype(np.intp))
+    sketch = np.hstack([np.add.reduceat(values, edges, axis=1) for values in channels]).astype(float)
     groups = min((_k_means(sketch, count, rng) for _ in range(tries)), key=lambda result: result[0])[1]
     for k in range(count):
         if not (groups == k).any():

@@ -4,6 +4,7 @@ All curves share one time grid, so the M-step needs only three sums over curves 
 costs O(m) however many curves there are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,54 +36,71 @@ class Moments:
 class Expectation:
     objective: float  # the log-likelihood; with hard assignments, the classification log-likelihood
     posteriors: Floats  # (n, K)
-    moments: Moments
+    moments: list[Moments]  # of each channel
     log_gates: Floats
 
 
-def expect(sample: Sample, mixture: Mixture, hard: bool = False, known: Floats | None = None) -> Expectation:
-    """Posteriors of sub-classes and regimes. With `hard`, each curve goes wholly to its best sub-class (CEM).
+def expect(
+    samples: Sequence[Sample], mixtures: Sequence[Mixture], hard: bool = False, known: Floats | None = None
+) -> Expectation:
+    """Posteriors of sub-classes and regimes, from each channel's sample and mixture.
+
+    With `hard`, each curve goes wholly to its best sub-class (CEM).
 
     Most curves soon belong to one sub-class beyond doubt. Given earlier posteriors as `known`, those are scored
     against that sub-class alone. This is sparse EM: the objective is then a lower bound, and it still cannot fall.
     """
-    means, log_gates = mixture.regime_means(), mixture.log_gates()
-    subclasses, regimes, points = means.shape
-    count, width = sample.values.shape
+    log_gates = mixtures[0].log_gates()
+    means = np.array([mixture.regime_means() for mixture in mixtures])
+    variances = np.array([mixture.variances for mixture in mixtures])
+    centred = means - np.array([sample.centre for sample in samples])[:, None, None]
+    channels, subclasses, regimes, points = means.shape
+    count, width = samples[0].values.shape
 
     def kernel_of(columns: slice) -> Kernel:
-        return Kernel.of(log_gates[..., columns], (means - sample.centre)[..., columns], mixture.variances, np.float32)
+        return Kernel.of(log_gates[..., columns], centred[..., columns], variances, np.float32)
 
-    log_weights = np.log(np.maximum(mixture.weights, 1e-300))[:, None]
-    sums = np.zeros((3, regimes, subclasses, 1, points))
+    log_weights = np.log(np.maximum(mixtures[0].weights, 1e-300))[:, None]
+    sums = np.zeros((1 + 2 * channels, regimes, subclasses, 1, points))
     if width < points:  # the tail that all curves share is scored once, and weighted at the end
-        tail = kernel_of(slice(width, None))(np.zeros((1, points - width), dtype=np.float32))
+        tail = kernel_of(slice(width, None))([np.zeros((1, points - width), dtype=np.float32)] * channels)
         log_weights = log_weights + tail.log_densities
         _accumulate(sums[..., width:], tail, np.ones((subclasses, 1)))
     kernel, posteriors, objective = kernel_of(slice(width)), np.zeros((count, subclasses)), 0.0
     for rows, rivals in _contests(count, known):
         part = kernel.only(rivals)
         for some in part.blocks(len(rows)):
-            block = part(sample.values[rows[some]])
+            block = part([sample.values[rows[some]] for sample in samples])
             total, member = _memberships(block.log_densities + log_weights[rivals], hard)
             objective += total
             posteriors[rows[some], rivals] = member.T
             _accumulate(sums[:, :, rivals, :, :width], block, member)
     sums[..., width:] *= posteriors.sum(axis=0)[:, None, None]
-    weight, first, second = sums[:, :, :, 0].transpose(0, 2, 1, 3)
-    unit = np.sqrt(2 * mixture.variances)[..., None]
-    return Expectation(objective, posteriors, Moments(weight, first * unit, second * unit**2, means), log_gates)
+
+    weight, *powers = sums[:, :, :, 0].transpose(0, 2, 1, 3)
+    units = np.sqrt(2 * variances)[..., None]
+    moments = [
+        Moments(weight, first=powers[2 * c] * units[c], second=powers[2 * c + 1] * units[c] ** 2, about=means[c])
+        for c in range(channels)
+    ]
+    return Expectation(objective, posteriors, moments, log_gates)
 
 
 def _accumulate(sums: Floats, block: Block, member: Floats) -> None:
-    """Add a block's weights, weighted scores and their squares to `sums`, (3, L, K, 1, m). Uses the block up."""
-    _, scores, shares, totals = block
+    """Add a block's weights to `sums`, (1 + 2 C, L, K, 1, m), and each channel's weighted scores and their squares.
+
+    This uses the block up.
+    """
+    shares = block.shares
     shares -= _CLIPPED_SHARE  # a far-off regime must weigh exactly nothing: its residual can be enormous
-    shares /= totals
+    shares /= block.totals
     over_curves = member.astype(np.float32)[:, None, :]
     sums[0] += over_curves @ shares
-    for power in (1, 2):
-        shares *= scores
-        sums[power] += over_curves @ shares
+    for channel, scores in enumerate(block.scores):
+        weighted = shares if channel == len(block.scores) - 1 else shares.copy()
+        for power in (1, 2):
+            weighted *= scores
+            sums[2 * channel + power] += over_curves @ weighted
 
 
 def _contests(count: int, known: Floats | None) -> list[tuple[Ints, slice]]:
@@ -104,11 +122,14 @@ def _memberships(joint: Floats, hard: bool) -> tuple[float, Floats]:
     return float(total.sum()), member
 
 
-def maximise(mixture: Mixture, expectation: Expectation, variance_floor: float, tolerance: float) -> Mixture:
+def maximise(
+    mixtures: Sequence[Mixture], expectation: Expectation, variance_floors: Sequence[float], tolerance: float
+) -> list[Mixture]:
     """New weights, regressions, variances and gates; none of them lowers the expected log-likelihood."""
-    gates = improve_gates(mixture, expectation.log_gates, expectation.moments.weight, tolerance)
-    regressed = regress(mixture, expectation.moments, variance_floor)
-    return replace(regressed, weights=expectation.posteriors.mean(axis=0), gates=gates)
+    gates = improve_gates(mixtures[0], expectation.log_gates, expectation.moments[0].weight, tolerance)
+    weights = expectation.posteriors.mean(axis=0)
+    regressed = map(regress, mixtures, expectation.moments, variance_floors)
+    return [replace(mixture, weights=weights, gates=gates) for mixture in regressed]
 
 
 def regress(mixture: Mixture, moments: Moments, variance_floor: float) -> Mixture:

@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 
 from switchmon import __version__
-from switchmon.arrays import Floats, Ints
-from switchmon.curves.grid import Grid, learn_grid
-from switchmon.curves.profile import profile_of
+from switchmon.curves.channels import admitted, learn_grids, usual_channels
 from switchmon.curves.throw import Throw, format_time, is_healthy_label
 from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import ClassModel, FitRecord, Model
+from switchmon.model.envelope import Envelope
 from switchmon.model.file import fingerprinted
+from switchmon.model.histories import Histories
 from switchmon.model.provenance import marks_of
-from switchmon.model.traits import traits_of
+from switchmon.model.refiner import Refiner
+from switchmon.training.data import TrainingSet
 from switchmon.training.folds import assign_folds
 from switchmon.training.histories import fit_histories
-from switchmon.training.novelty import find_suspects, fit_envelope
+from switchmon.training.novelty import fit_envelope, for_one_of
 from switchmon.training.parallel import Progress, one_blas_thread, run_jobs, silent
 from switchmon.training.phases import fit_plan
-from switchmon.training.refinement import balanced_rows, calibrate, fit_refiner
-from switchmon.training.sample import measure_resolution, measure_units, standardise
+from switchmon.training.refinement import balanced_rows, calibrate, fit_refiners
+from switchmon.training.screening import find_suspects, find_wrong_levels
 from switchmon.training.selection import Selection, select
 from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
 from switchmon.training.starts import Shape
@@ -40,6 +41,7 @@ class Training:
     selections: dict[str, Selection]
     set_aside: list[int]  # unlabelled throws that look faulty and were left out
     fit_seconds: float  # starts, EM, selection and refinement
+    lacking: list[int]  # throws that were left out for want of a channel
 
 
 def labels_of(throws: Sequence[Throw], settings: Settings, named: Sequence[str] = ()) -> list[str]:
@@ -71,136 +73,133 @@ def train(
     """`named` lists labels in use elsewhere, so that unlabelled throws get the same healthy name as there."""
     if not throws:
         raise InputError("there are no curves to train on")
-    sound = [throw for throw in throws if throw.label is None or is_healthy(throw.label, settings)]
-    suspects = _suspects(throws, settings)
-    throws = [throw for i, throw in enumerate(throws) if i not in suspects]
+    channels = usual_channels(throws)
+    lacking = [row for row, throw in enumerate(throws) if not set(channels) <= set(throw.signals)]
+    if len(lacking) == len(throws):
+        raise InputError(f"no throw has all of the channels {', '.join(channels)}; choose some with --channels")
+    whole = {row: admitted(throws[row], channels) for row in sorted(set(range(len(throws))) - set(lacking))}
+    sound = [throw for throw in whole.values() if throw.label is None or is_healthy(throw.label, settings)]
+    suspects = _suspects(whole, settings)
+    throws = [throw for row, throw in whole.items() if row not in suspects]
     labels = labels_of(throws, settings, named)
-    names, classes = np.unique(labels, return_inverse=True)
-    grid = learn_grid(throws, settings.raw)
-    curves = [grid.trim(throw) for throw in throws]
-    resolution = measure_resolution([throw.samples for throw in throws])
-    shapes = {
-        name: settings.shapes(name, count, grid.points)
-        for name, count in zip(names.tolist(), np.bincount(classes).tolist(), strict=True)
-    }
+    data = TrainingSet.of(throws, labels, learn_grids(throws, settings.raw))
+    shapes = {name: settings.shapes(name, count, data.points) for name, count in data.class_sizes().items()}
     with one_blas_thread():
         started = perf_counter()
-        model, selections = _fit_classes(curves, classes, grid, resolution, shapes, settings, workers, progress)
-        if settings.method == DEFAULT_METHOD and len(names) > 1:
+        model, selections = _fit_classes(data, shapes, settings, workers, progress)
+        if settings.method == DEFAULT_METHOD and len(shapes) > 1:
             chosen = {name: selection.shape for name, selection in selections.items()}
-            model = _refined(model, throws, curves, classes, resolution, chosen, settings, workers, progress)
+            model = _refined(model, data, chosen, settings, workers=workers, progress=progress)
         fit_seconds = perf_counter() - started
-        model = _with_envelopes(model, throws, curves, classes, selections)
-        histories = fit_histories(sound, grid)
-    recorded = {**asdict(settings), "healthy": list(settings.healthy)}
+        histories = fit_histories(sound, data.grids)
+        model = _joined([_finished(view, data, selections, histories[name]) for name, view in model.views.items()])
     model = replace(
         model,
-        settings=recorded,
+        settings={**asdict(settings), "healthy": list(settings.healthy)},
         trained_on=_provenance(throws, labels, len(suspects)),
-        histories=histories,
         marks=marks_of(throws),
     )
-    return Training(fingerprinted(model), selections, sorted(suspects), fit_seconds)
+    return Training(fingerprinted(model), selections, sorted(suspects), fit_seconds, lacking)
 
 
-def _suspects(throws: Sequence[Throw], settings: Settings) -> set[int]:
+def _joined(views: Sequence[Model]) -> Model:
+    return replace(views[0], others=tuple(views[1:]))
+
+
+def _suspects(throws: Mapping[int, Throw], settings: Settings) -> set[int]:
     """Only the default method screens, and only what nobody vouched for with a label."""
-    rows = [i for i, throw in enumerate(throws) if throw.label is None]
-    if settings.method != DEFAULT_METHOD or settings.raw or not rows:
+    unlabelled = {row: throw for row, throw in throws.items() if throw.label is None}
+    if settings.method != DEFAULT_METHOD or settings.raw or not unlabelled:
         return set()
-    grid = learn_grid([throws[i] for i in rows])
-    traits = _traits([grid.trim(throws[i]) for i in rows], grid)
-    return {rows[i] for i in np.flatnonzero(find_suspects(traits, [throws[i].switch for i in rows]))}
-
-
-def _traits(curves: Sequence[Floats], grid: Grid) -> Floats:
-    return np.array([traits_of(profile_of(curve, grid.rate_hz)) for curve in curves])
+    own = list(unlabelled.values())
+    data = TrainingSet.of(own, [""] * len(own), learn_grids(own))
+    lead, *others = (data.traits(name) for name in data.grids)
+    # Which phase carries the end step is no fault, so the other channels are screened by their levels alone.
+    by_channel = [find_suspects(lead, data.switches), *map(find_wrong_levels, others)]
+    return {row for row, is_suspect in zip(unlabelled, np.any(by_channel, axis=0), strict=True) if is_suspect}
 
 
 def _fit_classes(
-    curves: Sequence[Floats],
-    classes: Ints,
-    grid: Grid,
-    resolution: float,
+    data: TrainingSet,
     shapes: Mapping[str, list[Shape]],
     settings: Settings,
     workers: int = 1,
     progress: Progress = silent,
 ) -> tuple[Model, dict[str, Selection]]:
     """The paper's model: one mixture for each class, and priors from the class sizes."""
-    matrix = grid.stack(curves)
-    units = measure_units(matrix, resolution)
-    samples = {name: standardise(matrix, np.flatnonzero(classes == c), units) for c, name in enumerate(shapes)}
-    del matrix
-    selections = select(samples, shapes, settings, workers, progress)
-    fitted = []
-    for name, selection in selections.items():
-        fit = selection.chosen
-        sizes = np.bincount(fit.members, minlength=len(fit.mixture.weights)).tolist()
-        record = FitRecord(sizes, fit.log_likelihood, fit.criterion("bic"), len(fit.history) - 1, fit.stop)
-        fitted.append(ClassModel(name, is_healthy(name, settings), sum(sizes) / len(curves), fit.mixture, record))
-    return Model(settings.method, grid, tuple(fitted)), selections
+    selections = select(data.samples(), shapes, settings, workers, progress)
+    views = []
+    for index, (channel, grid) in enumerate(data.grids.items()):
+        fitted = []
+        for name, selection in selections.items():
+            fit = selection.chosen
+            sizes = np.bincount(fit.members, minlength=len(fit.mixture.weights)).tolist()
+            record = FitRecord(sizes, fit.log_likelihood, fit.criterion("bic"), len(fit.history) - 1, fit.stop)
+            prior = sum(sizes) / len(data.classes)
+            fitted.append(ClassModel(name, is_healthy(name, settings), prior, fit.mixtures[index], record))
+        views.append(Model(settings.method, grid, tuple(fitted), channel=channel))
+    return _joined(views), selections
+
+
+def _with_refiners(model: Model, refiners: Sequence[Refiner]) -> Model:
+    return _joined([replace(view, refiner=own) for view, own in zip(model.views.values(), refiners, strict=True)])
 
 
 def _refined(
     model: Model,
-    throws: Sequence[Throw],
-    curves: Sequence[Floats],
-    classes: Ints,
-    resolution: float,
+    data: TrainingSet,
     shapes: Mapping[str, Shape],
     settings: Settings,
+    *,
     workers: int,
     progress: Progress,
 ) -> Model:
     """Add the refiner. Its probabilities are calibrated on curves that neither stage has been fitted on."""
-    rows = balanced_rows(classes, _CALIBRATION_CURVES)
-    switches = [throws[i].switch for i in rows]
-    groups = switches if len(set(switches)) >= _CALIBRATION_FOLDS else None
-    folds = assign_folds([str(c) for c in classes[rows]], _CALIBRATION_FOLDS, settings.seed, groups)
+    some = data.subset(balanced_rows(data.classes, _CALIBRATION_CURVES))
+    groups = some.switches if len(set(some.switches)) >= _CALIBRATION_FOLDS else None
+    folds = assign_folds([str(c) for c in some.classes], _CALIBRATION_FOLDS, settings.seed, groups)
     quick = replace(settings, starts=1, tolerance=10 * settings.tolerance)
 
     def fit(fold: int | None) -> Any:
         if fold is None:
-            return fit_refiner(model, curves, classes)
-        held = (folds == fold) & np.isin(classes[rows], classes[rows[folds != fold]])
-        if not held.any():
-            return np.empty((0, len(shapes))), classes[:0]
-        inside, labels = [curves[i] for i in rows[~held]], classes[rows[~held]]
-        sizes = zip(shapes.items(), np.bincount(labels).tolist(), strict=True)
-        smaller = {name: [replace(shape, regimes=shape.regimes[:size])] for (name, shape), size in sizes}
-        part = _fit_classes(inside, labels, model.grid, resolution, smaller, quick)[0]
-        part = replace(part, refiner=fit_refiner(part, inside, labels))
-        return part.logits([curves[i] for i in rows[held]])[0], classes[rows[held]]
+            return fit_refiners(model, data.curves, data.classes)
+        is_held = (folds == fold) & np.isin(some.classes, some.classes[folds != fold])
+        if not is_held.any():
+            return np.empty((0, len(shapes))), some.classes[:0]
+        inside, held = some.subset(np.flatnonzero(~is_held)), some.subset(np.flatnonzero(is_held))
+        sizes = inside.class_sizes()
+        smaller = {name: [replace(shape, regimes=shape.regimes[: sizes[name]])] for name, shape in shapes.items()}
+        part = _fit_classes(inside, smaller, quick)[0]
+        part = _with_refiners(part, fit_refiners(part, inside.curves, inside.classes))
+        return part.logits(held.curves)[0], held.classes
 
-    refiner, *held_out = run_jobs(fit, [None, *range(_CALIBRATION_FOLDS)], workers, "Refining", progress)
+    refiners, *held_out = run_jobs(fit, [None, *range(_CALIBRATION_FOLDS)], workers, "Refining", progress)
     sharpness = calibrate(*map(np.concatenate, zip(*held_out, strict=True)))
-    return replace(model, refiner=replace(refiner, sharpness=sharpness))
+    return _with_refiners(model, [replace(refiner, sharpness=sharpness) for refiner in refiners])
 
 
-def _with_envelopes(
-    model: Model, throws: Sequence[Throw], curves: Sequence[Floats], classes: Ints, selections: Mapping[str, Selection]
-) -> Model:
-    """Add what verdicts need beyond the label: what is usual, and where the phases lie."""
-    healthy = model.healthy
+def _finished(view: Model, data: TrainingSet, selections: Mapping[str, Selection], histories: Histories) -> Model:
+    """Add to one channel what verdicts need beyond the label: what is usual, and where the phases lie."""
+    healthy, curves = view.healthy, data.curves[view.channel]
     if not healthy:
-        return model
+        return view
 
-    def envelope(of: list[int]) -> Any:
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isin(classes, of)))[:_MOST_PROFILES].tolist()
-        traits = _traits([curves[i] for i in rows], model.grid)
-        return fit_envelope(traits, [throws[i].switch for i in rows], of == healthy, model.grid.aligned)
+    def envelope(of: list[int]) -> Envelope:
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isin(data.classes, of)))[:_MOST_PROFILES]
+        own = data.subset(rows)
+        fitted = fit_envelope(own.traits(view.channel), own.switches, healthy=of == healthy, aligned=view.grid.aligned)
+        return for_one_of(len(data.grids), fitted)
 
     finished = []
-    for c, each in enumerate(model.classes):
+    for c, each in enumerate(view.classes):
         if not each.healthy:
             finished.append(replace(each, envelope=envelope([c])))
             continue
-        rows, members = np.flatnonzero(classes == c), selections[each.label].chosen.members
-        counts = each.mixture.regimes if METHODS[model.method].regimes else (5,) * len(each.mixture.regimes)
+        rows, members = np.flatnonzero(data.classes == c), selections[each.label].chosen.members
+        counts = each.mixture.regimes if METHODS[view.method].regimes else (5,) * len(each.mixture.regimes)
         plans = [fit_plan([curves[i] for i in rows[members == k]], count) for k, count in enumerate(counts)]
         finished.append(replace(each, plans=plans))
-    return replace(model, classes=tuple(finished), normal=envelope(healthy))
+    return replace(view, classes=tuple(finished), normal=envelope(healthy), histories=histories)
 
 
 def _provenance(throws: Sequence[Throw], labels: Sequence[str], set_aside: int) -> dict[str, Any]:

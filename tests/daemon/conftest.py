@@ -5,9 +5,9 @@ import pytest
 from switchmon.daemon.board import Board, Clock
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Config, ModelEntry
+from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import Store
-from switchmon.daemon.work.payloads import encode_throw
 from switchmon.daemon.work.worker import Worker
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import Served

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.decoding.payloads import encode_throw
 from tests.deploy.shipped import PASSWORD, SHIPPED, daemon_of, trackside
 from tests.helpers import Sensor, cli, need
 from tests.rig import Mosquitto, Peer, wait_for

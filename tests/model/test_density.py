@@ -21,7 +21,7 @@ def test_density_matches_the_authors_code():
     ones = np.ones((3, 3))
     mixture = Mixture(350, 1, None, weights, ones > 0, gates, -ones, 2 * ones, coefficients, variances)
     curves = np.array([throw.samples for throw in shared_throws("reference/toy.csv")])
-    found = Scorer([mixture], exact=True)(curves)
+    found = Scorer([[mixture]], exact=True)([curves])
     np.testing.assert_allclose(found, fit["log_density_by_curve_and_subclass"], rtol=0, atol=1e-8)
     assert np.logaddexp.reduce(found + np.log(weights), axis=1).sum() == pytest.approx(fit["log_likelihood"], abs=1e-7)
     assert mixture.parameters == 41
@@ -30,7 +30,7 @@ def test_density_matches_the_authors_code():
 def test_density_posteriors_and_means_match_a_slow_loop():
     rng = np.random.default_rng(0)
     mixture, curves = random_mixture(rng), rng.normal(size=(4, 30))
-    densities, posteriors = Scorer([mixture], exact=True)(curves), mixture.regime_posteriors(curves)
+    densities, posteriors = Scorer([[mixture]], exact=True)([curves]), mixture.regime_posteriors(curves)
     for i, k in np.ndindex(4, 2):
         terms = [slow_terms(mixture, k, j, curves[i, j]) for j in range(30)]
         assert densities[i, k] == pytest.approx(sum(math.log(sum(joint)) for joint, _ in terms), abs=1e-8)
@@ -47,21 +47,21 @@ def test_the_fast_density_is_within_its_stated_error(model, unit, outlier):
     curves = np.concatenate([each.mean_curves() for each in mixtures])
     curves = np.concatenate([curves, curves * rng.normal(1, 0.03, curves.shape), np.zeros_like(curves)])
     curves[:, ::97] += outlier * unit * model.grid.level
-    exact = Scorer(mixtures, exact=True)(curves)
-    assert (np.abs(Scorer(mixtures)(curves) - exact) <= 1e-5 * (curves.shape[1] + np.abs(exact))).all()
+    exact = Scorer([mixtures], exact=True)([curves])
+    assert (np.abs(Scorer([mixtures])([curves]) - exact) <= 1e-5 * (curves.shape[1] + np.abs(exact))).all()
 
 
 def test_a_large_model_is_scored_in_stretches_with_the_same_result(model):
     mixtures = [each.mixture for each in model.classes]
     curves = [np.full(length, 300.0) for length in (0, 1, 560, 1500, 2900, 4000)]
     matrix, lengths = model.grid.stack(curves), np.array([len(curve) for curve in curves])
-    expected = np.tile(np.concatenate([Scorer([each], exact=True)(matrix) for each in mixtures], axis=1), 8)
-    np.testing.assert_allclose(Scorer(mixtures * 8, exact=True)(matrix, lengths), expected, rtol=1e-10)
+    expected = np.tile(np.concatenate([Scorer([[each]], exact=True)([matrix]) for each in mixtures], axis=1), 8)
+    np.testing.assert_allclose(Scorer([mixtures * 8], exact=True)([matrix], lengths), expected, rtol=1e-10)
 
 
 def test_a_far_off_curve_stays_in_log_space():
     mixture = random_mixture(np.random.default_rng(0))
-    near, far = Scorer([mixture])(np.array([np.full(30, 100.0), np.full(30, 200.0)]))
+    near, far = Scorer([[mixture]])([np.array([np.full(30, 100.0), np.full(30, 200.0)])])
     assert (far < near).all()
     assert (near < -10_000).all()
 

@@ -10,8 +10,8 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
 from switchmon.monitor.causes import CAUSES
+from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import ClassSettings, Served, SubclassSettings
-from switchmon.monitor.verdicts import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import Sensor, humped, scaled, shared_throws, stepped

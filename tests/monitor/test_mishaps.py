@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from switchmon.curves.throw import Throw
+from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdicts import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import shared_throws

@@ -177,7 +177,7 @@ def test_judging_changes_nothing(healthy_model):
     watch = Watch(healthy_model, 110)
     before = pack_switch(watch.switch)
     for throw in (watch.sensor.throw(), humped(watch.sensor.throw()), watch.sensor.throw("jam")):
-        watch.monitor.judge(watch.switch.baseline, watch.served, throw, assess(healthy_model, [throw])[0])
+        watch.monitor.judge(watch.switch, watch.served, throw, assess(healthy_model, [throw])[0])
     assert pack_switch(watch.switch) == before
 
 

@@ -85,7 +85,7 @@ class Watch:
 
 def knowing(model, history):
     """The model, as if this history of a switch had been among its training data."""
-    return replace(model, histories=fit_histories(history, model.grid), fingerprint="with a history")
+    return replace(model, histories=fit_histories(history, model.grids)[""], fingerprint="with a history")
 
 
 def statuses(verdicts):

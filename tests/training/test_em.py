@@ -20,7 +20,7 @@ from tests.oracle import random_mixture, slow_terms
 
 
 def sample_of(curves):
-    return standardise(curves, np.arange(len(curves)), measure_units(curves, measure_resolution(list(curves))))
+    return standardise([curves], np.arange(len(curves)), [measure_units(curves, measure_resolution(list(curves)))])
 
 
 def fit(curves, shape, seed=0, stopping=None, hard=False):
@@ -28,7 +28,7 @@ def fit(curves, shape, seed=0, stopping=None, hard=False):
 
 
 def exact_likelihood(mixture, curves):
-    joint = Scorer([mixture], exact=True)(curves) + np.log(np.maximum(mixture.weights, 1e-300))
+    joint = Scorer([[mixture]], exact=True)([curves]) + np.log(np.maximum(mixture.weights, 1e-300))
     return np.logaddexp.reduce(joint, axis=1).sum()
 
 
@@ -40,7 +40,7 @@ def test_one_step_matches_the_papers_updates():
     rng = np.random.default_rng(0)
     mixture, curves = random_mixture(rng), rng.normal(size=(12, 30))
     sample = Sample(curves.astype(np.float32), np.zeros(30), Units(0, 1, 1e-9))
-    updated = maximise(mixture, expect(sample, mixture), 1e-9, 1e-9)
+    [updated] = maximise([mixture], expect([sample], [mixture]), [1e-9], 1e-9)
     joint = [
         np.array([[slow_terms(mixture, k, j, x)[0] for j, x in enumerate(curve)] for curve in curves]) for k in (0, 1)
     ]
@@ -78,12 +78,12 @@ def test_irls_reaches_a_general_optimisers_maximum():
 def test_the_exact_likelihood_never_falls(shape, seed, monkeypatch):
     """Every step that EM tries is checked, in float64, whether or not the driver keeps it."""
     curves, steps = switch_curves(), []
-    units = sample_of(curves).units
+    units = sample_of(curves)[0].units
 
     def watched(mixture, *arguments):
         updated = maximise(mixture, *arguments)
         steps.append(
-            [exact_likelihood(each.rescaled(units.offset, units.scale), curves) for each in (mixture, updated)]
+            [exact_likelihood(each.rescaled(units.offset, units.scale), curves) for [each] in (mixture, updated)]
         )
         return updated
 
@@ -115,13 +115,15 @@ def test_simulated_parameters_are_recovered():
 
 def test_a_shared_tail_is_scored_once_with_the_same_result():
     curves = np.pad(switch_curves(), ((0, 0), (0, 200)))
-    short = sample_of(curves)
+    [short] = sample_of(curves)
     full = replace(short, values=np.pad(short.values, ((0, 0), (0, 350 - short.values.shape[1]))))
-    mixture = em.start_mixture(short, Shape((5, 4), 3), np.random.default_rng(0))
-    quick, plain = expect(short, mixture), expect(full, mixture)
+    mixture = em.start_mixtures([short], Shape((5, 4), 3), np.random.default_rng(0))
+    quick, plain = expect([short], mixture), expect([full], mixture)
     assert (short.values.shape[1], quick.objective) == (150, pytest.approx(plain.objective, rel=1e-6))
     for name in ("weight", "first", "second"):
-        np.testing.assert_allclose(getattr(quick.moments, name), getattr(plain.moments, name), rtol=1e-3, atol=1e-5)
+        np.testing.assert_allclose(
+            getattr(quick.moments[0], name), getattr(plain.moments[0], name), rtol=1e-3, atol=1e-5
+        )
 
 
 def test_a_fit_says_why_it_stopped(monkeypatch):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -21,7 +20,7 @@ from switchmon.curves.throw import (
     plausible_celsius,
 )
 from switchmon.curves.times import DateOrder, date_order, needs_date_order, parse_time, parse_zone
-from switchmon.curves.units import conversion, parse_unit
+from switchmon.curves.units import in_units, parse_unit
 from switchmon.curves.waveform import as_rms, waveform_hz
 from switchmon.curves.writing import from_text
 
@@ -156,7 +155,7 @@ class Builder:
                 if max(np.abs(samples).max() for samples in throw.signals.values()) > LARGEST_SAMPLE:
                     raise ValueError(f"--scale makes a sample larger than {LARGEST_SAMPLE:g}")
             if options.unit:
-                throw = in_unit(throw, dict.fromkeys(throw.signals, options.unit))
+                throw = in_units(throw, dict.fromkeys(throw.signals, options.unit))
             if options.rms:
                 self._note(f"{{}} waveforms at {throw.rate_hz:g} Hz became RMS curves at {options.rms:g} Hz")
                 return as_rms(throw, options.rms)
@@ -165,15 +164,6 @@ class Builder:
         except ValueError as error:
             raise draft.source.blame(draft.row, "samples", error) from None
         return throw
-
-
-def in_unit(throw: Throw, wanted: Mapping[str, str]) -> Throw:
-    """Converts each signal whose unit is known, and measures the same thing as the wanted one."""
-    signals, units = dict(throw.signals), dict(throw.units or {})
-    for name, unit in list(units.items()):
-        if name in wanted and unit != wanted[name] and (factor := conversion(unit, wanted[name])):
-            signals[name], units[name] = signals[name] * factor, wanted[name]
-    return throw if units == (throw.units or {}) else replace(throw.with_signals(signals), units=units)
 
 
 def _refuse_waveform(throw: Throw) -> None:

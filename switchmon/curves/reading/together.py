@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
-from switchmon.curves.reading.records import in_unit
 from switchmon.curves.reading.report import Task
 from switchmon.curves.throw import Throw
+from switchmon.curves.units import in_units
 
 
 def harmonised(throws: list[Throw], task: Task) -> list[Throw]:
@@ -35,7 +35,7 @@ def _in_usual_units(throws: list[Throw], task: Task) -> list[Throw]:
     usual = dict(pair for pair, _ in reversed(counts.most_common()))
     if len(usual) == len(counts):
         return throws
-    converted = [in_unit(throw, usual) for throw in throws]
+    converted = [in_units(throw, usual) for throw in throws]
     changed = sum(before is not after for before, after in zip(throws, converted, strict=True))
     task.reading.note(
         f"{{}} curves were converted to {', '.join(sorted(set(usual.values())))}, as most are in", changed

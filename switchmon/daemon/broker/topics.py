@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts"]
+Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts", "foreign"]
 Outlet = Literal["verdicts", "alerts", "state", "rejected", "status"]
 NOBODY = "_"  # stands for a switch whose name cannot be used
-_PLACEHOLDER = "{switch}"
+PLACEHOLDER = "{switch}"
 
 
 def is_level(name: str) -> bool:
@@ -26,15 +26,15 @@ def as_level(name: str) -> str:
 
 def check_pattern(pattern: str) -> None:
     levels = pattern.split("/")
-    if levels.count(_PLACEHOLDER) != 1 or levels[0] == "$share":
-        raise ValueError(f"topic {pattern!r} needs {_PLACEHOLDER} as one whole level, and cannot be a shared one")
+    if pattern.count(PLACEHOLDER) > 1 or levels[0] == "$share":
+        raise ValueError(f"topic {pattern!r} can have {PLACEHOLDER} only once, and cannot be a shared one")
     for level in set(levels) - {"+", ""}:
         check_level(level, "topic")
 
 
 class Route(NamedTuple):
-    kind: Kind
-    switch: str  # for `uplink`, the bridge's name
+    kind: Kind  # `foreign` is what a wildcard brings along, which is none of this daemon's business
+    switch: str  # for `uplink`, the bridge's name. Empty where the message names the switch
     sensor: int | None = None  # the entry of `sensors` that describes the payload
 
 
@@ -44,7 +44,25 @@ class _Inlet(NamedTuple):
     sensor: int | None = None
 
     def filter_for(self, name: str) -> str:
-        return "/".join(self.levels).replace(_PLACEHOLDER, name)
+        """A wildcard can only stand for a whole level."""
+        is_any = name == "+"
+        return "/".join(
+            "+" if is_any and PLACEHOLDER in each else each.replace(PLACEHOLDER, name) for each in self.levels
+        )
+
+    def switch_in(self, levels: list[str]) -> str | None:
+        """Takes a topic that the filter matches. None if the rest of the switch's level does not."""
+        for pattern, level in zip(self.levels, levels, strict=True):
+            if PLACEHOLDER in pattern:
+                before, _, after = pattern.partition(PLACEHOLDER)
+                fits = level.startswith(before) and level.endswith(after) and len(level) >= len(before) + len(after)
+                return level[len(before) : len(level) - len(after)] if fits else None
+        return ""
+
+    @property
+    def is_anywhere(self) -> bool:
+        """Whether its first level is the switch, which the daemon's own prefix then never is."""
+        return PLACEHOLDER in self.levels[0] and not _is_wild(self.levels[-1])
 
 
 class Filters(NamedTuple):
@@ -67,10 +85,11 @@ class Topics:
         self._switches = {"+"} if "+" in switches else set(switches)
         self._inlets: list[_Inlet] = []
         for number, (pattern, kind) in enumerate(sensors):
+            inlet = _Inlet(pattern.split("/"), kind, number)
             for outlet in ("verdicts", "alerts", "state", "rejected", "status", "commands"):
-                if _overlap(pattern.split("/"), self._own(outlet)):
+                if _overlap(inlet.levels, self._own(outlet)) and not inlet.is_anywhere:
                     raise ValueError(f"sensors: topic {pattern!r} would also hear {prefix}/{outlet}")
-            self._add(_Inlet(pattern.split("/"), kind, number))
+            self._add(inlet)
         standard: dict[str, Kind] = {"curves": "throws", "samples": "chunks"}
         if commands:
             standard["commands"] = "commands"
@@ -83,21 +102,36 @@ class Topics:
         self._deep = [inlet for inlet in are_standard if "+" in self._switches and not self._has_topics_below(inlet)]
         self._states = _Inlet(self._own("state"), "state")
         of_uplink = [_Inlet(self._own("uplink"), "uplink"), _Inlet(self._own("receipts"), "receipts")]
-        is_free = not any(_overlap(each.levels, inlet.levels) for each in of_uplink for inlet in self._inlets)
+        is_free = not any(self._collide(each, inlet) for each in of_uplink for inlet in self._inlets)
         self._of_uplink = of_uplink if uplink and is_free else []
 
     def _own(self, name: str) -> list[str]:
-        return [*self._prefix.split("/"), name, _PLACEHOLDER]
+        return [*self._prefix.split("/"), name, PLACEHOLDER]
 
     def _add(self, new: _Inlet) -> None:
         for inlet in self._inlets:
-            if _overlap(inlet.levels, new.levels):  # a broker may deliver one copy for each
+            if self._collide(inlet, new):
                 raise ValueError(f"sensors: the topics {'/'.join(inlet.levels)!r} and {'/'.join(new.levels)!r} overlap")
         self._inlets.append(new)
 
+    def _collide(self, one: _Inlet, other: _Inlet) -> bool:
+        """A broker may deliver one copy of a message for each of two different filters that match it."""
+        if any(each.is_anywhere and self._is_own(rival.levels) for each, rival in ((one, other), (other, one))):
+            return False
+        if one.filter_for("+") != other.filter_for("+"):
+            return _overlap(one.levels, other.levels)
+        return not all(each.switch_in(_example(rival)) is None for each, rival in ((one, other), (other, one)))
+
+    def _is_own(self, levels: list[str]) -> bool:
+        return levels[0] == self._prefix.partition("/")[0]
+
+    def is_ours(self, switch: str) -> bool:
+        return "+" in self._switches or switch in self._switches
+
     def _has_topics_below(self, inlet: _Inlet) -> bool:
         depth = len(inlet.levels)
-        return any(len(each.levels) > depth and _overlap(each.levels[:depth], inlet.levels) for each in self._inlets)
+        deeper = (each for each in self._inlets if len(each.levels) > depth and not each.is_anywhere)
+        return any(_overlap(each.levels[:depth], inlet.levels) for each in deeper)
 
     @property
     def watches_uplink(self) -> bool:
@@ -106,7 +140,7 @@ class Topics:
     def filters(self) -> Filters:
         deep = [inlet.filter_for("+/+/#") for inlet in self._deep]
         return Filters(
-            needed=sorted(inlet.filter_for(name) for inlet in self._inlets for name in self._switches),
+            needed=sorted({inlet.filter_for(name) for inlet in self._inlets for name in self._switches}),
             helpful=sorted(deep + [inlet.filter_for("+") for inlet in self._of_uplink]),
             states=sorted(self._states.filter_for(name) for name in self._switches),
         )
@@ -116,19 +150,20 @@ class Topics:
 
     def route(self, topic: str) -> Route | None:
         found = topic.split("/")
-        for inlet in (*self._inlets, self._states):
-            if _overlap(inlet.levels, found):
-                switch = found[inlet.levels.index(_PLACEHOLDER)]
-                is_ours = "+" in self._switches or switch in self._switches
-                return Route(inlet.kind, switch, inlet.sensor) if is_ours else None
+        matching = [inlet for inlet in (*self._inlets, self._states) if _matches(inlet.levels, found)]
+        for inlet in matching:
+            switch = inlet.switch_in(found)
+            if switch is not None and not (inlet.is_anywhere and self._is_own(found)):
+                is_named = any(PLACEHOLDER in level for level in inlet.levels)
+                return Route(inlet.kind, switch, inlet.sensor) if self.is_ours(switch) or not is_named else None
         for inlet in self._of_uplink:
-            if _overlap(inlet.levels, found):
+            if _matches(inlet.levels, found):
                 return Route(inlet.kind, found[-1])
         for inlet in self._deep:
             depth = len(inlet.levels)
-            if _overlap(inlet.levels, found[:depth]):
+            if _matches(inlet.levels, found[:depth]):
                 return Route(inlet.kind, "%2F".join(found[depth - 1 :]), inlet.sensor)
-        return None
+        return Route("foreign", NOBODY) if matching else None
 
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"
@@ -137,6 +172,19 @@ class Topics:
         return f"{self._prefix}/{inlet}/{as_level(switch)}"
 
 
+def _is_wild(level: str) -> bool:
+    return level == "+" or PLACEHOLDER in level
+
+
 def _overlap(one: list[str], other: list[str]) -> bool:
-    wild = ("+", _PLACEHOLDER)
-    return len(one) == len(other) and all(a == b or a in wild or b in wild for a, b in zip(one, other, strict=True))
+    pairs = zip(one, other, strict=False)
+    return len(one) == len(other) and all(a == b or _is_wild(a) or _is_wild(b) for a, b in pairs)
+
+
+def _matches(pattern: list[str], topic: list[str]) -> bool:
+    return len(pattern) == len(topic) and all(a == b or _is_wild(a) for a, b in zip(pattern, topic, strict=True))
+
+
+def _example(inlet: _Inlet) -> list[str]:
+    """A topic of this inlet that no other one has by chance."""
+    return [level.replace(PLACEHOLDER, "\0") for level in inlet.levels]

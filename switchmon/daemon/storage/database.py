@@ -52,6 +52,8 @@ MIGRATIONS = [
         n INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, switch TEXT NOT NULL, steady REAL NOT NULL, alert BLOB NOT NULL
     );
     """,
+    # A throw's further channels and its units. Older rows have NULL there.
+    "ALTER TABLE throws ADD COLUMN channels BLOB",
 ]
 
 

@@ -6,9 +6,9 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
 from switchmon.curves.throw import Throw
+from switchmon.daemon.storage.signals import unpack_signals
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.stored import unpack_switch
@@ -28,20 +28,23 @@ class Stored(NamedTuple):
 class History:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.database = database
+        # A reader may meet a database that the daemon has yet to migrate.
+        has_channels = any(column[1] == "channels" for column in database.execute("PRAGMA table_info(throws)"))
+        self._columns = f"{COLUMNS}, {'channels' if has_channels else 'NULL'}"
 
     def throws(self, switch: str | None = None) -> Iterator[Stored]:
-        query = f"SELECT {COLUMNS} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
+        query = f"SELECT {self._columns} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
         return map(stored_throw, self.database.execute(query, {"switch": switch}))
 
     def throw(self, switch: str, up_to: int) -> Stored | None:
         """The switch's newest throw whose number is at most `up_to`."""
-        query = f"SELECT {COLUMNS} {_NEWEST} LIMIT 1"
+        query = f"SELECT {self._columns} {_NEWEST} LIMIT 1"
         rows = self.database.execute(query, (switch, up_to)).fetchall()
         return stored_throw(rows[0]) if rows else None
 
     def named(self, switch: str, curve_id: str) -> Stored | None:
         """The switch's newest throw with this id."""
-        query = f"SELECT {COLUMNS} FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
+        query = f"SELECT {self._columns} FROM throws WHERE switch = ? AND id = ? ORDER BY n DESC LIMIT 1"
         rows = self.database.execute(query, (switch, curve_id)).fetchall()
         return stored_throw(rows[0]) if rows else None
 
@@ -61,10 +64,12 @@ class History:
 
 
 def stored_throw(row: Any) -> Stored:
-    """Takes the values of `COLUMNS`."""
-    n, switch, time, name, rate_hz, direction, temperature_c, seq, label, samples, verdict, picture = row
-    throw = Throw(
-        samples=np.frombuffer(samples, "<f8"),
+    """Takes the values of `COLUMNS`, and then that of `channels`."""
+    n, switch, time, name, rate_hz, direction, temperature_c, seq, label, samples, verdict, picture, channels = row
+    signals, units = unpack_signals(samples, channels)
+    throw = Throw.of_signals(
+        signals,
+        units=units,
         rate_hz=rate_hz,
         switch=switch,
         time=datetime.fromisoformat(time),

@@ -57,7 +57,7 @@ class _Copier:
 
     def copy_all_but_throws(self) -> None:
         for number, row in self._rows_of(list(range(2, self._damaged.pages + 1)), has_room=lambda: True):
-            if row.rowid is not None and len(row.values) == len(self._throw_columns):
+            if row.rowid is not None and len(self._throw_columns) - len(row.values) in (0, 1):
                 self._throw_pages[number] = row.rowid
                 continue
             with suppress(*_UNREADABLE):
@@ -67,8 +67,11 @@ class _Copier:
         newest_first = sorted(self._throw_pages, key=self._throw_pages.__getitem__, reverse=True)
         for _, row in self._rows_of(newest_first, has_room):
             with suppress(*_UNREADABLE):
-                values: dict[str, Any] = dict(zip(self._throw_columns, [row.rowid, *row.values[1:]], strict=True))
-                stored_throw([values[name] for name in COLUMNS.split(", ")])
+                # A row from before the last column was added lacks it.
+                values: dict[str, Any] = dict(
+                    zip(self._throw_columns, [row.rowid, *row.values[1:], None], strict=False)
+                )
+                stored_throw([values[name] for name in (*COLUMNS.split(", "), "channels")])
                 self._insert("throws", list(values.values()))
 
     def rebuild_lost_switches(self) -> list[str]:

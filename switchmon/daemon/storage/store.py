@@ -16,6 +16,7 @@ from switchmon.daemon.storage.database import CorruptState, checkpoint, is_corru
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.reserve import Reserve
 from switchmon.daemon.storage.salvage import salvage
+from switchmon.daemon.storage.signals import pack_signals
 from switchmon.monitor.messages import Verdict
 from switchmon.monitor.picture import Picture
 from switchmon.monitor.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
@@ -169,6 +170,7 @@ class Store:
 
     def add_throw(self, record: Record) -> None:
         throw, verdict = record.throw, record.verdict
+        samples, channels = pack_signals(throw)
         row = {
             "switch": throw.switch,
             "key": record.key,
@@ -185,7 +187,8 @@ class Store:
             "seq": throw.seq,
             "verdict": record.encoded_verdict,
             "picture": msgspec.msgpack.encode(record.picture),
-            "samples": throw.samples.astype("<f8", copy=False).tobytes(),
+            "samples": samples,
+            "channels": channels,
         }
         self.database.execute(f"INSERT INTO throws ({','.join(row)}) VALUES (:{',:'.join(row)})", row)
 

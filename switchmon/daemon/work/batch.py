@@ -11,10 +11,10 @@ from switchmon.curves.throw import format_epoch
 from switchmon.daemon.board import Board
 from switchmon.daemon.broker.topics import Outlet, Topics
 from switchmon.daemon.config import Config
+from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.storage.unconfirmed import Unconfirmed
-from switchmon.daemon.work.refusals import Refusal
 from switchmon.monitor.messages import Alert, Rejection, State, Verdict
 from switchmon.monitor.switch import Switch
 

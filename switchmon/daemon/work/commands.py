@@ -3,9 +3,9 @@
 import logging
 
 from switchmon.daemon.broker.packets import Delivery
+from switchmon.daemon.decoding.payloads import decode_command
+from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.work.batch import Batch
-from switchmon.daemon.work.payloads import decode_command
-from switchmon.daemon.work.refusals import Refusal
 from switchmon.daemon.work.streams import Streams
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from time import monotonic
 
 from switchmon.curves.throw import Throw
+from switchmon.curves.units import in_units
+from switchmon.daemon.decoding.admission import for_model
+from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work.batch import Batch
-from switchmon.daemon.work.refusals import Refusal
 from switchmon.daemon.work.throws import Arrival, ThrowQueue
 from switchmon.monitor.settings import Served
 from switchmon.monitor.stream import Cut, Rules, Stream
@@ -43,13 +45,14 @@ class Streams:
     def forget(self, name: str) -> None:
         self._open.pop(name, None)
 
-    def feed(self, queue: ThrowQueue, served: Served, chunk: Throw, arrival: Arrival) -> None:
+    def feed(self, queue: ThrowQueue, served: Served, chunk: Throw, arrival: Arrival, mains_hz: float | None) -> None:
         batch, name = queue.batch, chunk.switch
+        chunk = _for_stream(chunk, served)
         if not served.model.grid.aligned:
             raise Refusal("no_model", "this switch's model does not know its idle level, so it cannot find throws")
         if name not in self._open:
             self._open[name] = _Open(Stream(name), fed=batch.now.steady, saved=-_SAVE_AT_REST_S)
-        own, rules = self._open[name], _rules(batch, served)
+        own, rules = self._open[name], _rules(batch, served)._replace(mains_hz=mains_hz)
         was_holding, earlier_trouble = bool(own.stream.buffer), own.stream.trouble(rules)
         cut = own.stream.feed(chunk, rules, arrival.is_redelivered)
         if cut.is_repeat:
@@ -100,7 +103,18 @@ class Streams:
 
 
 def _rules(batch: Batch, served: Served) -> Rules:
-    return Rules(served.outline, batch.monitor.settings, batch.limits.samples)
+    return Rules(served.outline, batch.monitor.settings, batch.limits.samples, served.model.grids)
+
+
+def _for_stream(chunk: Throw, served: Served) -> Throw:
+    """With the model's channels, in their units. Raises Refusal."""
+    chunk = for_model(chunk, served.model)
+    lengths = {len(samples) for samples in chunk.signals.values()}
+    if len(lengths) > 1:
+        raise Refusal(
+            "invalid", f"the channels of a chunk must be equally long, and these have {sorted(lengths)} samples"
+        )
+    return in_units(chunk, {name: grid.unit for name, grid in served.model.grids.items() if grid.unit})
 
 
 def _is_worth_hearing(batch: Batch, name: str) -> bool:
@@ -114,8 +128,8 @@ def _is_worth_hearing(batch: Batch, name: str) -> bool:
 def _pass_on(cut: Cut, queue: ThrowQueue, served: Served, name: str, arrived: float) -> None:
     for detail in cut.refusals:
         queue.refuse(name, Refusal("gap", detail))
-    for throw, idle in cut.throws:
+    for throw, idles in cut.throws:
         try:
-            queue.add(served, throw, Arrival(arrived, idle=idle))
+            queue.add(served, throw, Arrival(arrived, idles=idles))
         except Refusal as refusal:
             queue.refuse(name, refusal)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from time import monotonic
 
-from switchmon.curves.grid import Placed
+from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw
+from switchmon.daemon.decoding.admission import check_throw
+from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.storage.store import Record
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.identity import identify
-from switchmon.daemon.work.refusals import Refusal
-from switchmon.errors import InputError
 from switchmon.model.assessment import Assessment
 from switchmon.monitor.picture import Picture
 from switchmon.monitor.sensor import REFUSALS_TO_ALARM
@@ -26,7 +26,7 @@ class Arrival:
     monotonic: float
     is_redelivered: bool = False
     dropped_fields: tuple[str, ...] = ()
-    idle: float | None = None  # where its stream rested
+    idles: dict[str, float] | None = None  # where its stream's channels rested
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class _Waiting:
     served: Served
     throw: Throw
     key: bytes
-    placed: Placed
+    placed: Parts
     arrival: Arrival
 
 
@@ -45,14 +45,8 @@ class ThrowQueue:
 
     def add(self, served: Served, throw: Throw, arrival: Arrival) -> None:
         """Raises Refusal."""
-        batch, grid = self.batch, served.model.grid
-        if len(throw.samples) * grid.rate_hz / throw.rate_hz > batch.limits.samples + 0.5:
-            detail = f"at the model's {grid.rate_hz:g} Hz the throw exceeds limits.samples, {batch.limits.samples}"
-            raise Refusal("too_large", detail)
-        try:
-            grid.check(throw)
-        except InputError as error:
-            raise Refusal("wrong_length", str(error)) from None
+        batch = self.batch
+        check_throw(throw, served.model, batch.limits)
         if throw.is_flat:
             self.judge()  # it is told from its like by the throws that are stored
         identified = identify(batch.store, throw, batch.now.steady, arrival.is_redelivered)
@@ -60,8 +54,8 @@ class ThrowQueue:
             batch.afterwards(batch.metrics.duplicates.inc)
             return
         sensor = batch.switch(throw.switch).sensor
-        placed = grid.place(throw, sensor.idle if arrival.idle is None else arrival.idle)
-        sensor.note_idle(placed.found.idle)
+        placed = served.model.place(throw, arrival.idles or sensor.idles)
+        sensor.note_idles(placed)
         self._waiting.append(_Waiting(served, identified.throw, identified.key, placed, arrival))
         if len(self._waiting) >= _SCORED_TOGETHER:
             self.judge()
@@ -93,7 +87,7 @@ class ThrowQueue:
             throw=throw,
             verdict=verdict,
             encoded_verdict=batch.say("verdicts", verdict),
-            picture=Picture.of(observation.judgement, waiting.served.model.grid, throw),
+            picture=Picture.of(observation.judgement),
             drift_percent=switch.drift_percent,
             steady=batch.now.steady,
         )

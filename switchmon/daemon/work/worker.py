@@ -6,18 +6,18 @@ from contextlib import contextmanager, suppress
 
 from switchmon.daemon.board import Board
 from switchmon.daemon.broker.packets import Delivery
-from switchmon.daemon.broker.topics import NOBODY, Route, is_level
 from switchmon.daemon.config import Config
+from switchmon.daemon.decoding.admission import check_name
+from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.database import STORAGE_ERRORS
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work import states
 from switchmon.daemon.work.batch import Batch, Workshop
 from switchmon.daemon.work.commands import carry_out
-from switchmon.daemon.work.payloads import decode_throw
-from switchmon.daemon.work.refusals import Refusal
+from switchmon.daemon.work.signals import check_delivery, reject, take_signals
 from switchmon.daemon.work.streams import Streams
-from switchmon.daemon.work.throws import Arrival, ThrowQueue
+from switchmon.daemon.work.throws import ThrowQueue
 from switchmon.daemon.work.uplink import UplinkWatch
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Worker:
             log.exception("a message on %r could not be handled", deliveries[0].topic[:200])
             with self._transaction() as queue:
                 refusal = Refusal("internal", "switchmon failed on this message; its log has the details")
-                self._reject(queue, self._workshop.topics.route(deliveries[0].topic), refusal)
+                reject(queue, self._workshop.topics.route(deliveries[0].topic), refusal)
 
     def report(self) -> None:
         """Tell metrics, logs and the board of the latest commit. This is apart from it, so no verdict need wait."""
@@ -134,13 +134,13 @@ class Worker:
         try:
             if route is None:
                 raise Refusal("unexpected_topic", f"the configuration does not listen to {delivery.topic[:200]!r}")
-            if not is_level(route.switch):
-                raise Refusal("bad_switch", f"{route.switch[:80]!r} is not 1 to 64 printable characters")
+            if route.switch or route.sensor is None:
+                check_name(route.switch)
             match route.kind:
                 case "throws" | "chunks":
-                    self._signal(queue, route, delivery)
+                    take_signals(queue, self._streams, route, delivery)
                 case "commands":
-                    _check_size(batch, delivery)
+                    check_delivery(batch, delivery)
                     queue.judge()
                     carry_out(batch, self._streams, route.switch, delivery)
                 case "state":
@@ -150,40 +150,4 @@ class Worker:
                 case "receipts":
                     self._uplink.take_receipt(batch, delivery.payload)
         except Refusal as refusal:
-            self._reject(queue, route, refusal)
-
-    def _signal(self, queue: ThrowQueue, route: Route, delivery: Delivery) -> None:
-        batch, limits = queue.batch, queue.batch.limits
-        _check_size(batch, delivery)
-        served = batch.monitor.model_for(route.switch)
-        if served is None:
-            raise Refusal("no_model", f"no entry of `models` matches the switch {route.switch!r}")
-        if not batch.knows(route.switch) and batch.count_switches() >= limits.switches:
-            raise Refusal("too_many_switches", f"limits.switches is {limits.switches}, and that many are known")
-        sensor = None if route.sensor is None else self._workshop.config.sensors[route.sensor]
-        throw, dropped = decode_throw(delivery.payload, route.switch, sensor, served.model.grid.rate_hz, limits)
-        if delivery.retained and throw.id is None and throw.time is None:
-            raise Refusal("retained", "a retained message with no id or time would count again at every reconnection")
-        for name, value in dropped.items():
-            batch.afterwards(batch.metrics.dropped_fields.labels(name).inc)
-            batch.afterwards(self._workshop.complain, "%r: the field %s is dropped: %s", route.switch, name, value)
-
-        is_redelivered = delivery.is_redelivered or delivery.retained
-        arrival = Arrival(delivery.arrived, is_redelivered, dropped_fields=tuple(dropped))
-        if route.kind == "throws":
-            queue.add(served, throw, arrival)
-        else:
-            self._streams.feed(queue, served, throw, arrival)
-
-    def _reject(self, queue: ThrowQueue, route: Route | None, refusal: Refusal) -> None:
-        if route is None or not is_level(route.switch):
-            queue.batch.reject(NOBODY, refusal)
-        elif route.kind in ("throws", "chunks") and refusal.reason != "retained":
-            queue.refuse(route.switch, refusal)
-        else:
-            queue.batch.reject(route.switch, refusal)
-
-
-def _check_size(batch: Batch, delivery: Delivery) -> None:
-    if delivery.is_clipped or len(delivery.payload) > batch.limits.payload_bytes:
-        raise Refusal("too_large", f"the message exceeds limits.payload_bytes, which is {batch.limits.payload_bytes}")
+            reject(queue, route, refusal)

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.decoding.payloads import encode_throw
 from tests.helpers import Sensor
 from tests.rig import Daemon, wait_for
 from tests.scripted import ScriptedBroker, packet, properties, text

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switchmon.daemon import config
+from switchmon.daemon import sensors
 from switchmon.daemon.broker.packets import Delivery
-from switchmon.daemon.work.payloads import encode_throw
+from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.monitor.settings import MonitorSettings
 from tests.daemon.conftest import only
 from tests.helpers import START, Sensor, chunks_of, humped, scaled, signal_of
@@ -132,7 +132,7 @@ def test_a_dead_throw_with_a_true_time_counts_once(box):
     ],
 )
 def test_a_bad_optional_field_is_dropped_counted_and_named(desk, caplog, topic, field, value):
-    own = desk(sensors=[config.Sensor("plant/{switch}")])
+    own = desk(sensors=[sensors.Sensor("plant/{switch}")])
     samples = json.dumps(Sensor().throw("jam").samples.tolist()).encode()
     letters = own.take(topic, b'{"%s": %s, "samples": %s}' % (field.encode(), value, samples))
     [verdict] = only("verdicts", letters)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from switchmon.daemon import config
+from switchmon.daemon import sensors
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Fields, Limits
-from switchmon.daemon.work.payloads import encode_throw
-from switchmon.daemon.work.refusals import REASONS
+from switchmon.daemon.decoding.payloads import encode_throw
+from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.monitor.monitor import Monitor
 from tests.daemon.conftest import only
 from tests.helpers import Sensor
@@ -163,7 +163,7 @@ def test_a_repeated_or_retained_command_is_not_carried_out(desk):
     ],
 )
 def test_other_sensors_give_the_same_verdict(desk, sensor, encode):
-    own = desk(sensors=[config.Sensor("plant/+/{switch}/power", rate_hz=25, **sensor)])
+    own = desk(sensors=[sensors.Sensor("plant/+/{switch}/power", rate_hz=25, **sensor)])
     throw = Sensor(rate_hz=25).throw()
     [native], [mapped] = (
         only("verdicts", own.send(throw)),
@@ -232,9 +232,9 @@ def test_no_payload_can_crash_the_worker(desk):
     """`internal` would be a crash that the safety net caught, so it fails the test too."""
     own = desk(
         sensors=[
-            config.Sensor("j/{switch}", scale=1e290),
-            config.Sensor("f/{switch}", format="float32"),
-            config.Sensor("i/{switch}", "chunks", "int16"),
+            sensors.Sensor("j/{switch}", scale=1e290),
+            sensors.Sensor("f/{switch}", format="float32"),
+            sensors.Sensor("i/{switch}", "chunks", "int16"),
         ]
     )
     own.send(*Sensor().throws(20))

@@ -1,0 +1,88 @@
+"""Find the faulty throws in unlabelled history."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from switchmon.arrays import Floats, Ints, Mask, median, spaced
+from switchmon.model.traits import DURATION, LEVEL
+from switchmon.training.novelty import LEAST_TOLERANCES, gaps_to
+
+_DEAD_LEVEL = -60  # its logarithm
+_LEAST_THROWS = 10
+# A pattern that is rarer than this, and on no switch of its own, is suspect.
+_BAD_SHARE = 0.12
+# A suspect lies this many usual scatters from that share of the others, and this many times as far as most do.
+_LEAST_DISTANCE = 2.0
+_TIMES_USUAL = 4.0
+_COMPARED_THROWS = 200
+# A switch's own throws say something from this many on. A pattern on this share of them is its own.
+_OWN_THROWS = 4
+_OWN_SHARE = 0.3
+# A throw's duration is its switch's if it is this near to that of a quarter of its throws, as half went the other way.
+_SAME_DURATION = 0.12
+_DURATION_SHARE = 0.26
+# This many switches that show only one odd pattern are another type of machine, if it is within these ratios.
+_SWITCHES_OF_A_TYPE = 5
+_TYPE_SHARE = 0.07  # of the throws, which is more than faults make up
+_TYPE_SCATTER = 2.0  # its machines may scatter this many times as much as the usual ones
+_PLAUSIBLE_DURATION, _PLAUSIBLE_LEVEL = math.log(1.2), math.log(1.3)
+# A channel this far below its usual level is a lost phase or a dead sensor.
+_LOWEST_LEVEL = math.log(0.2)
+
+
+def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
+    """Throws that lie far from all but a few others, both in the fleet and on their own switch."""
+    is_dead: Mask = traits[:, LEVEL] < _DEAD_LEVEL
+    alive = np.flatnonzero(~is_dead)
+    if len(alive) < _LEAST_THROWS:
+        return is_dead & (len(alive) > 0)
+    distances = _isolation(traits[alive], _BAD_SHARE)
+    limit = max(_LEAST_DISTANCE, _TIMES_USUAL * float(median(distances)))
+    suspects = is_dead.copy()
+    suspects[alive] = distances > limit
+
+    by_switch: dict[str, list[int]] = defaultdict(list)
+    for row in alive.tolist():
+        by_switch[switches[row]].append(row)
+    by_switch.pop("", None)
+    little_known = [own for own in by_switch.values() if len(own) < _OWN_THROWS and suspects[own].all()]
+    suspects[_of_another_type(traits, little_known, usual=median(traits[alive]), limit=limit)] = False
+    for own in (each for each in by_switch.values() if len(each) >= _OWN_THROWS):
+        if suspects[own].mean() > _OWN_SHARE:  # another type of machine, perhaps
+            suspects[own] &= _isolation(traits[own], _OWN_SHARE) > limit
+        # In a mixed fleet, one machine's abort can pass for another's throw.
+        durations = traits[own, DURATION]
+        gaps = np.abs(durations[:, None] - durations[spaced(len(own), 100)])
+        suspects[own] |= (gaps < _SAME_DURATION).mean(axis=1) < _DURATION_SHARE
+    return suspects
+
+
+def find_wrong_levels(traits: Floats) -> Mask:
+    is_low: Mask = traits[:, LEVEL] - median(traits[:, LEVEL]) < _LOWEST_LEVEL
+    return is_low & (is_low.mean() < _BAD_SHARE)
+
+
+def _of_another_type(traits: Floats, switches: Sequence[list[int]], usual: Floats, limit: float) -> Ints:
+    """Takes the rows of switches that have only a few throws, all suspect. Returns those that many of them share."""
+    rows = np.array([row for own in switches for row in own], dtype=np.intp)
+    gaps = np.abs(traits[rows] - usual)
+    rows = rows[(gaps[:, DURATION] < _PLAUSIBLE_DURATION) & (gaps[:, LEVEL] < _PLAUSIBLE_LEVEL)]
+    witnesses = [own[0] for own in switches if own[0] in rows][:_COMPARED_THROWS]
+    if len(witnesses) < _SWITCHES_OF_A_TYPE or len(rows) < _TYPE_SHARE * len(traits):
+        return rows[:0]
+    distances = (gaps_to(traits[rows], traits[witnesses]) / LEAST_TOLERANCES).max(axis=2)
+    return rows[(distances <= _TYPE_SCATTER * limit).sum(axis=1) >= _SWITCHES_OF_A_TYPE]
+
+
+def _isolation(traits: Floats, share: float) -> Floats:
+    """How far each throw must reach to find that share of the others, in units of the usual scatter."""
+    others = traits[np.random.default_rng(0).permutation(len(traits))[:_COMPARED_THROWS]]
+    rank = min(max(int(share * len(others)), 2), len(others) - 1)
+    among = gaps_to(others, others)
+    neighbours = np.argsort((among / LEAST_TOLERANCES).max(axis=2), axis=1)[:, rank]
+    scale = np.maximum(LEAST_TOLERANCES, 3 * np.quantile(among[np.arange(len(others)), neighbours], 0.75, axis=0))
+    blocks = (traits[start : start + 64] for start in range(0, len(traits), 64))
+    return np.concatenate([np.sort((gaps_to(block, others) / scale).max(axis=2), axis=1)[:, rank] for block in blocks])
