@@ -60,14 +60,12 @@ monitor:
 
 commands: false                   # whoever can publish a command can mute an alarm: restrict it at the broker first
 
-# sensors:                        # sensors that speak their own way
+# sensors:                        # sensors that speak their own way; docs/gateways.md has every key
 #   - topic: "plant/+/{switch}/power"
 #     sends: throws               # or chunks
-#     format: json                # or int16, float32
-#     byte_order: little
-#     fields: {samples: data.values, time: ts}
+#     format: json                # or msgpack, text, int16, uint16, float32, ...
+#     fields: {samples: "data[*].kw", time: ts}   # JMESPath expressions
 #     scale: 1000                 # value * scale + offset is in the model's unit
-#     offset: 0
 #     rate_hz: 25
 #     timezone: UTC
 

@@ -39,14 +39,16 @@ add() {
     if [ -n "$wheels" ]; then set -- --no-index --find-links "$wheels" "$@"; fi
     "$release/bin/pip" install --quiet --disable-pip-version-check "$@"
 }
-# The demo's broker is installed apart, since a 32-bit system on a 64-bit kernel claims a wheel that it cannot use.
+# Two packages are installed apart, since a 32-bit system on a 64-bit kernel claims wheels that it cannot use.
 if [ -n "$wheels" ]; then add --no-deps switchmon; else add --no-deps "$source"; fi
 "$release/bin/python" -I -c 'import importlib.metadata as m; print(*m.requires("switchmon"), sep="\n")' |
     grep -v 'extra ==' >"$release/wanted"
-grep -v '^iotcore' "$release/wanted" >"$release/needed"
+grep -v -e '^iotcore' -e '^pyarrow' "$release/wanted" >"$release/needed"
 add --requirement "$release/needed"
 add --only-binary iotcore "$(grep '^iotcore' "$release/wanted")" 2>/dev/null ||
     echo "note: iotcore has no wheel here, so only \`switchmon demo\` needs Mosquitto in its place" >&2
+add --only-binary pyarrow "$(grep '^pyarrow' "$release/wanted")" 2>/dev/null ||
+    echo "note: pyarrow has no wheel here, so the commands that read curve files must run elsewhere" >&2
 
 [ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
 

@@ -54,7 +54,7 @@ class Calibration(Struct, frozen=True):
 class Sensor(Struct, frozen=True):
     topic: Text
     sends: Literal["throws", "chunks"] = "throws"
-    format: Literal["json", "msgpack", "text"] | Packed = "json"
+    format: Literal["json", "msgpack", "text", Packed] = "json"
     base64: bool = False
     compression: Literal["gzip", "zlib"] | None = None
     byte_order: Literal["little", "big"] = "little"

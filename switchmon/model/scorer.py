@@ -62,9 +62,9 @@ class Scorer:
     def __call__(self, curves: Sequence[Floats], lengths: Ints | None = None) -> Floats:
         """Each channel's (n, m) curves to (n, K) log-densities. Beyond their `lengths`, the curves hold the padding."""
         count = len(curves[0])
+        result: Floats = np.full((count, self._subclasses), -self._jacobian)
         if self._for_one_curve and count == 1:
-            return self._score(self._for_one_curve, curves, ALL, ALL).astype(float) - self._jacobian
-        result = np.full((count, self._subclasses), -self._jacobian)
+            return result + self._score(self._for_one_curve, curves, ALL, ALL)
         for number, columns in enumerate(self._stretches):
             rows = np.arange(count)
             if number and lengths is not None:

@@ -61,8 +61,9 @@ def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
 
 
 def find_wrong_levels(traits: Floats) -> Mask:
-    is_low: Mask = traits[:, LEVEL] - median(traits[:, LEVEL]) < _LOWEST_LEVEL
-    return is_low & (is_low.mean() < _BAD_SHARE)
+    is_low = traits[:, LEVEL] - median(traits[:, LEVEL]) < _LOWEST_LEVEL
+    is_wrong: Mask = is_low & (is_low.mean() < _BAD_SHARE)
+    return is_wrong
 
 
 def _of_another_type(traits: Floats, switches: Sequence[list[int]], usual: Floats, limit: float) -> Ints:
@@ -74,7 +75,8 @@ def _of_another_type(traits: Floats, switches: Sequence[list[int]], usual: Float
     if len(witnesses) < _SWITCHES_OF_A_TYPE or len(rows) < _TYPE_SHARE * len(traits):
         return rows[:0]
     distances = (gaps_to(traits[rows], traits[witnesses]) / LEAST_TOLERANCES).max(axis=2)
-    return rows[(distances <= _TYPE_SCATTER * limit).sum(axis=1) >= _SWITCHES_OF_A_TYPE]
+    shared: Ints = rows[(distances <= _TYPE_SCATTER * limit).sum(axis=1) >= _SWITCHES_OF_A_TYPE]
+    return shared
 
 
 def _isolation(traits: Floats, share: float) -> Floats:

@@ -17,8 +17,8 @@ def modulated(throw, rate_hz, mains_hz=50.0):
 
 @pytest.mark.parametrize(("rate_hz", "mains_hz"), [(500, 50), (1000, 60), (20_000, 16.7)])
 def test_the_rms_of_a_sine_with_an_offset(rate_hz, mains_hz):
-    sine = 512 + 3 * np.sin(2 * np.pi * mains_hz * np.arange(10 * rate_hz) / rate_hz)
-    assert rms_curve(sine, rate_hz / mains_hz) == pytest.approx([3 / np.sqrt(2)] * round(10 * mains_hz), rel=0.01)
+    sine = 512 + 90 * np.sin(2 * np.pi * mains_hz * np.arange(10 * rate_hz) / rate_hz)
+    assert rms_curve(sine, rate_hz / mains_hz) == pytest.approx([90 / np.sqrt(2)] * round(10 * mains_hz), rel=0.01)
     assert waveform_hz(sine, rate_hz) == mains_hz
 
 

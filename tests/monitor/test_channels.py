@@ -150,7 +150,7 @@ def test_units_are_converted_or_named_as_wrong(three_phase_model):
 
 
 def test_the_daemon_streams_stores_draws_and_exports_channels(three_phase_model, tmp_path):
-    desk, sensor = Desk(tmp_path / "state", three_phase_model), Sensor()
+    desk, sensor = Desk(tmp_path, three_phase_model), Sensor()
     whole = three_phased(sensor.throw())
     letters = desk.send(whole, whole)
     throws = [three_phased(sensor.throw(), lost) for lost in (None, "a", None)]
@@ -170,7 +170,7 @@ def test_the_daemon_streams_stores_draws_and_exports_channels(three_phase_model,
     page = throw_details(stored.throw, stored.verdict, stored.picture)
     assert [f"Channel {title}." in page for title in ("power in W", "a in A", "b", "c")] == [True] * 4
     desk.store.close()
-    (tmp_path / "c.yaml").write_text(json.dumps({"models": [{"path": "unused"}]}))
+    (tmp_path / "c.yaml").write_text(json.dumps({"models": [{"path": "unused"}], "state_dir": "."}))
     cli("export", "-c", tmp_path / "c.yaml", "-o", tmp_path / "out.csv")
     exported = read_curves([tmp_path / "out.csv"]).throws
     assert (exported[0].digest(), exported[0].units) == (whole.digest(), whole.units)

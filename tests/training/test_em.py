@@ -131,7 +131,9 @@ def test_a_fit_says_why_it_stopped(monkeypatch):
     assert fit(curves, shape).stop == "converged"
     cut_short = fit(curves, shape, stopping=Stopping(iterations=2))
     assert (cut_short.stop, len(cut_short.history)) == ("iteration limit", 3)
-    monkeypatch.setattr(em, "maximise", lambda mixture, *_: replace(mixture, variances=mixture.variances * 50))
+    monkeypatch.setattr(
+        em, "maximise", lambda mixtures, *_: [replace(each, variances=each.variances * 50) for each in mixtures]
+    )
     assert fit(curves, shape).stop == "likelihood fell"
 
 
@@ -149,14 +151,14 @@ def test_a_regime_is_no_narrower_than_the_sensors_step():
 
 
 def test_an_emptied_subclass_is_removed(monkeypatch):
-    start = em.start_mixture
+    start = em.start_mixtures
 
     def hopeless(*arguments):
-        mixture = start(*arguments)
+        [mixture] = start(*arguments)
         mixture.coefficients[1, :, 0] += 1e3
-        return mixture
+        return [mixture]
 
-    monkeypatch.setattr(em, "start_mixture", hopeless)
+    monkeypatch.setattr(em, "start_mixtures", hopeless)
     found = fit(switch_curves(), Shape((3, 3), 1))
     assert (found.stop, found.mixture.weights.tolist()) == ("converged", [1.0])
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from switchmon.daemon import sensors
 from switchmon.daemon.broker.packets import Delivery
-from switchmon.daemon.config import Fields, Limits
+from switchmon.daemon.config import Limits
+from switchmon.daemon.sensors import Fields
 from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.monitor.monitor import Monitor

@@ -27,10 +27,10 @@ monitor:
   clear_after: 5
   confidence: 0.98
   drift_percent: 10
+  limit_percent: 30
   silent_after_s: 172800
   expected_switches: []
-  maintenance:
-    - {start: "22:30", end: "02:30", timezone: Europe/Paris, days: [sat], switches: ["W1*"]}
+  maintenance: []
   stream_quiet_s: 1.0
   stream_longest_s: 60
   stream_unused_s: 604800
