@@ -8,12 +8,13 @@ from switchmon.cli.output import emit, progress, say, show_table, tell
 from switchmon.cli.reading import UNNAMED, load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.throw import Throw
+from switchmon.curves.times import parse_zone
 from switchmon.daemon.setup import Setup
 from switchmon.model.provenance import was_trained_on
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay, date_of
-from switchmon.pages.markup import short_time
+from switchmon.pages.markup import local_time
 from switchmon.pages.reports import write_report
 from switchmon.pages.tally import Tally
 
@@ -25,7 +26,7 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
     It needs no broker and leaves the daemon's state alone. With --json, the summary goes to standard error.
     """
     setup = Setup.read(config)
-    monitor = setup.monitor()
+    monitor, zone = setup.monitor(), parse_zone(setup.config.http.timezone)
     throws = _as_delivered(load(data, replace(reading, switch=reading.switch or UNNAMED)))
     _warn_of_training_data(monitor, throws)
     foresight = Foresight(setup.config.limits, monitor)
@@ -45,11 +46,11 @@ def main(data: Data, config: ConfigFile, reading: ReadOptions, report: Report = 
                 message.instance = setup.instance  # as the daemon would send it
                 emit(message)
     if report:
-        write_report(report, tally.report(replay))
+        write_report(report, tally.report(replay, zone))
         tell(f"Wrote {report}.")
     if not as_json:
         if tally.alerts:
-            rows = ((short_time(a.time), a.switch, a.event, a.severity, a.summary) for a in tally.alerts)
+            rows = ((local_time(a.time, zone), a.switch, a.event, a.severity, a.summary) for a in tally.alerts)
             show_table("Alerts", ("Time", "Switch", "Event", "Severity", "Summary"), rows)
         show_table("Switches", *tally.switch_rows(replay))
         say("")

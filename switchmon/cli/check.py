@@ -47,7 +47,7 @@ def main(
     over = f" over WebSocket at {mqtt.websocket_path}" if mqtt.transport == "websocket" else ""
     say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol}{over}, {'TLS' if mqtt.tls else 'no TLS'}")
     say(f"Subscriptions: {', '.join(setup.config.topics().filters().needed)}")
-    say(f"Status page: http://{setup.config.http.host}:{setup.config.http.port}/")
+    say(f"Status page: {setup.url}, with {len(setup.config.http.users)} users who can act")
     say(f"State: {setup.state_dir}")
     say(f"{config} is valid.")
     if message:

@@ -1,5 +1,8 @@
+import getpass
 import re
+import sys
 import uuid
+from contextlib import suppress
 from time import monotonic
 from typing import Annotated, Literal
 
@@ -9,52 +12,80 @@ import typer
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say
 from switchmon.daemon.broker.client import Client
+from switchmon.daemon.broker.retained import read_retained
 from switchmon.daemon.broker.topics import Topics, as_level
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
+from switchmon.monitor.labels import nearly_known
+from switchmon.monitor.maintenance import matches
 from switchmon.monitor.messages import Command, Rejection, State
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 _PATIENCE_S = 10.0
+_FINAL = ("forget", "reset-baseline")  # these cannot be undone
 
 
 def main(
     action: Annotated[
-        Literal["acknowledge", "mute", "unmute", "reset-baseline", "label", "forget"],
+        Literal["acknowledge", "mute", "unmute", "reset-baseline", "label", "unlabel", "forget"],
         typer.Argument(help="What to do."),
     ],
-    switch: Annotated[str, typer.Argument(help="The switch's name.")],
+    switch: Annotated[list[str], typer.Argument(help="Names of switches, or patterns such as `W1*`.")],
     config: ConfigFile,
     duration: Annotated[str | None, typer.Option("--for", help="mute: how long, as in 90m, 2h or 1d.")] = None,
-    curve: Annotated[str | None, typer.Option(metavar="ID", help="label: the throw's id.")] = None,
+    curve: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="label, unlabel: a throw's id; repeatable.")
+    ] = None,
     label: Annotated[str | None, typer.Option(help="label: what the throw really was.")] = None,
     accept: Annotated[
         bool, typer.Option("--accept", help="reset-baseline: learn even if unlike the training data.")
     ] = False,
+    comment: Annotated[str | None, typer.Option(help="Why; it is recorded with the command.")] = None,
+    user: Annotated[str | None, typer.Option(metavar="NAME", help="Who; by default your login name.")] = None,
     box: Annotated[
         str | None, typer.Option(metavar="NAME", help="At a central broker: the bridged box that has the switch.")
     ] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Ask no questions.")] = False,
 ) -> None:
-    """Tell the running daemon to act on one switch, and wait for its answer. Needs `commands: true`."""
+    """Tell the running daemon to act on switches, and say what it did. Needs `commands: true`."""
     setup = Setup.read(config)
     if not setup.config.commands:
         raise InputError(f"commands are off; set `commands: true` in {config} and reload the daemon")
-    if action == "label" and not (curve and label):
-        raise InputError("label needs --curve ID and --label LABEL")
-    name = uuid.uuid4().hex[:24]
-    fields = {"command": action.replace("-", "_"), "id": name, "curve_id": curve, "label": label, "accept": accept}
+    is_of_throws = action in ("label", "unlabel")
+    if is_of_throws and not (curve and (label or action == "unlabel")):
+        raise InputError(f"{action} needs --curve ID{' and --label LABEL' * (action == 'label')}")
+    fields = {
+        "command": action.replace("-", "_"),
+        "label": label,
+        "accept": accept,
+        "duration_s": _seconds(duration) if action == "mute" else None,
+        "user": user or _login_name(),
+        "comment": comment,
+    }
     try:
-        command = msgspec.convert(fields | {"duration_s": _seconds(duration) if action == "mute" else None}, Command)
+        commands = [
+            msgspec.convert(fields | {"curve_id": each}, Command)
+            for each in (curve if is_of_throws and curve else [None])
+        ]
     except msgspec.ValidationError as error:
         raise InputError(str(error)) from None
+
     prefix = setup.config.mqtt.prefix
-    topics, level = Topics(f"{as_level(box)}/{prefix}" if box else prefix), as_level(switch)
-    with Client(setup.access(), [topics.outlet("state", level), topics.outlet("rejected", level)]) as client:
-        client.publish(topics.inlet("commands", switch), msgspec.json.encode(command))
-        client.settle()
-        state = _answer(client, name)
-    muted = f", muted until {state.muted_until}" if state.muted_until else ""
-    say(f"Done. {switch} is forgotten." if action == "forget" else f"Done. {switch}: {state.condition}{muted}.")
+    topics = Topics(f"{as_level(box)}/{prefix}" if box else prefix)
+    names = _switches(switch, setup, topics)
+    if is_of_throws and len(names) > 1:
+        raise InputError(f"a throw belongs to one switch, and {', '.join(switch)} names {len(names)}")
+    if action == "label" and label and not yes:
+        _confirm_label(label, names[0], setup)
+    if action in _FINAL and names != switch and not yes:
+        _confirm(f"{action} cannot be undone, and would act on {', '.join(names)}")
+    _send_all(setup, topics, names, commands)
+
+
+def _login_name() -> str | None:
+    with suppress(KeyError, OSError):
+        return getpass.getuser()[:64]
+    return None
 
 
 def _seconds(duration: str | None) -> float:
@@ -64,17 +95,69 @@ def _seconds(duration: str | None) -> float:
     return float(match[1]) * _SECONDS[match[2]]
 
 
-def _answer(client: Client, name: str) -> State:
+def _switches(wanted: list[str], setup: Setup, topics: Topics) -> list[str]:
+    """A pattern stands for the switches that have a retained state, unless it is itself the name of one."""
+    patterns = [each for each in wanted if re.search(r"[*?[]", each)]
+    known = (
+        [state.switch for state in read_retained(setup.access(), [topics.outlet("state", "+")]).states]
+        if patterns
+        else []
+    )
+    names = []
+    for each in wanted:
+        is_name = each not in patterns or as_level(each) in known
+        matching = [each] if is_name else sorted(name for name in known if matches(name, [each]))
+        if not matching:
+            raise InputError(f"{each!r} matches none of the {len(known)} switches that the broker holds a state of")
+        names += matching
+    return list(dict.fromkeys(names))
+
+
+def _confirm_label(label: str, switch: str, setup: Setup) -> None:
+    served = None
+    with suppress(InputError):  # the models need only be where the daemon is
+        served = setup.monitor().model_for(switch)
+    if nearest := nearly_known(label, served.model.labels if served else ()):
+        _confirm(f"the label {label!r} is new, and nearly the known {nearest!r}")
+
+
+def _confirm(doubt: str) -> None:
+    print(f"{doubt[0].upper()}{doubt[1:]}. Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise InputError(f"nothing was sent: {doubt}; add --yes if you mean it")
+
+
+def _send_all(setup: Setup, topics: Topics, names: list[str], commands: list[Command]) -> None:
+    levels = [as_level(names[0])] if len(names) == 1 else ["+"]
+    with Client(
+        setup.access(), [topics.outlet(outlet, level) for outlet in ("state", "rejected") for level in levels]
+    ) as client:
+        for name in names:
+            for command in commands:
+                state = _send(client, topics, name, msgspec.structs.replace(command, id=uuid.uuid4().hex[:24]))
+                muted = f", muted until {state.muted_until}" if state.muted_until else ""
+                done = f" The daemon {state.last_outcome}." if state.last_outcome else ""
+                say(
+                    f"Done. {name} is forgotten."
+                    if command.command == "forget"
+                    else f"Done. {name}: {state.condition}{muted}.{done}"
+                )
+
+
+def _send(client: Client, topics: Topics, switch: str, command: Command) -> State:
+    client.publish(topics.inlet("commands", switch), msgspec.json.encode(command))
+    client.settle()
     deadline = monotonic() + _PATIENCE_S
-    while True:
-        delivery = client.receive(deadline - monotonic())
-        if delivery is None:
-            raise TimeoutError("the daemon has not answered; the broker holds the command until it is back")
+    while delivery := client.receive(deadline - monotonic()):
         try:
             message = msgspec.json.decode(delivery.payload, type=State | Rejection)
         except (msgspec.DecodeError, UnicodeError):
             continue
-        if isinstance(message, State) and message.last_command == name:
+        if isinstance(message, State) and message.last_command == command.id:
             return message
-        if isinstance(message, Rejection) and message.reason in ("unknown_switch", "unknown_throw"):
-            raise InputError(message.detail)
+        if isinstance(message, Rejection) and message.switch == as_level(switch):
+            if message.reason in ("unknown_switch", "unknown_throw") or "`$.command`" in message.detail:
+                raise InputError(message.detail)
+            if "unknown field" in message.detail and (command.user or command.comment):  # a box of release 1.0.0
+                return _send(client, topics, switch, msgspec.structs.replace(command, user=None, comment=None))
+    raise TimeoutError(f"the daemon has not answered for {switch}; the broker holds the command until it is back")

@@ -20,17 +20,20 @@ class Access:
     tls: ssl.SSLContext | None = None
 
 
+def secret_path(key: str, file: str | None, credential: str | None, locate: Callable[[str], Path]) -> Path | None:
+    """From the configuration's `<key>_file` and `<key>_credential`."""
+    if not credential:
+        return locate(file) if file else None
+    if "CREDENTIALS_DIRECTORY" not in os.environ:
+        raise InputError(
+            f"{key}_credential needs LoadCredential= in the systemd unit; "
+            "outside systemd, set CREDENTIALS_DIRECTORY to the folder that holds it"
+        )
+    return Path(os.environ["CREDENTIALS_DIRECTORY"], credential)
+
+
 def read_access(mqtt: Mqtt, locate: Callable[[str], Path]) -> Access:
-    secret = None
-    if mqtt.password_credential:
-        if "CREDENTIALS_DIRECTORY" not in os.environ:
-            raise InputError(
-                "mqtt.password_credential needs LoadCredential= in the systemd unit; "
-                "outside systemd, set CREDENTIALS_DIRECTORY to the folder that holds it"
-            )
-        secret = Path(os.environ["CREDENTIALS_DIRECTORY"], mqtt.password_credential)
-    elif mqtt.password_file:
-        secret = locate(mqtt.password_file)
+    secret = secret_path("mqtt.password", mqtt.password_file, mqtt.password_credential, locate)
     return Access(
         mqtt=mqtt,
         password=_read_password(secret) if secret else None,

@@ -1,12 +1,15 @@
 """What the worker shows to the HTTP thread. Each value is replaced whole, so neither needs a lock."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic, time
 from typing import NamedTuple
 
+from switchmon.daemon.config import Http
+from switchmon.daemon.orders import Order
+from switchmon.monitor.glance import Glance
 from switchmon.monitor.monitor import Monitor
-from switchmon.monitor.switch import Glance
 from switchmon.monitor.timeline import Moment
 
 # A receipt takes a moment even on a good link, and the page should not flicker meanwhile.
@@ -35,6 +38,9 @@ class Board:
     state_dir: Path
     monitor: Monitor
     clock: Clock = field(default_factory=Clock)
+    http: Http = field(default_factory=Http)
+    url: str = ""
+    orders: deque[Order] = field(default_factory=deque)  # from the HTTP thread to the worker
     switches: dict[str, Glance] = field(default_factory=dict)
     connected: bool = False
     subscribed: bool = False

@@ -6,9 +6,11 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from switchmon.curves.times import parse_zone
 from switchmon.daemon.broker.topics import Topics, check_level
+from switchmon.daemon.passwords import is_hash
 from switchmon.daemon.sensors import Sensor, Text
-from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive
+from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive, Severity
 
 VERSION = 2  # version 1 has fewer keys
 
@@ -62,6 +64,37 @@ class Mqtt(Struct, frozen=True):
 class Http(Struct, frozen=True):
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 9855
+    url: Text | None = None  # by which people reach the pages
+    timezone: Text = "UTC"
+    users: dict[Name, str] = {}  # each one's password hash
+    login_to_view: bool = False
+
+    def __post_init__(self) -> None:
+        parse_zone(self.timezone)
+        if self.url and not re.fullmatch(r"https?://[!$-.0-;=A-~]+(/[!$-;=@-~]*)?", self.url):
+            raise ValueError("url must be the like of http://box-17.example.org:9855/")
+        for name in (name for name, stored in self.users.items() if not is_hash(stored)):
+            raise ValueError(f"users: {name!r} needs a hash, and never a password; `switchmon password` makes one")
+        if self.login_to_view and not self.users:
+            raise ValueError("login_to_view needs users, or nobody could see the pages")
+
+
+class Notify(Struct, frozen=True):
+    urls_file: Text | None = None
+    urls_credential: Name | None = None
+    severity: Severity = "warning"  # the least that is passed on
+    cleared: bool = True
+    switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["*"])
+    username: Text | None = None  # these three take the place of the daemon's login at the broker
+    password_file: Text | None = None
+    password_credential: Name | None = None
+
+    def __post_init__(self) -> None:
+        if self.urls_file and self.urls_credential:
+            raise ValueError("give urls_file or urls_credential, not both")
+        if "://" in (self.urls_file or ""):
+            raise ValueError("urls_file names a file that holds the URLs, since they are secrets")
+        Mqtt(username=self.username, password_file=self.password_file, password_credential=self.password_credential)
 
 
 class ModelEntry(Struct, frozen=True):
@@ -94,6 +127,7 @@ class Config(Struct, frozen=True, kw_only=True):
     sensors: list[Sensor] = []
     storage: Storage = Storage()
     limits: Limits = Limits()
+    notify: Notify = Notify()
 
     def __post_init__(self) -> None:
         if not 1 <= self.version <= VERSION:

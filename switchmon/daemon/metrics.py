@@ -21,9 +21,10 @@ from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.daemon.decoding.throws import DROPPABLE
 from switchmon.daemon.storage.retention import KINDS, used_bytes
 from switchmon.model.assessment import Status
+from switchmon.monitor.glance import Glance
 from switchmon.monitor.messages import Forecast
-from switchmon.monitor.switch import Glance
 from switchmon.monitor.timeline import DAY_S
+from switchmon.pages.frame import link
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
@@ -97,6 +98,7 @@ class BoardCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         board = self._board
         yield _gauge("build_info", "The release.", {(__version__,): 1}, "version")
+        yield _gauge("box_info", "The daemon and its status page.", {(board.instance, board.url): 1}, "box", "url")
         models = {(served.model.fingerprint, served.model.method): 1 for served in board.monitor.models}
         yield _gauge("model_info", "The models in service.", models, "fingerprint", "method")
         yield _gauge("mqtt_connected", "1 while connected to the broker.", {(): board.connected})
@@ -112,6 +114,11 @@ class BoardCollector(Collector):
         yield _gauge("switches", "Switches known.", {(): len(glances)})
         for name, (help_text, read) in _BY_SWITCH.items():
             yield _gauge(f"switch_{name}", help_text, {(each.name,): read(each) for each in glances}, "switch")
+        alarmed = [each for each in glances if each.alarms]
+        acknowledged = {(each.name,): each.acknowledged for each in alarmed}
+        yield _gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
+        about = {_alarm_labels(each, board.url): 1 for each in alarmed}
+        yield _gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
         forecasts = {(each.name,): each.forecast for each in glances if each.forecast}
         for name, (help_text, read_days) in _BY_FORECAST.items():
             seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}
@@ -127,6 +134,11 @@ class BoardCollector(Collector):
         yield _gauge("outbox_messages", "Messages that the broker has not confirmed.", {(): depth})
         yield _gauge("outbox_oldest_age_seconds", "Age of the oldest of them.", {(): age})
         yield _gauge("storage_bytes", "Space in use in the database.", {(): size})
+
+
+def _alarm_labels(glance: Glance, url: str) -> tuple[str, ...]:
+    worst = min(glance.alarms, key=lambda alarm: (alarm.severity != "critical", alarm.acknowledged))
+    return glance.name, worst.cause or "unknown", worst.advice or "", url + link("switch", name=glance.name)
 
 
 def _gauge(name: str, help_text: str, values: dict[Any, Any], *labels: str) -> Metric:

@@ -5,6 +5,7 @@ import logging
 import os
 import sqlite3
 from contextlib import ExitStack, suppress
+from operator import attrgetter
 from pathlib import Path
 from time import monotonic
 
@@ -53,7 +54,7 @@ class Service:
         self._setup, self._notifier, self._metrics = setup, Notifier(), Metrics()
         self._store = Store(setup.state_dir, self._notifier.progress)
         cleanup.callback(self._store.close)
-        self._board = Board(setup.instance, setup.state_dir, monitor)
+        self._board = Board(setup.instance, setup.state_dir, monitor, http=setup.config.http, url=setup.url)
         self._worker = Worker(self._store, self._board, self._metrics, setup.config)
         try:
             self._resume()
@@ -116,6 +117,7 @@ class Service:
 
         while session.inbox:
             self.consume(session.inbox.first(_GROUP))
+        self._worker.take_orders()
         if session.inbox.has_overflowed:
             session.close()
         session.remember()
@@ -199,8 +201,8 @@ class Service:
         self._notifier.send("RELOADING=1", f"MONOTONIC_USEC={int(monotonic() * 1e6)}")
         try:
             setup = Setup.read(self._setup.path)
-            for key in ("state_dir", "http"):
-                if getattr(setup.config, key) != getattr(self._setup.config, key):
+            for key in ("state_dir", "http.host", "http.port"):
+                if attrgetter(key)(setup.config) != attrgetter(key)(self._setup.config):
                     raise InputError(f"{setup.path}: a change of {key} needs a restart")
             monitor, access = setup.monitor(), setup.access()
         except Exception as error:  # whatever is wrong with the new files, the old ones go on serving
@@ -209,6 +211,7 @@ class Service:
             log.error("reload failed, so the old configuration and models go on serving: %s", error)
         else:
             self._setup, self._board.monitor, self._board.instance = setup, monitor, setup.instance
+            self._board.http, self._board.url = setup.config.http, setup.url
             self._worker.configure(setup.config)
             self._session.configure(setup, access)
             self._board.config_ok, self._write_again_at = True, 0.0

@@ -5,8 +5,10 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from switchmon.daemon.access import Access, read_access
-from switchmon.daemon.config import Config, ModelEntry
+from switchmon.daemon.config import Config, ModelEntry, Mqtt
 from switchmon.daemon.yaml_reader import read_yaml
 from switchmon.errors import InputError
 from switchmon.model.file import load_model
@@ -34,6 +36,19 @@ class Setup:
     def instance(self) -> str:
         return self.config.instance or socket.gethostname()[:64]
 
+    @property
+    def url(self) -> str:
+        """Of the status page, with a slash at its end."""
+        http = self.config.http
+        host = (
+            socket.gethostname()
+            if http.host in ("0.0.0.0", "::")
+            else f"[{http.host}]"
+            if ":" in http.host
+            else http.host
+        )
+        return (http.url or f"http://{host}:{http.port}").rstrip("/") + "/"
+
     def serve(self, entry: ModelEntry, file: Path) -> Served:
         return Served(load_model(file), entry.switches, entry.classes, entry.phases)
 
@@ -47,7 +62,15 @@ class Setup:
         return Monitor(models, self.config.monitor)
 
     def access(self) -> Access:
+        return self._access(self.config.mqtt)
+
+    def access_for_notify(self) -> Access:
+        own = self.config.notify
+        login = {name: getattr(own, name) for name in ("username", "password_file", "password_credential")}
+        return self._access(replace(self.config.mqtt, **login) if own.username else self.config.mqtt)
+
+    def _access(self, mqtt: Mqtt) -> Access:
         try:
-            return read_access(self.config.mqtt, self.locate)
+            return read_access(mqtt, self.locate)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None

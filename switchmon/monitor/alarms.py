@@ -8,6 +8,7 @@ import hashlib
 from typing import Literal
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from switchmon.monitor.causes import SENSOR, UNKNOWN, Cause
 from switchmon.monitor.messages import Alarm, Alert, Event, Forecast, Reason
@@ -27,6 +28,7 @@ TRANSITIONS: dict[tuple[Severity | None, Signal], tuple[Event, Severity | None]]
     ("warning", "recovered"): ("cleared", None),
     ("critical", "recovered"): ("cleared", None),
 }
+_MOST_UNSEEN = 3  # the log has them all
 
 
 class Evidence(Struct, frozen=True):
@@ -39,11 +41,13 @@ class Evidence(Struct, frozen=True):
     is_recurring: bool = False
     cause: Cause = UNKNOWN
     forecast: Forecast | None = None
+    is_from_maintainer: bool = False
 
 
 class Alarms(Struct):
     active: dict[Channel, Alarm] = field(default_factory=dict)
     alerts: int = 0
+    unseen: list[Alarm] = field(default_factory=list)  # critical ones that cleared unacknowledged, the newest last
 
     def signal(self, channel: Channel, signal: Signal, evidence: Evidence) -> list[Alert]:
         """Apply the table. Returns the alert, if there is one."""
@@ -61,6 +65,8 @@ class Alarms(Struct):
         alert_id = self._next_id(evidence)
         if severity is None:
             alarm = self.active.pop(channel)
+            if alarm.severity == "critical" and not (alarm.acknowledged or evidence.is_from_maintainer):
+                self.unseen = [*self.unseen, replace(alarm, cleared=evidence.time)][-_MOST_UNSEEN:]
         else:
             alarm = self.active[channel] = Alarm(
                 id=alarm.id if alarm else alert_id,
@@ -72,6 +78,7 @@ class Alarms(Struct):
                 recurring=alarm.recurring if alarm else evidence.is_recurring,
                 cause=evidence.cause.name,
                 advice=evidence.cause.advice,
+                curve_id=evidence.curve_id,
             )
         alert = Alert(
             id=alert_id,
@@ -110,14 +117,17 @@ class Alarms(Struct):
                 recurring=alert.recurring,
                 cause=alert.cause,
                 advice=alert.advice,
+                curve_id=alert.curve_id,
             )
 
     def clear_all(self, evidence: Evidence) -> list[Alert]:
         return [alert for channel in list(self.active) for alert in self.signal(channel, "recovered", evidence)]
 
-    def acknowledge(self) -> None:
+    def acknowledge(self, user: str | None = None) -> None:
+        self.unseen = []
         for alarm in self.active.values():
-            alarm.acknowledged = True
+            if not alarm.acknowledged:
+                alarm.acknowledged, alarm.acknowledged_by = True, user
 
     def worst_first(self) -> list[Alarm]:
         return sorted(self.active.values(), key=lambda alarm: alarm.severity != "critical")

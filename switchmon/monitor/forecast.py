@@ -54,6 +54,8 @@ def outlook_of(trail: Trail, gauge: int, now: Floats, limit_percent: float) -> O
     sign = -1 if percent < 0 and noise is not _RELATIVE_NOISE else 1
     series = Series(np.array(trail.days) - trail.days[-1], np.array(trail.throws), sign * percents)
     outlook = _look_ahead(series, noise, sign * percent, limit_percent)
+    if outlook.forecast and gauge == OF_DURATION:
+        outlook = replace(outlook, forecast=replace(outlook.forecast, measure="duration"))
     return replace(outlook, percent_per_day=sign * outlook.percent_per_day) if outlook.percent_per_day else outlook
 
 

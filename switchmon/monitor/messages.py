@@ -71,6 +71,7 @@ class Forecast(Struct):
     latest_days: float
     limit_percent: float
     accelerating: bool = False
+    measure: str = "power"  # what drifts: the power, or the duration
 
 
 class Alert(Message, tag="alert"):
@@ -93,6 +94,8 @@ class Alert(Message, tag="alert"):
 
 
 class Alarm(Struct):
+    """`curve_id` is that of the throw which raised it, or last escalated it."""
+
     id: str
     reason: Reason
     severity: Severity
@@ -103,6 +106,9 @@ class Alarm(Struct):
     recurring: bool = False
     cause: str | None = None
     advice: str | None = None
+    curve_id: str | None = None
+    acknowledged_by: str | None = None
+    cleared: str | None = None  # when, for one of a state's `unseen`
 
 
 class PhaseDrift(Struct):
@@ -159,7 +165,32 @@ class State(Message, tag="state"):
     drift_channel: str | None = None
     phase_durations: list[PhaseDuration] = []
     forecast: Forecast | None = None
+    unseen: list[Alarm] = []  # critical alarms that cleared before anybody had acknowledged them
+    urgency: str | None = None  # its place on the worklist: now, this week or watch
+    last_outcome: str | None = None  # what the latest command did
     instance: str | None = None
+
+    def standing_alerts(self) -> list[Alert]:
+        """For each alarm that nobody has acknowledged, an alert with the id of the one that raised it."""
+        return [
+            Alert(
+                id=alarm.id,
+                alarm=alarm.id,
+                switch=self.switch,
+                time=alarm.since,
+                event="raised",
+                reason=alarm.reason,
+                severity=alarm.severity,
+                curve_id=alarm.curve_id,
+                summary=alarm.summary,
+                recurring=alarm.recurring,
+                cause=alarm.cause,
+                advice=alarm.advice,
+                instance=self.instance,
+            )
+            for alarm in (*self.alarms, *self.unseen)
+            if not alarm.acknowledged
+        ]
 
 
 class Rejection(Message, tag="rejected"):
@@ -178,19 +209,38 @@ class Presence(Message, tag="status"):
     instance: str
     status: Literal["online", "offline"]
     version: str
+    url: str | None = None  # of its status page
 
 
 class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """`mute` needs `duration_s`; `label` needs `curve_id` and `label`. A repeated `id` is carried out once."""
+    """`mute` needs `duration_s`; `label` needs `curve_id` and `label`; `unlabel` needs `curve_id`.
 
-    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label", "forget"]
+    A repeated `id` is carried out once. `user` and `comment` are recorded.
+    """
+
+    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label", "unlabel", "forget"]
     id: Name | None = None
     duration_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
     accept: bool = False
     curve_id: Annotated[str, Meta(min_length=1, max_length=128)] | None = None
     label: Name | None = None
+    user: Name | None = None
+    comment: Annotated[str, Meta(max_length=500)] | None = None
 
     def __post_init__(self) -> None:
-        for name in {"mute": ["duration_s"], "label": ["curve_id", "label"]}.get(self.command, []):
+        for name in {"mute": ["duration_s"], "label": ["curve_id", "label"], "unlabel": ["curve_id"]}.get(
+            self.command, []
+        ):
             if getattr(self, name) is None:
                 raise ValueError(f"{self.command} needs `{name}`")
+
+
+class Action(Struct):
+    """A command that was carried out. The page knows who gave it. Over MQTT, the sender's own word must do."""
+
+    switch: str
+    time: str
+    source: Literal["mqtt", "page"]
+    command: Command
+    outcome: str
+    previous_label: str | None = None  # of the throw, so that a label can be undone

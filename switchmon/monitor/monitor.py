@@ -16,13 +16,14 @@ from switchmon.monitor.causes import UNKNOWN, Trouble
 from switchmon.monitor.channels import combined
 from switchmon.monitor.faults import Fault
 from switchmon.monitor.fitting import Fit
+from switchmon.monitor.glance import Glance
 from switchmon.monitor.grading import grade_against_baseline, grade_against_fleet
 from switchmon.monitor.maintenance import window_end
 from switchmon.monitor.messages import Alert, Command, Verdict
 from switchmon.monitor.mute import is_past
 from switchmon.monitor.sensor import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.switch import Glance, Switch
+from switchmon.monitor.switch import Switch
 from switchmon.monitor.timeline import Moment, Placing
 from switchmon.monitor.verdicts import Judgement, judge
 from switchmon.monitor.yardsticks import choose_yardstick
@@ -130,7 +131,7 @@ class Monitor:
             switch.note_command(command.id)
         match command.command:
             case "acknowledge":
-                switch.alarms.acknowledge()
+                switch.alarms.acknowledge(command.user)
             case "mute" if command.duration_s:
                 switch.mute.start(command.duration_s, now)
             case "unmute":
@@ -140,6 +141,8 @@ class Monitor:
                 return switch.reset_baseline(command.accept, now)
             case "label" if labelled and command.curve_id and command.label:
                 return self._label(switch, labelled, command.curve_id, command.label, now)
+            case "unlabel" if command.curve_id:
+                switch.unteach(command.curve_id)
             case "forget":
                 return switch.retire(now)
         return []
@@ -147,8 +150,7 @@ class Monitor:
     def _label(self, switch: Switch, throw: Throw, curve_id: str, label: str, now: Moment) -> list[Alert]:
         served = self.model_for(switch.name)
         if served is None or not served.is_healthy(label):
-            for baseline in switch.baselines.values():
-                baseline.unteach(curve_id)
+            switch.unteach(curve_id)
             return []
         switch.adopt_channels(list(served.model.views))
         with suppress(InputError):  # the model may have been replaced by one that cannot take this throw

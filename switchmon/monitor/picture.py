@@ -1,7 +1,9 @@
 """What must be kept beside a throw to draw it later against the baseline of its day."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -9,7 +11,13 @@ from switchmon.arrays import Floats
 from switchmon.curves.channels import admitted
 from switchmon.curves.throw import ONLY, Throw
 from switchmon.curves.units import conversion
+from switchmon.model.founding import thin_shapes
+from switchmon.model.reference import pack_shapes, unpack_shapes
+from switchmon.model.traits import profile_from
+from switchmon.monitor.baseline import Baseline
 from switchmon.monitor.verdicts import Judgement
+
+_DRAWN_SHAPES = 16
 
 
 class Picture(Struct, array_like=True):
@@ -52,6 +60,17 @@ class Picture(Struct, array_like=True):
         own = admitted(throw, [self.channel])
         factor = conversion(own.unit(self.channel), self.unit) or 1.0
         return self.sign * factor * own.samples + self.shift
+
+
+def sound_shapes(baselines: Mapping[str, Baseline], picture: Picture) -> list[Floats]:
+    """The windows of some throws that the baseline takes for sound, in the direction that the picture expects."""
+    baseline, expected = baselines.get(picture.channel), np.frombuffer(picture.expected, "<f4")
+    if baseline is None or not baseline.sides:
+        return []
+    side = min(baseline.sides, key=lambda each: np.abs(profile_from(each.usual(None)).windows - expected).sum())
+    sound = side.sound_shapes(None)
+    shapes = thin_shapes(side.anchor, pack_shapes(sound.shapes), _DRAWN_SHAPES)
+    return [profile_from(sound.usual + shape).windows for shape in unpack_shapes(shapes)]
 
 
 class TrendPoint(NamedTuple):

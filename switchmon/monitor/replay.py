@@ -34,6 +34,11 @@ class Replay:
         self._ticked = 0.0
         self._is_dated = False
 
+    @property
+    def wall(self) -> float:
+        """The time that the history has got to."""
+        return self._now.wall
+
     def run(self, throws: Iterable[Throw]) -> Iterator[tuple[Throw, Observation] | Alert]:
         """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
         source = iter(throws)

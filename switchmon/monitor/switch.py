@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from copy import copy
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -16,11 +16,13 @@ from switchmon.monitor.concern import CLEARS
 from switchmon.monitor.drift import Drift
 from switchmon.monitor.drift_words import cause_of_drift, describe_drift
 from switchmon.monitor.faults import Fault, FaultWatch
-from switchmon.monitor.messages import Alert, Condition, Forecast, Reason, State, Verdict
+from switchmon.monitor.glance import Glance
+from switchmon.monitor.messages import Alert, Forecast, Reason, State, Verdict
 from switchmon.monitor.mute import Mute
 from switchmon.monitor.sensor import SensorWatch
 from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.timeline import Moment, Timeline
+from switchmon.monitor.worklist import task_of
 
 # More than a broker has in flight for one switch, and so can deliver again.
 _REMEMBERED_COMMANDS = 16
@@ -32,28 +34,6 @@ _HOURS_FROM_S = 7200
 _HEALTHY_OPENING = re.compile(r"^throw of [\d.]+ s")
 
 
-class Glance(NamedTuple):
-    """The little that is kept in memory about every switch, for metrics, timers and the fleet view."""
-
-    name: str
-    condition: Condition
-    summary: str
-    status: Status | None
-    score: float
-    drift_percent: float
-    forecast: Forecast | None
-    throws: int
-    last_throw_wall: float | None
-    heard_steady: float
-    silent: bool
-    has_sensor_alarm: bool  # silence included
-    is_unjudged: bool  # its latest message was refused
-    is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
-    refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
-    acknowledged: bool
-    muted_until: Moment | None
-
-
 class Switch(Struct):
     """Stored by field name: add fields with defaults."""
 
@@ -61,10 +41,11 @@ class Switch(Struct):
     heard_steady: float
     throws: int = 0
     last_throw_wall: float | None = None
-    status: Status | None = None  # these four are of the newest throw
+    status: Status | None = None  # these five are of the newest throw
     summary: str = "no throw seen yet"
     score: float = 0.0
     cause: str | None = None
+    last_time: str | None = None
     seq: int | None = None
     timeline: Timeline = field(default_factory=Timeline)
     baseline: Baseline = field(default_factory=Baseline)  # of its one signal, or of its leading channel
@@ -75,6 +56,7 @@ class Switch(Struct):
     sensor: SensorWatch = field(default_factory=SensorWatch)
     mute: Mute = field(default_factory=Mute)
     commands: list[str] = field(default_factory=list)  # ids of the latest ones
+    last_outcome: str | None = None
 
     @property
     def baselines(self) -> dict[str, Baseline]:
@@ -118,29 +100,29 @@ class Switch(Struct):
         return latest if is_same_fault else f"{latest}; the alarm stands for an earlier one: {worst.summary}"
 
     def glance(self) -> Glance:
-        alarms = self.alarms.worst_first()
         return Glance(
             name=self.name,
-            condition=alarms[0].severity if alarms else "ok",
             summary=self.describe(),
             status=self.status,
-            score=self.score,
+            alarms=tuple(map(copy, self.alarms.worst_first())),
+            unseen=tuple(self.alarms.unseen),
             drift_percent=self.drift_percent,
             forecast=self.forecast,
             throws=self.throws,
             last_throw_wall=self.last_throw_wall,
+            last_time=self.last_time or (format_epoch(self.last_throw_wall) if self.last_throw_wall else None),
             heard_steady=self.heard_steady,
             silent="silent" in self.alarms.active,
             has_sensor_alarm="silent" in self.alarms.active or "sensor" in self.alarms.active,
             is_unjudged=self.sensor.refusals > 0,
             is_chunk_awaited=bool("silent" in self.alarms.active or self.sensor.refusals) and not self.sensor.has_gaps,
             refused_since=self.sensor.refused_since,
-            acknowledged=bool(alarms) and all(alarm.acknowledged for alarm in alarms),
             muted_until=self.mute.due,
         )
 
     def state(self, wall: float) -> State:
         glance = self.glance()
+        task = task_of(glance.standing)
         return State(
             switch=self.name,
             time=format_epoch(wall),
@@ -158,6 +140,9 @@ class Switch(Struct):
             drift_channel=self.drift_channel or None,
             phase_durations=self.drift.durations,
             forecast=self.forecast,
+            unseen=list(self.alarms.unseen),
+            urgency=task and task.when,
+            last_outcome=self.last_outcome,
         )
 
     # Throws
@@ -167,7 +152,7 @@ class Switch(Struct):
         self.last_throw_wall = now.wall
         if not is_late:
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
-            self.cause = verdict.cause
+            self.cause, self.last_time = verdict.cause, verdict.time
 
     def count_missed(self, seq: int | None) -> int:
         """How many throws the sensor's `seq` has skipped."""
@@ -293,10 +278,17 @@ class Switch(Struct):
     def note_command(self, command_id: str) -> None:
         self.commands = [*self.commands, command_id][-_REMEMBERED_COMMANDS:]
 
+    def note_outcome(self, outcome: str) -> None:
+        self.last_outcome = outcome
+
     def reset_baseline(self, accept: bool, now: Moment) -> list[Alert]:
         self.baseline = self.baseline.successor(accept)
         self.other_baselines = {name: each.successor(accept) for name, each in self.other_baselines.items()}
         return self.alarms.signal("drift", "recovered", self._evidence("drift", "the baseline was reset", now))
+
+    def unteach(self, curve_id: str) -> None:
+        for baseline in self.baselines.values():
+            baseline.unteach(curve_id)
 
     def excuse(self, curve_id: str, now: Moment) -> list[Alert]:
         """A maintainer says that this throw was sound, so no alarm may rest on it."""
@@ -305,7 +297,7 @@ class Switch(Struct):
         if signal is None:
             return []
         evidence = self._evidence("anomaly", "every throw that this alarm rested on was labelled healthy", now)
-        return self.alarms.signal("fault", signal, replace(evidence, curve_id=curve_id))
+        return self.alarms.signal("fault", signal, replace(evidence, curve_id=curve_id, is_from_maintainer=True))
 
     def retire(self, now: Moment) -> list[Alert]:
         return self.alarms.clear_all(self._evidence("silent", "the switch is no longer monitored", now))

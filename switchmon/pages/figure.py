@@ -38,7 +38,9 @@ def draw_model(model: Model, throws: Sequence[Throw], path: Path) -> None:
             each.mixture.regime_means(),
             np.exp(each.mixture.log_gates()),
         )
-        whole = figure.add_subplot(cells[2 * row : 2 * row + 2, 0], xlabel="s", ylim=_limits(model, means, groups))
+        whole = figure.add_subplot(
+            cells[2 * row : 2 * row + 2, 0], xlabel="s", ylabel=model.grid.unit, ylim=_limits(model, means, groups)
+        )
         whole.set_title(f"{each.label}: {'curves' if throws else 'sampled curves'} and means", parse_math=False)
         for k, curves in enumerate(groups):
             top = figure.add_subplot(cells[2 * row, k + 1], sharex=whole, sharey=whole)
@@ -57,7 +59,8 @@ def _draw_regimes(top: Any, bottom: Any, time: Floats, regimes: Floats, gates: F
     for number, mean in enumerate(regimes):
         top.plot(time, mean, color=f"C{number}", linewidth=0.7, linestyle=":")
         top.plot(time, np.where(gates.argmax(axis=0) == number, mean, np.nan), color=f"C{number}", linewidth=2.2)
-        bottom.plot(time, gates[number], color=f"C{number}")
+        bottom.plot(time, gates[number], color=f"C{number}", label=f"regime {number + 1}")
+    top.legend(*bottom.get_legend_handles_labels(), fontsize="x-small", ncols=3, loc="best")
 
 
 def _limits(model: Model, means: Floats, groups: list[Floats]) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The self-contained report of `evaluate`, and the tables that it shares with the terminal."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,8 +9,8 @@ from switchmon.files import replacing
 from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.picture import Picture
 from switchmon.monitor.settings import Served
-from switchmon.pages.charts import bare_chart, throw_details
 from switchmon.pages.markup import Html, document, section, table, tag
+from switchmon.pages.throws import Shown, bare_chart, throw_details
 
 if TYPE_CHECKING:
     from switchmon.training.evaluation import Evaluation, Outcome
@@ -43,10 +44,10 @@ def evaluation_rows(evaluations: Sequence["Evaluation"]) -> Rows:
 
 
 def confusion_rows(evaluation: "Evaluation") -> Rows:
-    """Columns are numbered like the rows, so that a dozen classes fit on a screen."""
-    rows = enumerate(evaluation.confusion.items(), 1)
-    header = ["", "True class", *map(str, range(1, len(evaluation.confusion) + 1))]
-    return header, [[number, truth, *(count or "." for count in given.values())] for number, (truth, given) in rows]
+    rows = evaluation.confusion.items()
+    return ["True class", *evaluation.confusion], [
+        [truth, *(count or "." for count in given.values())] for truth, given in rows
+    ]
 
 
 def evaluation_report(evaluations: Sequence["Evaluation"], outcomes: Mapping[str, Sequence["Outcome"]]) -> str:
@@ -54,7 +55,10 @@ def evaluation_report(evaluations: Sequence["Evaluation"], outcomes: Mapping[str
         tag("h1", "Evaluation"),
         section(f"On {evaluations[0].curves:,} curves", table(*evaluation_rows(evaluations))),
     ]
-    parts += [section(f"{e.method}: true class by given label", table(*confusion_rows(e))) for e in evaluations]
+    parts += [
+        section(f"{e.method}: true class by given label", table(*confusion_rows(e), kind="confusion"))
+        for e in evaluations
+    ]
     best = min(evaluations, key=lambda each: each.error_rate).method
     wrong = sorted((each for each in outcomes[best] if each.truth != each.label), key=lambda each: -each.confidence)
     right = {each.truth: each for each in outcomes[best] if each.truth == each.label}
@@ -70,4 +74,4 @@ def _drawn(title: str, outcome: "Outcome") -> Html:
     if model.normal is None:
         return section(title, bare_chart(throw))
     [judgement] = judge_alone(Served(model), [throw])
-    return section(title, throw_details(throw, judgement.verdict, Picture.of(judgement)))
+    return section(title, throw_details(Shown(throw, judgement.verdict, Picture.of(judgement)), UTC))

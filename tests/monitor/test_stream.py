@@ -41,7 +41,7 @@ def feed(model, pieces, flush=False):
         stream = unpack_stream(pack_stream(stream))
         assert len(stream.buffer) <= 8 * 6100
     cuts += [stream.flush(rules)] if flush else []
-    return cuts, [model.grid.place(*each).curve.tolist() for cut in cuts for each in cut.throws]
+    return cuts, [model.place(*each)[""].curve.tolist() for cut in cuts for each in cut.throws]
 
 
 def whole(model, *numbers):

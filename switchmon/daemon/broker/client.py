@@ -19,7 +19,9 @@ _PAYLOAD_BYTES = 1_000_000  # far more than any message of a daemon
 class Client:
     """Every failure, a refused publish included, is a LinkDown that names the broker and the cause."""
 
-    def __init__(self, access: Access, filters: Sequence[str] = ()) -> None:
+    def __init__(self, access: Access, filters: Sequence[str] = (), needs_all: bool = True) -> None:
+        """Without `needs_all`, it is enough that the broker grants one of the filters."""
+        self._decisive = max if needs_all else min
         self._place = f"the broker at {access.mqtt.host}:{access.mqtt.port}"
         self._deliveries: deque[Delivery] = deque()
         self._awaited: dict[int, str] = {}  # what each id stands for
@@ -65,7 +67,7 @@ class Client:
             raise self._failure(f"did not confirm {self._oldest()}: {error}") from None
         self._deliveries += traffic.deliveries
         self._link.acknowledge(traffic.deliveries)
-        grants = [(grant.mid, max(grant.codes, default=FIRST_FAILURE)) for grant in traffic.grants]
+        grants = [(grant.mid, self._decisive(grant.codes, default=FIRST_FAILURE)) for grant in traffic.grants]
         for mid, code in (*traffic.confirmations, *grants):
             what = self._awaited.pop(mid, None)
             if what and code >= FIRST_FAILURE:

@@ -77,8 +77,11 @@ class _WiredClient(paho.Client):
 
 
 class Link:
-    def __init__(self, access: Access, client_id: str, payload_bytes: int, will: Will | None = None) -> None:
-        """Blocks for the handshakes, some seconds at most. With a will, the session outlives the connection."""
+    def __init__(
+        self, access: Access, client_id: str, payload_bytes: int, will: Will | None = None, is_durable: bool = False
+    ) -> None:
+        """Blocks for the handshakes, some seconds at most. A durable session outlives the connection."""
+        is_durable = is_durable or will is not None
         mqtt = access.mqtt
         self.opened = monotonic()
         self.session_present: bool | None = None  # None until the broker accepts us
@@ -92,7 +95,7 @@ class Link:
         client = self._client = _WiredClient(
             CallbackAPIVersion.VERSION2,
             client_id,
-            clean_session=None if self._is_mqtt5 else will is None,
+            clean_session=None if self._is_mqtt5 else not is_durable,
             protocol=paho.MQTTv5 if self._is_mqtt5 else paho.MQTTv311,
             reconnect_on_failure=False,
         )
@@ -105,7 +108,7 @@ class Link:
         if will:
             client.will_set(will.topic, will.payload, qos=will.qos, retain=will.retain)
         session: dict[str, Any] = {}
-        if self._is_mqtt5 and will:
+        if self._is_mqtt5 and is_durable:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.SessionExpiryInterval = mqtt.session_expiry_s
             properties.ReceiveMaximum = _RECEIVE_WINDOW

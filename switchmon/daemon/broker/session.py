@@ -210,7 +210,8 @@ class Session:
 
     def _presence(self, status: Literal["online", "offline"]) -> tuple[str, bytes]:
         instance = self._setup.instance
-        return self._topics.outlet("status", instance), msgspec.json.encode(Presence(instance, status, __version__))
+        presence = Presence(instance, status, __version__, url=self._board.url)
+        return self._topics.outlet("status", instance), msgspec.json.encode(presence)
 
     def _earlier_filters(self) -> list[str]:
         return msgspec.json.decode(self._store.meta("filters", "[]"), type=list[str])

@@ -168,6 +168,10 @@ class Topics:
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"
 
+    def of_all_boxes(self, *outlets: Outlet) -> list[str]:
+        """Filters for these, on a box's own broker and on a central one."""
+        return [f"{box}{self.outlet(outlet, '+')}" for outlet in outlets for box in ("", "+/")]
+
     def inlet(self, inlet: Literal["curves", "commands"], switch: str) -> str:
         return f"{self._prefix}/{inlet}/{as_level(switch)}"
 

@@ -52,8 +52,12 @@ MIGRATIONS = [
         n INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, switch TEXT NOT NULL, steady REAL NOT NULL, alert BLOB NOT NULL
     );
     """,
-    # A throw's further channels and its units. Older rows have NULL there.
-    "ALTER TABLE throws ADD COLUMN channels BLOB",
+    # A throw's further channels and its units, which are NULL in older rows. And the record of maintainers' commands.
+    """
+    ALTER TABLE throws ADD COLUMN channels BLOB;
+    CREATE TABLE actions (n INTEGER PRIMARY KEY, switch TEXT NOT NULL, action BLOB NOT NULL);
+    CREATE INDEX actions_by_switch ON actions (switch);
+    """,
 ]
 
 

@@ -1,5 +1,6 @@
-"""Read stored throws and alerts, for the status page and for `export`."""
+"""Read stored throws, alerts and actions, for the status page and for `export`."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from datetime import datetime
@@ -9,13 +10,15 @@ import msgspec
 
 from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.signals import unpack_signals
-from switchmon.monitor.messages import Alert, Verdict
+from switchmon.monitor.messages import Action, Alarm, Alert, Verdict
 from switchmon.monitor.picture import Picture, TrendPoint
 from switchmon.monitor.stored import unpack_switch
 from switchmon.monitor.switch import Switch
 
 COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
-_NEWEST = "FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC"
+NEWEST = 2**63 - 1
+_SEARCHED_ROWS = 200
+_OF_SWITCH = "FROM throws WHERE switch = ? AND n <= ? ORDER BY n DESC"
 
 
 class Stored(NamedTuple):
@@ -38,7 +41,7 @@ class History:
 
     def throw(self, switch: str, up_to: int) -> Stored | None:
         """The switch's newest throw whose number is at most `up_to`."""
-        query = f"SELECT {self._columns} {_NEWEST} LIMIT 1"
+        query = f"SELECT {self._columns} {_OF_SWITCH} LIMIT 1"
         rows = self.database.execute(query, (switch, up_to)).fetchall()
         return stored_throw(rows[0]) if rows else None
 
@@ -49,14 +52,42 @@ class History:
         return stored_throw(rows[0]) if rows else None
 
     def trend(self, switch: str, up_to: int, most: int) -> list[TrendPoint]:
-        query = f"SELECT n, time, status, score, duration_s, drift {_NEWEST} LIMIT ?"
+        query = f"SELECT n, time, status, score, duration_s, drift {_OF_SWITCH} LIMIT ?"
         return [TrendPoint(*row) for row in reversed(self.database.execute(query, (switch, up_to, most)).fetchall())]
 
-    def alerts(self, switch: str, most: int) -> list[Alert]:
-        rows = self.database.execute(
-            "SELECT alert FROM alerts WHERE switch = ? ORDER BY n DESC LIMIT ?", (switch, most)
-        )
-        return [msgspec.json.decode(row[0], type=Alert) for row in rows.fetchall()]
+    def newest(self, switch: str | None, up_to: int, most: int) -> Iterator[Stored]:
+        return map(stored_throw, self._newest_rows(self._columns, "throws", switch, up_to, most))
+
+    def alerts(self, switch: str | None, up_to: int, most: int) -> list[tuple[int, Alert]]:
+        """With their numbers, the newest first."""
+        rows = self._newest_rows("n, alert", "alerts", switch, up_to, most)
+        return [(n, msgspec.json.decode(alert, type=Alert)) for n, alert in rows]
+
+    def raised_by(self, alarm: Alarm, switch: str) -> str | None:
+        """The id of the throw, for an alarm of release 1.0.0, which does not hold it."""
+        own = (alert for _, alert in self.alerts(switch, NEWEST, _SEARCHED_ROWS) if alert.alarm == alarm.id)
+        return next((alert.curve_id for alert in own if alert.event != "cleared"), None)
+
+    def actions(self, switch: str | None, up_to: int, most: int) -> list[tuple[int, Action]]:
+        """With their numbers, the newest first."""
+        rows = self._newest_rows("n, action", "actions", switch, up_to, most)
+        return [(n, msgspec.json.decode(action, type=Action)) for n, action in rows]
+
+    def actions_numbered(self, numbers: str, switch: str) -> list[tuple[int, Action]]:
+        """Those of this switch in a range such as 7-9, the oldest first."""
+        ends = re.fullmatch(r"([0-9]{1,15})-([0-9]{1,15})", numbers)
+        rows = self.actions(switch, int(ends[2]), _SEARCHED_ROWS) if ends else []
+        return [(n, action) for n, action in reversed(rows) if ends and n >= int(ends[1])]
+
+    def labels_given(self) -> list[str]:
+        """Lately, and to any switch."""
+        labels = (action.command.label for _, action in self.actions(None, NEWEST, _SEARCHED_ROWS))
+        return list(dict.fromkeys(filter(None, labels)))
+
+    def _newest_rows(self, columns: str, table: str, switch: str | None, up_to: int, most: int) -> Iterator[Any]:
+        whose = "" if switch is None else "switch = :switch AND"
+        query = f"SELECT {columns} FROM {table} WHERE {whose} n <= :up_to ORDER BY n DESC LIMIT :most"
+        return self.database.execute(query, {"switch": switch, "up_to": up_to, "most": most})
 
     def switch(self, name: str) -> Switch | None:
         rows = self.database.execute("SELECT state FROM switches WHERE name = ?", (name,)).fetchall()

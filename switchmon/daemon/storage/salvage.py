@@ -13,7 +13,7 @@ import msgspec
 from switchmon.daemon.storage.database import FILE_NAME, ask_for_restating, open_file, scratch_file, take_over
 from switchmon.daemon.storage.history import COLUMNS, stored_throw
 from switchmon.daemon.storage.pages import DamagedFile, Row
-from switchmon.monitor.messages import Alert
+from switchmon.monitor.messages import Action, Alert
 from switchmon.monitor.stored import pack_switch, unpack_stream, unpack_switch
 from switchmon.monitor.switch import Switch
 
@@ -108,6 +108,9 @@ class _Copier:
                 self._insert("meta", [key, value])
             case (int(), [str(name), bytes(state)]):
                 self._copy_state(name, state)
+            case (int(n), [None, str(), bytes(action)]):
+                msgspec.json.decode(action, type=Action)
+                self._insert("actions", [n, *row.values[1:]])
             case (int(n), [None, str(), int() | float(), bytes(alert)]):
                 msgspec.json.decode(alert, type=Alert)
                 self._insert("alerts", [n, *row.values[1:]])

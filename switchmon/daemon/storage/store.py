@@ -17,7 +17,7 @@ from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.reserve import Reserve
 from switchmon.daemon.storage.salvage import salvage
 from switchmon.daemon.storage.signals import pack_signals
-from switchmon.monitor.messages import Verdict
+from switchmon.monitor.messages import Action, Verdict
 from switchmon.monitor.picture import Picture
 from switchmon.monitor.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
 from switchmon.monitor.stream import Stream
@@ -26,6 +26,7 @@ from switchmon.monitor.switch import Switch
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _CACHED_SWITCHES = 16  # some 25 kB each; reading one again takes less time than judging a throw
+_KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
 
 class Letter(NamedTuple):
@@ -192,8 +193,8 @@ class Store:
         }
         self.database.execute(f"INSERT INTO throws ({','.join(row)}) VALUES (:{',:'.join(row)})", row)
 
-    def correct_label(self, switch: str, curve_id: str, label: str) -> Throw | None:
-        """Returns the throw, or None if none with this id is stored."""
+    def correct_label(self, switch: str, curve_id: str, label: str | None) -> Throw | None:
+        """Returns the throw with its earlier label, or None if none with this id is stored."""
         stored = History(self.database).named(switch, curve_id)
         if stored is None:
             return None
@@ -202,6 +203,12 @@ class Store:
 
     def add_alert(self, switch: str, encoded: bytes, steady: float) -> None:
         self.database.execute("INSERT INTO alerts VALUES (NULL, ?, ?, ?)", (switch, steady, encoded))
+
+    def add_action(self, action: Action) -> int:
+        row = (action.switch, msgspec.json.encode(action))
+        number = self.database.execute("INSERT INTO actions VALUES (NULL, ?, ?)", row).lastrowid or 0
+        self.database.execute("DELETE FROM actions WHERE n <= ?", (number - _KEPT_ACTIONS,))
+        return number
 
     def post(self, outlet: Outlet, topic: str, payload: bytes, steady: float) -> None:
         self.last_letter += 1

@@ -1,4 +1,4 @@
-"""A small read-only HTTP server that no client can hold up.
+"""A small HTTP server that no client can hold up.
 
 One thread serves every connection without ever blocking on one. A client gets a deadline, and when too many are
 connected the oldest makes room. (A thread for each client would let a few slow ones use up the memory.)
@@ -11,39 +11,31 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from http import HTTPStatus
+from functools import partial
 from time import monotonic
-from typing import NamedTuple
 
+from switchmon.daemon.web.messages import HEAD_BYTES, Answer, Later, Request, Response, parse_request
 from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)
 _MOST_CLIENTS = 64
 _MOST_QUEUED_BYTES = 4_000_000
-_REQUEST_BYTES = 16_384
 _DEADLINE_S = 15.0
-_HEADERS = (
-    "Connection: close\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\nAllow: GET, HEAD\r\n"
-    "Content-Security-Policy: default-src 'none'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'; "
-    "img-src data:\r\n"
-)
-
-
-class Response(NamedTuple):
-    status: int
-    body: bytes
-    content_type: str = "text/plain; charset=utf-8"
+_IDLE_S, _WAITING_S = 1.0, 0.02  # between rounds, without and with an answer to wait for
 
 
 @dataclass
 class _Client:
     deadline: float
-    request: bytes = b""
+    address: str
+    received: bytes = b""
+    wants_body: bool = True
+    later: Later | None = None
     reply: memoryview | None = None
 
 
 class HttpServer:
-    def __init__(self, host: str, port: int, respond: Callable[[str], Response]) -> None:
+    def __init__(self, host: str, port: int, respond: Callable[[Request], Answer]) -> None:
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             self._listener = socket.create_server((host, port), family=family, backlog=128)
@@ -67,7 +59,10 @@ class HttpServer:
 
     def _serve(self) -> None:
         while not self._closing:
-            for key, _ in self._selector.select(1.0):
+            waiting = [(sock, client) for sock, client in self._clients.items() if client.later]
+            for each in waiting:
+                self._try_to_answer(*each)
+            for key, _ in self._selector.select(_WAITING_S if waiting else _IDLE_S):
                 sock = key.fileobj
                 assert isinstance(sock, socket.socket)
                 try:
@@ -87,9 +82,9 @@ class HttpServer:
         self._listener.close()
 
     def _accept(self) -> None:
-        sock = self._listener.accept()[0]
+        sock, (address, *_) = self._listener.accept()
         sock.setblocking(False)
-        self._clients[sock] = _Client(monotonic() + _DEADLINE_S)
+        self._clients[sock] = _Client(monotonic() + _DEADLINE_S, address)
         self._selector.register(sock, selectors.EVENT_READ)
 
     def _make_room(self) -> None:
@@ -105,36 +100,30 @@ class HttpServer:
             sock.close()
 
     def _advance(self, sock: socket.socket, client: _Client) -> None:
-        if client.reply is None:
-            if not (data := sock.recv(_REQUEST_BYTES)):
-                raise ConnectionResetError
-            client.request += data
-            if (
-                b"\r\n\r\n" not in client.request
-                and b"\n\n" not in client.request
-                and len(client.request) < _REQUEST_BYTES
-            ):
-                return
-            client.reply = memoryview(self._reply(client.request))
-            self._selector.modify(sock, selectors.EVENT_WRITE)
-        client.reply = client.reply[sock.send(client.reply) :]
-        if not client.reply:
-            self._drop(sock)
+        if client.reply is not None:
+            client.reply = client.reply[sock.send(client.reply) :]
+            if not client.reply:
+                self._drop(sock)
+            return
+        if not (data := sock.recv(HEAD_BYTES)):
+            raise ConnectionResetError
+        if client.later is None:
+            client.received += data
+            parsed = parse_request(client.received, client.address)
+            if isinstance(parsed, Request):
+                client.wants_body, client.later = parsed.method != "HEAD", partial(self._respond, parsed)
+            elif parsed is not None:
+                client.later = lambda: parsed
+            self._try_to_answer(sock, client)
 
-    def _reply(self, request: bytes) -> bytes:
-        words = request.partition(b"\n")[0].decode("latin-1").split()
-        if len(words) != 3 or len(request) >= _REQUEST_BYTES:
-            response = Response(400, b"bad request\n")
-        elif words[0] not in ("GET", "HEAD"):
-            response = Response(405, b"this server is read-only\n")
-        else:
-            try:
-                response = self._respond(words[1])
-            except Exception:
-                log.exception("cannot answer %r", words[1][:200])
-                response = Response(500, b"internal error; see the log\n")
-        head = (
-            f"HTTP/1.1 {response.status} {HTTPStatus(response.status).phrase}\r\n{_HEADERS}"
-            f"Content-Type: {response.content_type}\r\nContent-Length: {len(response.body)}\r\n\r\n"
-        )
-        return head.encode() + (b"" if words[:1] == ["HEAD"] else response.body)
+    def _try_to_answer(self, sock: socket.socket, client: _Client) -> None:
+        try:
+            answer = client.later() if client.later else None
+        except Exception:
+            log.exception("cannot answer %r", client.received.partition(b"\n")[0][:200])
+            answer = Response(500, b"internal error; see the log\n")
+        if isinstance(answer, Response):
+            client.later, client.reply = None, memoryview(answer.encode(client.wants_body))
+            self._selector.modify(sock, selectors.EVENT_WRITE)
+        elif answer is not None:
+            client.later = answer

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from time import monotonic
 
 from switchmon.daemon.board import Board
 from switchmon.daemon.broker.packets import Delivery
@@ -14,7 +15,7 @@ from switchmon.daemon.storage.database import STORAGE_ERRORS
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work import states
 from switchmon.daemon.work.batch import Batch, Workshop
-from switchmon.daemon.work.commands import carry_out
+from switchmon.daemon.work.commands import carry_out, take_command
 from switchmon.daemon.work.signals import check_delivery, reject, take_signals
 from switchmon.daemon.work.streams import Streams
 from switchmon.daemon.work.throws import ThrowQueue
@@ -59,6 +60,30 @@ class Worker:
             with self._transaction() as queue:
                 refusal = Refusal("internal", "switchmon failed on this message; its log has the details")
                 reject(queue, self._workshop.topics.route(deliveries[0].topic), refusal)
+
+    def take_orders(self) -> None:
+        """Carry out what maintainers have asked for on the page."""
+        orders = self._workshop.board.orders
+        while orders:
+            order = orders.popleft()
+            if monotonic() > order.expires:
+                continue
+            try:
+                with self._transaction() as queue:
+                    done = [
+                        carry_out(queue.batch, self._streams, order.switch, each, "page") for each in order.commands
+                    ]
+            except Refusal as refusal:
+                order.refusal = refusal.detail
+            except STORAGE_ERRORS:
+                order.refusal = "the state cannot be written"
+                raise
+            except Exception:
+                log.exception("a command for %r could not be carried out", order.switch)
+                order.refusal = "switchmon failed on it, and its log has the details"
+            else:
+                self.report()
+                order.actions = list(filter(None, done))
 
     def report(self) -> None:
         """Tell metrics, logs and the board of the latest commit. This is apart from it, so no verdict need wait."""
@@ -142,7 +167,7 @@ class Worker:
                 case "commands":
                     check_delivery(batch, delivery)
                     queue.judge()
-                    carry_out(batch, self._streams, route.switch, delivery)
+                    take_command(batch, self._streams, route.switch, delivery)
                 case "state":
                     states.compare(batch, route.switch, delivery)
                 case "uplink":

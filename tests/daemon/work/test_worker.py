@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from switchmon.daemon import sensors
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Limits
-from switchmon.daemon.sensors import Fields
 from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.decoding.refusals import REASONS
+from switchmon.daemon.sensors import Fields
 from switchmon.monitor.monitor import Monitor
 from tests.daemon.conftest import only
 from tests.helpers import Sensor

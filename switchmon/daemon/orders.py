@@ -1,0 +1,19 @@
+"""Commands from the page, on their way from the HTTP thread to the worker."""
+
+from dataclasses import dataclass, field
+from time import monotonic
+
+from switchmon.monitor.messages import Command
+
+# The page stops waiting after this, and says that nothing was done. So the worker must then not do it.
+_PATIENCE_S = 8.0
+
+
+@dataclass
+class Order:
+    switch: str
+    commands: list[Command]  # carried out together or not at all
+    expires: float = field(default_factory=lambda: monotonic() + _PATIENCE_S)
+    # The worker sets one of these, once the result is on disk.
+    actions: list[int] | None = None  # their numbers in the record
+    refusal: str | None = None
