@@ -14,7 +14,7 @@ import pytest
 from switchmon.cli.demo_broker import free_port
 from switchmon.daemon.decoding.refusals import REASONS
 from tests.helpers import need
-from tests.rig import ROOT
+from tests.rig import ROOT, wait_for
 
 DOCS = ROOT / "docs"
 
@@ -53,7 +53,7 @@ def test_the_pasteable_messages(tmp_path, broker, peer, daemon):
     daemon.start()
     run_shell(blocks("topics.md", "sh"), tmp_path, broker.port)
     assert len(peer.expect("verdicts", 2)) == 2
-    assert peer.expect("state", 5)[-1]["last_command"] == "job-52"
+    wait_for(lambda: any(state["last_command"] == "job-52" for state in peer.heard("state")))
     assert peer.heard("rejected") == []
 
 

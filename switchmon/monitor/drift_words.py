@@ -57,7 +57,10 @@ def cause_of_drift(drift: Drift) -> Cause:
 def _cause_of_power(worst: PhaseDrift, phases: list[PhaseDrift]) -> CauseName:
     if max(worst.percent, worst.relative_percent) < -worst.percent:
         return "unknown"
-    if worst.relative_percent < _THROUGHOUT * worst.percent:
+    against_rest = worst.relative_percent
+    if not any(each.relative_percent for each in phases):  # release 1.0.0 did not store it
+        against_rest = worst.percent - min(each.percent for each in phases)
+    if against_rest < _THROUGHOUT * worst.percent:
         return "overload"
     has_five_phases = len(phases) == len(FIVE_PHASES) - 1  # the inrush has no reading
     return _PHASE_CAUSES[phases.index(worst) + 1] if has_five_phases else "unknown"

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from switchmon.daemon.storage.history import History
 from switchmon.model.file import load_model, save_model
 from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import Served
-from switchmon.pages.charts import throw_details
+from switchmon.pages.throws import Shown, throw_details
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.daemon.conftest import Desk, only
@@ -167,7 +168,7 @@ def test_the_daemon_streams_stores_draws_and_exports_channels(three_phase_model,
     assert found == [(None, []), (None, []), ("lost_phase", []), (None, ["channel"])]
 
     stored = next(History(desk.store.database).throws())
-    page = throw_details(stored.throw, stored.verdict, stored.picture)
+    page = throw_details(Shown(stored.throw, stored.verdict, stored.picture), UTC)
     assert [f"Channel {title}." in page for title in ("power in W", "a in A", "b", "c")] == [True] * 4
     desk.store.close()
     (tmp_path / "c.yaml").write_text(json.dumps({"models": [{"path": "unused"}], "state_dir": "."}))

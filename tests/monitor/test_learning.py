@@ -182,6 +182,8 @@ def test_muted_throws_teach_nothing(healthy_model):
 
 def test_the_state_goes_out_when_it_changes_and_not_with_every_throw(healthy_model):
     watch = Watch(healthy_model, 0)
-    assert [each.changed for each in watch.observe(*watch.sensor.throws(13))] == [True, *[False] * 10, True, False]
+    # The 12th throw founds the baseline, and the 13th is the first that the state holds against it.
+    changes = [each.changed for each in watch.observe(*watch.sensor.throws(14))]
+    assert changes == [True, *[False] * 10, True, True, False]
     assert [each.changed for each in watch.observe(humped(watch.sensor.throw()), watch.sensor.throw())] == [True, True]
     assert 1 <= sum(each.changed for each in watch.observe(*watch.sensor.throws(200))) <= 20

@@ -33,7 +33,7 @@ def test_all_that_the_state_showed_is_kept(path):
     alarms = msgspec.to_builtins(switch.alarms)
     assert sum(each is not None for each in switch.faults.repeats.latest) == old["recent"].bit_count()
     assert alarms["alerts"] == old["alarms"]["alerts"]
-    added = {"recurring": False, "cause": None, "advice": None}
+    added = {"recurring": False} | dict.fromkeys(["cause", "advice", "curve_id", "acknowledged_by", "cleared"])
     expected = {name: each | added for name, each in old["alarms"]["active"].items()}
     if "drift" in expected:  # its words are those of the present
         assert alarms["active"]["drift"]["summary"].startswith(f"travel power has drifted {old['drift_percent']:.0f}%")

@@ -9,8 +9,8 @@ from switchmon.cli.demo_broker import free_port
 from tests.helpers import Sensor, cli, written
 from tests.rig import Peer, retained_states, wait_for
 
-# A throw at 5 Hz is smaller than its verdict, and this many bytes lie between a verdict and an alert.
-SMALL = 900
+# A throw at 5 Hz is smaller than its verdict, and this many bytes lie between a verdict and a state.
+SMALL = 1200
 
 
 def tiny(throw):

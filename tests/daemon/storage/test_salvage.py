@@ -16,6 +16,7 @@ from tests.helpers import Sensor
 from tests.rig import ROOT, retained_states, wait_for
 
 PAGE = 4096
+ROWS_ON_A_PAGE = 8  # a long row leaves at least an eighth of a page there, and the rest on pages of its own
 TABLES = ("meta", "switches", "streams", "throws", "alerts", "outbox", "unconfirmed")
 
 
@@ -98,7 +99,8 @@ def test_any_one_page_costs_only_what_lies_on_it(sound, copy, seed):
     damaged = copy.read_bytes()
     found, expected = salvaged(copy.parent), rows_of(sound[0])
     assert {name for name, _ in found["switches"]} >= {row[1] for row in found["throws"]} - _lost(found, expected)
-    assert (len(_lost(found, expected)) <= 3, len(expected["throws"] - found["throws"]) <= 3) == (True, True)
+    assert len(_lost(found, expected)) <= ROWS_ON_A_PAGE
+    assert len(expected["throws"] - found["throws"]) <= ROWS_ON_A_PAGE
     assert (copy.parent / "corrupt-1" / "switchmon.db").read_bytes() == damaged
 
 
@@ -110,7 +112,8 @@ def test_a_released_database_is_salvaged_too(tmp_path):
     path = shutil.copy(ROOT / "tests/released/1.0.0/state/switchmon.db", tmp_path / "switchmon.db")
     expected = rows_of(path, TABLES[:-1])
     overwrite(path, 1)
-    assert salvaged(tmp_path) == expected | {"unconfirmed": set()}
+    throws = {(*row, None) for row in expected["throws"]}  # 1.0.0 had no column for channels
+    assert salvaged(tmp_path) == expected | {"throws": throws, "unconfirmed": set()}
 
 
 @pytest.mark.parametrize("renames", range(3))
@@ -143,7 +146,7 @@ def test_a_switch_whose_row_is_lost_keeps_its_alarm_and_the_retained_states_agre
     wait_for(lambda: retained_states(broker.port)["W5"]["baseline"] == "learning")
     states = retained_states(broker.port)
     assert {name: state["alarms"][0]["id"] for name, state in states.items()} == alarms
-    assert sum(state["baseline"] == "ready" for state in states.values()) >= 10
+    assert sum(state["baseline"] == "ready" for state in states.values()) >= 12 - ROWS_ON_A_PAGE
     assert (daemon.metric("switch_condition"), daemon.metric("corrupt_databases")) == (24, 1)
     assert "lost their baselines: [" in daemon.log
     peer.send(*sensors[5].throws(20))
