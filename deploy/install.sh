@@ -49,6 +49,7 @@ add --only-binary iotcore "$(grep '^iotcore' "$release/wanted")" 2>/dev/null ||
     echo "note: iotcore has no wheel here, so only \`switchmon demo\` needs Mosquitto in its place" >&2
 add --only-binary pyarrow "$(grep '^pyarrow' "$release/wanted")" 2>/dev/null ||
     echo "note: pyarrow has no wheel here, so the commands that read curve files must run elsewhere" >&2
+add apprise 2>/dev/null || echo "note: Apprise is not to be had here, so \`switchmon notify\` will not run" >&2
 
 [ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
 
@@ -70,7 +71,7 @@ for old in "$opt"/releases/*; do
     [ "$old" = "$release" ] || [ "$old" = "$previous" ] || rm -rf "$old"
 done
 ln -sfn "$opt/current/bin/switchmon" "$root/usr/local/bin/switchmon"
-install -m 644 "$source/systemd/switchmon.service" "$root/etc/systemd/system/switchmon.service"
+install -m 644 "$source"/systemd/*.service "$root/etc/systemd/system/"
 
 if [ -z "$root" ]; then
     id switchmon >/dev/null 2>&1 ||
@@ -78,6 +79,7 @@ if [ -z "$root" ]; then
     systemctl daemon-reload
     systemctl enable switchmon
     [ $valid = no ] || systemctl restart switchmon
+    systemctl try-restart switchmon-notify
 fi
 if [ $valid = yes ]; then
     echo "Installed $("$release/bin/switchmon" --version)."

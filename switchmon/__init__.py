@@ -10,13 +10,22 @@ from typing import TYPE_CHECKING, Any
 from switchmon.errors import InputError
 
 if TYPE_CHECKING:
-    from switchmon.training.estimator import CurveClassifier
+    from switchmon.curves.throw import Throw
+    from switchmon.library.classifier import CurveClassifier
+    from switchmon.library.files import read_curves
+    from switchmon.library.monitor import Monitor
 
 __version__ = "1.1.0"
-__all__ = ["CurveClassifier", "InputError", "__version__"]
+__all__ = ["CurveClassifier", "InputError", "Monitor", "Throw", "__version__", "read_curves"]
+_HOMES = {
+    "CurveClassifier": "library.classifier",
+    "Monitor": "library.monitor",
+    "Throw": "curves.throw",
+    "read_curves": "library.files",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "CurveClassifier":
-        return import_module("switchmon.training.estimator").CurveClassifier
+    if name in _HOMES:
+        return getattr(import_module(f"switchmon.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'switchmon' has no attribute {name!r}")

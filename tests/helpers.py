@@ -29,9 +29,9 @@ def shared_throws(name):
     return read_curves([shared(name)]).throws
 
 
-def cli(*arguments, status=0, cwd=None):
+def cli(*arguments, status=0, cwd=None, typed=""):
     command = [sys.executable, "-m", "switchmon", *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=300)
+    result = subprocess.run(command, input=typed, capture_output=True, text=True, cwd=cwd, timeout=300)
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result

@@ -15,6 +15,7 @@ import urllib.error
 import urllib.request
 from collections import defaultdict
 from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import paho.mqtt.client as paho
@@ -219,6 +220,40 @@ def retained_states(port, prefix="switchmon", **login):
     with Peer(port, [f"{prefix}/state/+", f"{prefix}/status/+"], **login) as latecomer:
         latecomer.expect("status", 1)  # Mosquitto sends each filter's retained messages in turn
         return {state["switch"]: state for state in latecomer.heard("state") if state}
+
+
+class Webhook:
+    """Records the JSON that is posted to it, unless it is told to fail."""
+
+    def __init__(self):
+        self.posts, self.refusals, self.status = [], 0, 200
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body, status = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), hook.status
+                hook.posts += [body] * (status == 200)
+                hook.refusals += status != 200
+                self.send_response(status)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.address = f"127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+
+    def expect(self, count, seconds=40):
+        wait_for(lambda: len(self.posts) >= count, seconds, lambda: f"{count} posts: {self.posts}")
+        return list(self.posts)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
 
 
 class FaultyLink:

@@ -12,7 +12,9 @@ MAY_IMPORT = {
     "monitor": {"curves", "model"},
     "pages": {"curves", "model", "monitor", "training"},
     "daemon": {"curves", "model", "monitor", "pages"},
-    "cli": {"curves", "model", "monitor", "pages", "training", "daemon"},
+    "notify": {"curves", "model", "monitor", "pages", "daemon"},
+    "library": {"curves", "model", "monitor", "training", "daemon"},
+    "cli": {"curves", "model", "monitor", "pages", "training", "daemon", "notify"},
 }
 
 
@@ -56,5 +58,8 @@ def test_the_public_api():
     assert [name for name in switchmon.__all__ if getattr(switchmon, name)] == [
         "CurveClassifier",
         "InputError",
+        "Monitor",
+        "Throw",
         "__version__",
+        "read_curves",
     ]

@@ -13,7 +13,7 @@ import pytest
 
 from switchmon.cli.demo_broker import free_port
 from switchmon.daemon.decoding.refusals import REASONS
-from tests.helpers import need
+from tests.helpers import cli, need
 from tests.rig import ROOT, wait_for
 
 DOCS = ROOT / "docs"
@@ -58,10 +58,12 @@ def test_the_pasteable_messages(tmp_path, broker, peer, daemon):
 
 
 def test_the_python_example(tmp_path):
+    cli("simulate", "switch", "-o", "history.csv", "--days", 3, "--fault-share", 0, cwd=tmp_path)
     result = subprocess.run(
-        [sys.executable, "-c", blocks("method.md", "python")], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", blocks("python.md", "python")], cwd=tmp_path, capture_output=True, text=True
     )
-    assert result.stdout.startswith("1.0 "), result.stderr
+    assert result.stdout.startswith("['healthy' 'anomaly']\nstart 0.0 "), result.stderr
+    assert "critical obstruction " in result.stdout
 
 
 def test_generated_pages_are_current():

@@ -2,6 +2,11 @@
 global:
   evaluation_interval: 30s
 
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["127.0.0.1:9093"]
+
 rule_files:
   - switchmon.rules.yml
 
@@ -9,4 +14,6 @@ scrape_configs:
   - job_name: switchmon
     scrape_interval: 30s
     static_configs:
+      # One entry for each site, with all of its boxes. Alertmanager sends one message for a site.
       - targets: ["127.0.0.1:9855"]
+        labels: {site: north-junction}

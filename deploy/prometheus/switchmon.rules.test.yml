@@ -289,7 +289,7 @@ tests:
     alertname: SwitchCritical
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box, switch: W1}
-      exp_annotations: {summary: Switch W1 has a critical alarm, runbook: docs/runbook.md#switchcritical}
+      exp_annotations: {summary: Switch W1 has a critical alarm, advice: '', page: '', runbook: docs/runbook.md#switchcritical}
 - name: SwitchCritical stays quiet
   interval: 1m
   input_series:
@@ -309,7 +309,7 @@ tests:
     alertname: SwitchWarning
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box, switch: W1}
-      exp_annotations: {summary: Switch W1 has a warning, runbook: docs/runbook.md#switchwarning}
+      exp_annotations: {summary: Switch W1 has a warning, advice: '', page: '', runbook: docs/runbook.md#switchwarning}
 - name: SwitchWarning stays quiet
   interval: 1m
   input_series:
@@ -318,4 +318,32 @@ tests:
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchWarning
+    exp_alerts: []
+- name: SwitchCritical names the cause, and fires once
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_switch_condition{instance="box",switch="W1"}', values: 2x90}
+  - {series: 'switchmon_switch_alarm_info{instance="box",switch="W1",cause="abort",advice="Look.",page="p"}', values: 1x90}
+  alert_rule_test:
+  - eval_time: 1h
+    alertname: SwitchCritical
+    exp_alerts:
+    - exp_labels: {severity: critical, instance: box, switch: W1, cause: abort, advice: Look., page: p}
+      exp_annotations:
+        summary: Switch W1 has a critical alarm (likely cause abort)
+        advice: Look.
+        page: p
+        runbook: docs/runbook.md#switchcritical
+- name: SwitchAcknowledged fires until the alarm has news
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_switch_acknowledged{instance="box",switch="W1"}', values: 1x30 0x60}
+  alert_rule_test:
+  - eval_time: 10m
+    alertname: SwitchAcknowledged
+    exp_alerts:
+    - exp_labels: {severity: none, instance: box, switch: W1}
+      exp_annotations: {summary: The alarm of switch W1 is acknowledged, runbook: docs/runbook.md#switchacknowledged}
+  - eval_time: 1h
+    alertname: SwitchAcknowledged
     exp_alerts: []

@@ -117,17 +117,36 @@ groups:
     annotations:
       summary: Messages are being rejected
       runbook: docs/runbook.md#switchmonrejections
+  # The second line of these two adds the cause. The third serves a box of release 1.0.0, which does not give it.
   - alert: SwitchCritical
-    expr: switchmon_switch_condition == 2 unless switchmon_switch_muted == 1
+    expr: |
+      (switchmon_switch_condition == 2 unless switchmon_switch_muted == 1)
+        * on (instance, switch) group_left (cause, advice, page) switchmon_switch_alarm_info
+      or on (instance, switch) (switchmon_switch_condition == 2 unless switchmon_switch_muted == 1)
     labels:
       severity: critical
     annotations:
-      summary: Switch {{ $labels.switch }} has a critical alarm
+      summary: Switch {{ $labels.switch }} has a critical alarm{{ with $labels.cause }} (likely cause {{ . }}){{ end }}
+      advice: "{{ $labels.advice }}"
+      page: "{{ $labels.page }}"
       runbook: docs/runbook.md#switchcritical
   - alert: SwitchWarning
-    expr: switchmon_switch_condition == 1 unless switchmon_switch_muted == 1
+    expr: |
+      (switchmon_switch_condition == 1 unless switchmon_switch_muted == 1)
+        * on (instance, switch) group_left (cause, advice, page) switchmon_switch_alarm_info
+      or on (instance, switch) (switchmon_switch_condition == 1 unless switchmon_switch_muted == 1)
     labels:
       severity: warning
     annotations:
-      summary: Switch {{ $labels.switch }} has a warning
+      summary: Switch {{ $labels.switch }} has a warning{{ with $labels.cause }} (likely cause {{ . }}){{ end }}
+      advice: "{{ $labels.advice }}"
+      page: "{{ $labels.page }}"
       runbook: docs/runbook.md#switchwarning
+  # This one tells nobody. Alertmanager keeps the two above quiet while it fires.
+  - alert: SwitchAcknowledged
+    expr: switchmon_switch_acknowledged == 1
+    labels:
+      severity: none
+    annotations:
+      summary: The alarm of switch {{ $labels.switch }} is acknowledged
+      runbook: docs/runbook.md#switchacknowledged

@@ -5,9 +5,9 @@ from time import time
 from switchmon.cli.foresight import Foresight
 from switchmon.cli.options import ConfigFile, Data, Json, Report, grouped
 from switchmon.cli.output import emit, progress, say, show_table, tell
-from switchmon.cli.reading import UNNAMED, load, read_options
+from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import UNNAMED, Throw
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.setup import Setup
 from switchmon.model.provenance import was_trained_on

@@ -48,7 +48,7 @@ def main(
     yes: Annotated[bool, typer.Option("--yes", help="Ask no questions.")] = False,
 ) -> None:
     """Tell the running daemon to act on switches, and say what it did. Needs `commands: true`."""
-    setup = Setup.read(config)
+    setup = Setup.read(config, needs_models=False)
     if not setup.config.commands:
         raise InputError(f"commands are off; set `commands: true` in {config} and reload the daemon")
     is_of_throws = action in ("label", "unlabel")

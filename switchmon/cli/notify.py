@@ -16,7 +16,7 @@ def main(
     test: Annotated[bool, typer.Option("--test", help="Send each receiver one test message, and stop.")] = False,
 ) -> None:
     """Pass alerts on to e-mail, chat and webhooks, from one box or from all on a central broker."""
-    setup = Setup.read(config)
+    setup = Setup.read(config, needs_models=False)
     if not test:
         stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
         logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")

@@ -6,9 +6,9 @@ import typer
 from switchmon.cli.foresight import Foresight
 from switchmon.cli.options import ConfigFile, Data, grouped
 from switchmon.cli.output import progress, tell
-from switchmon.cli.reading import UNNAMED, load, read_options
+from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import UNNAMED, Throw
 from switchmon.daemon.broker.client import Client
 from switchmon.daemon.broker.topics import as_level, is_level
 from switchmon.daemon.decoding.payloads import encode_throw

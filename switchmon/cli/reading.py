@@ -14,8 +14,6 @@ from switchmon.curves.throw import Throw
 from switchmon.curves.times import DateOrder
 from switchmon.errors import InputError
 
-UNNAMED = "unnamed"
-
 
 def _option(help_text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=help_text, metavar=metavar, rich_help_panel="Reading curves")

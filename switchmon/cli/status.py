@@ -16,7 +16,7 @@ def main(
     as_json: Json = False,
 ) -> None:
     """Print the worklist from the broker's retained states: of one box, or of all on a central broker."""
-    setup = Setup.read(config)
+    setup = Setup.read(config, needs_models=False)
     found = read_retained(setup.access(), setup.config.topics().of_all_boxes("status", "state"))
     states = [each for each in found.states if box in (None, each.instance)]
     presences = [each for each in found.presences if box in (None, each.instance)]
@@ -50,7 +50,7 @@ def show_worklist(worklist: Worklist, switches: int) -> None:
             show_table(when.capitalize(), ("Box", "Switch", "Why", "Age", "Cause", "What")[not has_boxes :], rows)
     listed = len(worklist.tasks) + sum(len(change.tasks) for change in worklist.common)
     say("")
-    say(f"{switches - listed:,} of {switches:,} switches need nothing.")
+    say(f"Switches that need nothing: {switches - listed:,} of {switches:,}.")
 
 
 def _row(task: Task) -> list[object]:

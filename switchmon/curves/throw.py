@@ -17,6 +17,7 @@ LARGEST_SAMPLE = 1e15
 HEALTHY_LABELS = ("healthy", "normal", "ok", "no_defect")
 MOST_CHANNELS = 16
 LONGEST_CHANNEL_NAME = 32
+UNNAMED = "unnamed"  # the switch of throws that name none
 ONLY = ""  # the name of a throw's signal, where it has no channels
 
 

@@ -121,7 +121,7 @@ class Config(Struct, frozen=True, kw_only=True):
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
     state_dir: Text = "state"
-    models: Annotated[list[ModelEntry], Meta(min_length=1)]
+    models: Annotated[list[ModelEntry], Meta(min_length=1)] = []
     monitor: MonitorSettings = MonitorSettings()
     commands: bool = False
     sensors: list[Sensor] = []

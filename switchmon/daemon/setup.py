@@ -22,8 +22,12 @@ class Setup:
     path: Path
 
     @classmethod
-    def read(cls, path: Path) -> "Setup":
-        return cls(read_yaml(path, Config), path)
+    def read(cls, path: Path, needs_models: bool = True) -> "Setup":
+        """A command that only talks to the broker needs none, and may run at a centre that has none."""
+        config = read_yaml(path, Config)
+        if needs_models and not config.models:
+            raise InputError(f"{path}: the key 'models' is missing")
+        return cls(config, path)
 
     def locate(self, name: str) -> Path:
         return (self.path.parent / os.path.expanduser(os.path.expandvars(name))).absolute()
@@ -40,13 +44,8 @@ class Setup:
     def url(self) -> str:
         """Of the status page, with a slash at its end."""
         http = self.config.http
-        host = (
-            socket.gethostname()
-            if http.host in ("0.0.0.0", "::")
-            else f"[{http.host}]"
-            if ":" in http.host
-            else http.host
-        )
+        host = socket.gethostname() if http.host in ("0.0.0.0", "::") else http.host
+        host = f"[{host}]" if ":" in host else host
         return (http.url or f"http://{host}:{http.port}").rstrip("/") + "/"
 
     def serve(self, entry: ModelEntry, file: Path) -> Served:

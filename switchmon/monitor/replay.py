@@ -43,7 +43,7 @@ class Replay:
         """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
         source = iter(throws)
         while batch := list(islice(source, _SCORED_TOGETHER)):
-            owners = [self._model_for(throw) for throw in batch]
+            owners = [self.model_for(throw) for throw in batch]
             placed = [(served, self._place(served, throw)) for served, throw in zip(owners, batch, strict=True)]
             for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
                 yield from self._advance(throw)
@@ -63,7 +63,7 @@ class Replay:
         idles.update((name, placed.found.idle) for name, placed in parts.items())
         return parts
 
-    def _model_for(self, throw: Throw) -> Served:
+    def model_for(self, throw: Throw) -> Served:
         if served := self.monitor.model_for(throw.switch):
             return served
         problem = f"no model serves the switch {throw.switch!r}; add a pattern to `switches` in `models`"

@@ -38,7 +38,7 @@ def trackside(folder, certs, central_port=None, name="box-17", acl=lambda text: 
         text = text.replace(old, new)
     (folder / "switchmon.acl").write_text(acl((SHIPPED / "switchmon.acl").read_text()))
     (passwords := folder / "switchmon.passwd").write_text(
-        "".join(f"{u}:{PASSWORD}\n" for u in ("switchmon", "maintainer", "W1", "W2"))
+        "".join(f"{u}:{PASSWORD}\n" for u in ("switchmon", "maintainer", "notify", "W1", "W2"))
     )
     subprocess.run([need("mosquitto_passwd"), "-U", passwords], check=True)
     (folder / "password").write_text(f"{PASSWORD}\n")

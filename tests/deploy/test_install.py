@@ -38,6 +38,9 @@ def assert_the_demo_works(program, folder):
     assert re.search(r"Status page: http://127.0.0.1:\d+/", output)
     assert "verdict healthy" in output
     assert "ALERT raised critical: looks like jam" in output
+    assert "Likely cause: obstruction" in output
+    assert re.search(r"W3 +drift reaches the set limit in about \d+ d", output)
+    assert "--seconds 0" in output
 
 
 def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(
@@ -97,8 +100,9 @@ def test_the_demos_broker_is_needed_only_where_it_has_a_wheel(machine, is_needed
     assert broker.marker.evaluate({"platform_machine": machine}) == is_needed
 
 
-def test_the_unit_is_valid_and_hardened(tmp_path):
-    analyze, unit = need("systemd-analyze"), ROOT / "systemd" / "switchmon.service"
+@pytest.mark.parametrize("name", ["switchmon.service", "switchmon-notify.service"])
+def test_the_unit_is_valid_and_hardened(tmp_path, name):
+    analyze, unit = need("systemd-analyze"), ROOT / "systemd" / name
     report = run(analyze, "security", "--offline=true", unit)
     assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.0
     (copy := tmp_path / unit.name).write_text(

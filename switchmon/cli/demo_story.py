@@ -1,0 +1,59 @@
+"""What the demo's simulated switches do."""
+
+import itertools
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
+from switchmon.curves.throw import Throw
+
+SWITCHES = ("W1", "W2", "W3", "W4", "W5")
+ROUNDS = 16  # of the story, which begins again after as many quiet ones
+PAST_DAYS = 60
+_WORN = "W3"
+_WEAR_A_DAY = 0.0025
+# The worn switch needs throws to show a trend. The others need only enough for a baseline.
+_PAST_THROWS = {name: 240 if name == _WORN else 16 for name in SWITCHES}
+_SEVERITY = 0.5
+
+
+class _Mishap(NamedTuple):
+    switch: str
+    rounds: range
+    fault: str
+
+
+# The model is taught jams and aborts. The other two are new to it.
+_MISHAPS = (
+    _Mishap("W2", range(2, 4), "jam"),
+    _Mishap("W4", range(4, ROUNDS), "hard_unlock"),
+    _Mishap("W5", range(12, 13), "no_supply"),
+)
+
+
+class Story:
+    def __init__(self) -> None:
+        self._rng = np.random.default_rng(7)
+        self._machines = {name: make_machine(self._rng, mixed=False) for name in SWITCHES}
+        self._counts = {name: itertools.count() for name in SWITCHES}
+
+    def past(self, now: datetime) -> Iterator[Throw]:
+        for name, count in _PAST_THROWS.items():
+            for day in np.linspace(0, PAST_DAYS, count, endpoint=False).tolist():
+                yield self._throw(name, day, time=now - timedelta(days=PAST_DAYS - day))
+
+    def present(self) -> Iterator[Throw]:
+        """Without end, and without times."""
+        for act in itertools.cycle(range(2 * ROUNDS)):
+            faults = {each.switch: each.fault for each in _MISHAPS if act in each.rounds}
+            for name in SWITCHES:
+                yield self._throw(name, PAST_DAYS, fault=faults.get(name))
+
+    def _throw(self, name: str, day: float, time: datetime | None = None, fault: str | None = None) -> Throw:
+        seq, wear = next(self._counts[name]), _WEAR_A_DAY * day * (name == _WORN)
+        machine = self._machines[name]
+        samples, _ = draw_curve(machine, self._rng, 100.0, seq % 2, fault=fault, severity=_SEVERITY, wear=wear)
+        return Throw(samples, 100.0, name, time=time, direction=DIRECTIONS[seq % 2], seq=seq)

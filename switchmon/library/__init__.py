@@ -1,0 +1,1 @@
+"""The public Python API, which `switchmon` exports and docs/python.md describes."""
