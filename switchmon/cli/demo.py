@@ -24,7 +24,7 @@ from switchmon.cli.demo_story import PAST_DAYS, ROUNDS, SWITCHES, Story
 from switchmon.cli.output import console, say, styled
 from switchmon.cli.status import show_worklist
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import ONLY, Throw
 from switchmon.daemon.broker.client import Client
 from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.passwords import hash_password
@@ -78,7 +78,8 @@ def _set_up(password: str, cleanup: ExitStack) -> Setup:
     say("Training on simulated throws: healthy ones, jams and aborts ...")
     fleet = Fleet(switches=12, days=0.6, fault_share=0.25, faults=("jam", "abort"))
     settings = Settings(subclasses={"": "2"}, starts=1)
-    save_model(train([item.throw for item in simulate_fleet(fleet, 0)], settings, 0).model, folder / "model.json")
+    throws = [replace(item.throw, units={ONLY: "W"}) for item in simulate_fleet(fleet, 0)]
+    save_model(train(throws, settings, 0).model, folder / "model.json")
     mqtt, config = cleanup.enter_context(demo_broker(folder)), folder / "switchmon.yaml"
     config.write_text(_CONFIG.format(mqtt=mqtt, http=free_port(), password_hash=hash_password(password)))
     setup = Setup.read(config)

@@ -130,7 +130,8 @@ class Alarms(Struct):
                 alarm.acknowledged, alarm.acknowledged_by = True, user
 
     def worst_first(self) -> list[Alarm]:
-        return sorted(self.active.values(), key=lambda alarm: alarm.severity != "critical")
+        """Among equally grave ones drift comes last, since it is the slowest."""
+        return sorted(self.active.values(), key=lambda alarm: (alarm.severity != "critical", alarm.reason == "drift"))
 
     def _next_id(self, evidence: Evidence) -> str:
         """The same throws give the same ids, in the daemon and in `backtest`."""

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from switchmon.monitor.glance import Glance, most_urgent_first
+from switchmon.monitor.messages import Alarm
 from switchmon.monitor.worklist import age
 from switchmon.pages.frame import Frame, link, switch_link
 from switchmon.pages.markup import Html, badge, join, local_time, table, tag
@@ -86,14 +87,22 @@ def _has_words(glance: Glance, words: Sequence[str]) -> bool:
 def _row(frame: Frame, glance: Glance) -> list[object]:
     alarm = next(iter([*glance.standing.alarms, *reversed(glance.standing.unseen)]), None)
     since = alarm and f"{age(alarm.since, frame.now)}{', acknowledged' if glance.acknowledged else ''}"
-    cause = tag("strong", alarm.cause.replace("_", " "), ": ") if alarm and alarm.cause else None
-    what = "a critical alarm cleared, and nobody has acknowledged it" if look_of(glance) == "unseen" else glance.summary
-    is_quiet = look_of(glance) == "ok" and glance.status == "healthy" and ";" not in what
     return [
         switch_link(glance.name),
         badges(glance),
         since,
-        None if is_quiet else join([cause, what]),
+        _what(glance, alarm),
         f"{glance.drift_percent:+.0f}%",
         local_time(glance.last_time, frame.zone, seconds=False),
     ]
+
+
+def _what(glance: Glance, alarm: Alarm | None) -> Html | None:
+    if alarm is None:
+        is_quiet = glance.status == "healthy" and not glance.is_unjudged
+        return None if is_quiet else join([glance.summary])
+    cause = tag("strong", alarm.cause.replace("_", " "), ": ") if alarm.cause else None
+    if alarm.cleared:
+        return join([cause, "a critical alarm cleared, and nobody has acknowledged it"])
+    has_let_up = glance.status == "healthy" and alarm.reason in ("defect", "anomaly") and alarm.cause != "sensor"
+    return join([cause, alarm.summary, "; the latest throw was healthy" * has_let_up])

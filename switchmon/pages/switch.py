@@ -18,6 +18,7 @@ from switchmon.pages.trends import drift_table, trend_charts
 
 _LEARNING = "This switch's usual curve, its baseline, is still being learnt."
 _HELD = "The baseline learns nothing while this fault lasts."
+_SLOW = "Drift builds up over many throws, so each of them alone still looks healthy. The trends below show it."
 _STAGE_NOTES = {
     "new": _LEARNING,
     "founding": _LEARNING,
@@ -47,7 +48,7 @@ class SwitchView(NamedTuple):
 
 def switch_page(frame: Frame, view: SwitchView) -> str:
     state, glance, shown = view.state, view.glance, view.shown
-    doubted = shown.verdict.id if shown and shown.verdict.status != "healthy" else None
+    doubted = shown.verdict.id if shown and shown.verdict.status != "healthy" and not shown.throw.label else None
     trends = [trend_charts(view.trend, frame.zone, state), drift_table(state)] if view.trend else []
     whole_log = tag("nav", tag("a", "The whole log of this switch", href=link("alarms", switch=state.switch)))
     return frame.page(
@@ -121,8 +122,12 @@ def _throw(frame: Frame, view: SwitchView) -> Html | None:
         tag("button", "Lay over"),
         action="switch",
     )
+    is_of_drift = any(
+        alarm.reason == "drift" and alarm.curve_id == view.shown.verdict.id for alarm in view.state.alarms
+    )
     return section(
         view.title,
+        tag("p", _SLOW, class_="soft") if is_of_drift else None,
         tag("p", "The throw to lay over it is not stored.", class_="trouble") if view.lacks_other else None,
         throw_details(view.shown, frame.zone, shapes=view.shapes, other=view.other, has_advice=not is_advised),
         tag("details", tag("summary", "Lay any other throw over this one"), finder),

@@ -49,7 +49,7 @@ def trend_charts(points: Sequence[TrendPoint], zone: tzinfo, state: State) -> Ht
     of_duration = forecast if forecast and forecast.measure == "duration" else None
     highest_score = min(max(1.1 * scores.max(), 1.2), _HIGHEST_SCORE)
     figures = [
-        _Series("Distance from normal (above 1 is an anomaly)", scores, bottom=0.0, top=highest_score),
+        _Series("Score (above 1 is an anomaly)", scores, bottom=0.0, top=highest_score),
         _drift_series(drifts, of_power),
         _duration_series(durations, of_duration, duration_percent),
     ]
