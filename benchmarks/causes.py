@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import outside, table
+from benchmarks.common import on_all_cores, outside, table
 from benchmarks.edits import likeliest_causes, train_on_edits
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
@@ -19,7 +19,6 @@ from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.training.folds import assign_folds
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -73,7 +72,7 @@ def of_depot() -> list[Answer]:
         sound = [throw for throw, fold in pairs if fold != held and throw.label == "normal"]
         return answers(sound, [throw for throw, fold in pairs if fold == held and throw.label != "normal"])
 
-    return [answer for own in run_jobs(run, range(5), 0) for answer in own]
+    return [answer for own in on_all_cores(run, range(5)) for answer in own]
 
 
 def of_simulator(fleet: Fleet) -> list[Answer]:
@@ -106,7 +105,7 @@ def confusion(title: str, found: Sequence[Answer]) -> None:
 
 def main() -> None:
     mixed = Fleet(switches=30, mixed=True)
-    smooth, rough = run_jobs(of_simulator, [mixed, replace(mixed, rough=True, rate_hz=25.0)], 0)
+    smooth, rough = on_all_cores(of_simulator, [mixed, replace(mixed, rough=True, rate_hz=25.0)])
     sets = {"depot_faults": of_depot(), "Simulated, 100 Hz": smooth, "Simulated, rough, 25 Hz": rough}
     rows = [[way, *(summary(found, way) for found in sets.values())] for way in (RULES, WITH_BASELINE, *RIVALS)]
     rows += [

@@ -4,10 +4,12 @@ import sys
 import timeit
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from switchmon.curves.reading import read_curves
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
+from switchmon.jobs import Cores
 from switchmon.model.classifier import Model
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
@@ -26,6 +28,10 @@ def paper_sized_model() -> tuple[Model, list[Throw]]:
     fleet = Fleet(switches=10, days=1, fault_share=0.35, faults=("hard_unlock",), severity=(0.5, 1.0))
     throws = [item.throw for item in simulate_fleet(fleet, 1)]
     return train(throws, Settings(subclasses={"healthy": "2", "": "1"})).model, throws
+
+
+def on_all_cores(work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+    return list(Cores(0).map(work, jobs))
 
 
 def best_seconds(work: Callable[[], object], number: int = 1, repeat: int = 7) -> float:

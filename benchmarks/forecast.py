@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import table
+from benchmarks.common import on_all_cores, table
 from benchmarks.rough import SCRIPT, History, make_history
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
@@ -18,7 +18,6 @@ from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.timeline import DAY_S
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -128,7 +127,7 @@ def main() -> None:
     seeds = parser.parse_args().seeds
     if not SCRIPT.exists():
         sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")
-    fleets = run_jobs(run_fleet, seeds, 0)
+    fleets = on_all_cores(run_fleet, seeds)
     outcomes = [outcome for own, _ in fleets for outcome in own]
     is_misled = [each for _, own in fleets for each in own]
     header = ["", "Alerts", "With a forecast", "Called a step", "Interval holds", "Median error", "Median bias"]

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import outside, table
+from benchmarks.common import on_all_cores, outside, table
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.model.assessment import assess
 from switchmon.training.folds import assign_folds
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -33,7 +32,7 @@ def unseen_faults() -> Iterator[list[object]]:
                 )
             )
 
-        return f"{np.concatenate(run_jobs(run, range(5), 0)).mean():.1%}"
+        return f"{np.concatenate(on_all_cores(run, range(5))).mean():.1%}"
 
     for label in sorted(set(labels) - {"normal"}):
         yield [label, (labels == label).sum(), share(labels != label, label), share(labels == "normal", label)]

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import DATA, outside, table
+from benchmarks.common import DATA, on_all_cores, outside, table
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.simulate.paper import Labelled, simulate_piecewise, simulate_waveforms
 from switchmon.curves.throw import Throw
 from switchmon.training.evaluation import cross_validate, summarise
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -44,7 +43,7 @@ def six_methods() -> Iterator[list[object]]:
             result = summarise("", outcomes, set())
             return result.error_rate, result.inertia
 
-        ours = np.mean(run_jobs(run, range(SETS), 0), axis=0)
+        ours = np.mean(on_all_cores(run, range(SETS)), axis=0)
         count = train(switches, Settings(method, {"": "2"})).model.classes[0].mixture.parameters
         yield [method, f"{ours[0]:.1%}", f"{error}%", f"{ours[1]:,.0f}", f"{inertia:,}", count, parameters]
 
@@ -56,7 +55,7 @@ def selection(samples: int) -> Iterator[list[object]]:
         model = train(throws_of(simulate_piecewise(np.random.default_rng(1000 + seed))), grid).model
         return [(len(c.mixture.weights), max(c.mixture.regimes), c.mixture.degree) for c in model.classes]
 
-    found = run_jobs(run, range(samples), 0)
+    found = on_all_cores(run, range(samples))
     for index, (truth, theirs) in enumerate((((3, 3, 0), "91%"), ((1, 3, 0), "94%"))):
         counts = Counter(each[index] for each in found)
         yield [
@@ -84,7 +83,7 @@ def waveforms() -> Iterator[list[object]]:
             agreed = sum(np.bincount(truth[owners == k]).max() for k in set(owners)) / len(truth)
             return float(error), agreed, len(model.classes[0].mixture.weights)
 
-        error, agreed, count = np.mean(run_jobs(run, range(SETS), 0), axis=0)
+        error, agreed, count = np.mean(on_all_cores(run, range(SETS)), axis=0)
         yield [name, f"{error:.1%}", f"{count:.1f}", f"{agreed:.0%}"]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import DATA, table
+from benchmarks.common import DATA, on_all_cores, table
 from switchmon.curves.reading import read_curves
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
@@ -20,7 +20,6 @@ from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor, Observation
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -129,7 +128,7 @@ def main() -> None:
     seeds = parser.parse_args().seeds
     if not SCRIPT.exists():
         sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")
-    known, strangers = zip(*run_jobs(rows_for, seeds, 0), strict=True)
+    known, strangers = zip(*on_all_cores(rows_for, seeds), strict=True)
     header = ["Seed", "Sound throws flagged", "Worst switch", "False alarms in 1,000", "Jams caught", "Humps caught"]
     table("Trained on each switch's first 100 throws", [*header, "A lasting hump flagged"], known)
     table("Switches that the model has no history of", header, strangers)

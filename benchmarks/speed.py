@@ -19,7 +19,6 @@ from switchmon.model.mixture import Mixture
 from switchmon.model.scorer import Scorer
 from switchmon.training.em import Fit, Stopping, fit_mixture
 from switchmon.training.evaluation import cross_validate
-from switchmon.training.parallel import run_jobs
 from switchmon.training.sample import measure_resolution, measure_units, standardise
 from switchmon.training.settings import Settings
 from switchmon.training.starts import Shape

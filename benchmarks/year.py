@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.common import table
+from benchmarks.common import on_all_cores, table
 from benchmarks.rival import WindowEnvelope
 from switchmon.curves.simulate.fleet import Fleet, Simulated, simulate_fleet
 from switchmon.curves.simulate.machine import FAULTS, WEAR_PLACES, bump
@@ -17,7 +17,6 @@ from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.training.parallel import run_jobs
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -163,7 +162,7 @@ def main() -> None:
     def run(case: Case) -> dict[str, str]:
         return figures(run_year(replace(fleet, rate_hz=case.rate_hz, rough=case.rough), options.seed, case.bare))
 
-    results = run_jobs(run, CASES, 0)
+    results = on_all_cores(run, CASES)
     rows = ([figure, *(result[figure] for result in results)] for figure in results[0])
     table("switchmon (rival)", ["", *(case.name for case in CASES)], rows)
 

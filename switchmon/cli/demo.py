@@ -79,7 +79,7 @@ def _set_up(password: str, cleanup: ExitStack) -> Setup:
     fleet = Fleet(switches=12, days=0.6, fault_share=0.25, faults=("jam", "abort"))
     settings = Settings(subclasses={"": "2"}, starts=1)
     throws = [replace(item.throw, units={ONLY: "W"}) for item in simulate_fleet(fleet, 0)]
-    save_model(train(throws, settings, 0).model, folder / "model.json")
+    save_model(train(throws, settings).model, folder / "model.json")
     mqtt, config = cleanup.enter_context(demo_broker(folder)), folder / "switchmon.yaml"
     config.write_text(_CONFIG.format(mqtt=mqtt, http=free_port(), password_hash=hash_password(password)))
     setup = Setup.read(config)

@@ -5,9 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import msgspec
-
-from switchmon.curves.grid import Grid, Placed, learn_grid
+from switchmon.curves.grid import Grid, Placed
 from switchmon.curves.throw import ONLY, Throw
 from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
@@ -76,16 +74,3 @@ def usual_channels(throws: Sequence[Throw]) -> list[str]:
         kinds = [", ".join(throw.signals) or "one signal" for throw in (odd, throws[0])]
         raise InputError(odd.blame(f"this throw has {kinds[0]}, and the first {kinds[1]}; train a model for each kind"))
     return usual
-
-
-def learn_grids(throws: Sequence[Throw], raw: bool = False) -> dict[str, Grid]:
-    """Takes throws that all have the same channels. A power leads, since it shows the load best."""
-    names = sorted(throws[0].signals)
-    if names == [ONLY]:
-        return {ONLY: learn_grid(throws, raw)}
-    grids = {name: learn_grid([throw.channel(name) for throw in throws], raw) for name in names}
-    names.sort(key=lambda name: (not grids[name].aligned, not is_power(name, grids[name])))
-    shared = {"rate_hz": grids[names[0]].rate_hz, "points": grids[names[0]].points}
-    grids = {name: msgspec.structs.replace(grids[name], **shared) for name in names}
-    points = max(2, *(len(part.curve) for throw in throws for part in place(grids, throw).values()))
-    return {name: msgspec.structs.replace(grid, points=points) for name, grid in grids.items()}

@@ -40,6 +40,10 @@ class Levels(NamedTuple):
     height: float  # of a running machine above the idle level
     margin: float  # a sample further than this above the idle level is running
 
+    def at(self, height: float) -> "Levels":
+        """For a machine that runs this far above the idle level."""
+        return Levels(self.idle, height, margin=self.margin * height / self.height)
+
     def is_same_idle(self, one: float, other: float) -> bool:
         return abs(one - other) <= _UNCHANGED * self.margin
 
@@ -172,15 +176,14 @@ def _idle_of(samples: Floats, rate_hz: float, levels: Levels, known_idle: float)
 
 
 def _span_of(draw: Floats, rate_hz: float, levels: Levels) -> tuple[int, int]:
-    running = (draw > levels.margin).tobytes()
-    start, stop = running.find(1), running.rfind(1) + 1
-    if start < 0:
+    running = (draw > levels.margin).nonzero()[0]
+    if not len(running):
         return 0, 0
-    if running.find(0, start, stop) >= 0:
+    start, stop = int(running[0]), int(running[-1]) + 1
+    if len(running) < stop - start:
         start, stop = _without_strays(draw, rate_hz, levels) or (start, stop)
     head = draw[start : start + int(PRE_START_S * rate_hz) + 1]
-    inrush = (head > levels.height / 2).tobytes().find(1)
-    return start + max(inrush, 0), stop
+    return start + int((head > levels.height / 2).argmax()), stop
 
 
 def _without_strays(draw: Floats, rate_hz: float, levels: Levels) -> tuple[int, int] | None:

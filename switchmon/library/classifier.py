@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from switchmon.arrays import Floats, log_sum_exp, softmax
 from switchmon.curves.throw import DEFAULT_RATE_HZ, Throw
 from switchmon.errors import InputError, suggestion
+from switchmon.jobs import Cores
 from switchmon.library.inputs import throws_of
 from switchmon.library.labels import are_same, checked_labels, restored, type_name
 from switchmon.library.segments import Segmentation, phases_by_regime, regime_probabilities
@@ -45,7 +46,7 @@ class CurveClassifier:
         regimes: Size = None,
         degree: Size = None,
         criterion: str = "bic",
-        starts: int = 3,
+        starts: int | None = None,
         cem: bool = False,
         shared_variance: bool = False,
         raw: bool = False,
@@ -86,7 +87,7 @@ class CurveClassifier:
             throws = [replace(throw, label=str(label)) for throw, label in zip(throws, given, strict=True)]
         settings = self._settings()
         check_names(labels_of(throws, settings), settings)
-        model = train(throws, settings, self.n_jobs or 1).model
+        model = train(throws, settings, Cores(self.n_jobs or 1)).model
         if given is not None and (label_type := type_name(given)):
             model = fingerprinted(replace(model, settings=model.settings | {"label_type": label_type}))
         self.n_features_in_ = max(len(throw.samples) for throw in throws)
@@ -176,7 +177,7 @@ class CurveClassifier:
             regimes=_choices(self.regimes),
             degree=_choices(self.degree),
             criterion=self.criterion,
-            starts=int(self.starts),
+            starts=None if self.starts is None else int(self.starts),
             seed=int(self.random_state or 0),
             raw=bool(self.raw),
             cem=bool(self.cem),

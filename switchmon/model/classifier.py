@@ -17,7 +17,7 @@ from switchmon.model.envelope import Envelope
 from switchmon.model.histories import Histories
 from switchmon.model.mixture import Mixture
 from switchmon.model.plan import Plan
-from switchmon.model.refiner import RefinedRule, Refiner
+from switchmon.model.refiner import RefinedRule, Refiner, softened
 from switchmon.model.scorer import Scorer
 from switchmon.model.traits import LEVEL
 
@@ -156,7 +156,7 @@ class Model:
             rule = self.views[name]._rule
             assert rule is not None
             logits += rule(matrix, lengths[name], own)
-        return Prediction(logits, log_likelihoods, joint)
+        return Prediction(softened(logits, self.refiner.reach), log_likelihoods, joint)
 
     def predict(self, curves: Sequence[Floats]) -> Prediction:
         """Classify the leading channel's trimmed curves: by the paper's MAP rule, or by the refiner if there is one."""

@@ -76,8 +76,10 @@ def _refine(traits: Floats, guess: Mask, votes: float) -> tuple[Mask, float]:
             break
         to_first = disagreement(traits, median(traits[~second]))
         to_second = disagreement(traits, median(traits[second]))
-        second = to_first - to_second > np.where(guess, -votes, votes)
+        before, second = second, to_first - to_second > np.where(guess, -votes, votes)
         misfit = float(np.where(second, to_second, to_first).sum())
+        if np.array_equal(before, second):
+            break
     return second, misfit if _is_balanced(second) else np.inf
 
 

@@ -10,11 +10,14 @@ fitted regime, or the whole curve. The features are:
     likelihoods  the log-density under each sub-class, the same relative to the best, and the curve's length
     levels       the curve itself, in at most 64 windows
 
+Where levels lie far apart, all but the likelihoods are taken of each curve divided by its own level. The features
+then begin with `sizes`: how near that level is to each of some steps.
+
 Stored weights refer to exactly these features in this order: a change needs a new model format.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +28,7 @@ from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
 _BLOCK_VALUES = 200_000
+_LARGEST_SHARE = 1e12  # of the level, so that squares stay finite in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +42,33 @@ class Probes:
     mixer_thresholds: Floats  # (textures,)
     landmarks: Floats  # (landmarks, windows)
     reach: float  # closeness is exp(-squared distance / reach)
+    log_sizes: list[float] = field(default_factory=list)  # the steps of level, where levels lie far apart
 
 
 class Features(NamedTuple):
-    """Each (n, ...). The first three lie between 0 and 1."""
+    """Each (n, ...). The first four lie between 0 and 1."""
 
+    sizes: Floats
     shares: Floats
     textures: Floats
     closeness: Floats
     extremes: Floats
     likelihoods: Floats
     levels: Floats
+
+    @property
+    def bounded(self) -> list[Floats]:
+        return [self.sizes, self.shares, self.textures, self.closeness]
+
+    @property
+    def unbounded(self) -> list[Floats]:
+        return [self.extremes, self.likelihoods, self.levels]
+
+
+def shapes_of(curves: Floats, lengths: Ints, grid: Grid) -> tuple[Floats, Floats]:
+    """(n, m) curves as shares of the level that each is measured against, and the (n,) levels."""
+    levels = np.array([grid.level_of(curve[:length]) for curve, length in zip(curves, lengths, strict=True)])
+    return (curves / levels[:, None]).clip(-_LARGEST_SHARE, _LARGEST_SHARE).astype(np.float32), levels
 
 
 def regime_gates(mixtures: Sequence[Mixture]) -> Iterator[Floats]:
@@ -64,18 +84,14 @@ class Signals:
         self.lags = max(2, (grid.points // 8).bit_length())
         shifts = 2 ** np.arange(self.lags)[:, None]
         self._neighbours = (np.arange(grid.points) + np.concatenate([shifts, -shifts])).clip(0, grid.points - 1)
-        self._unit = 1 / grid.level
         self._windows = distinct(np.linspace(0, grid.points, _LEVEL_WINDOWS, endpoint=False).astype(np.intp))
 
-    def __call__(self, curves: Floats) -> Floats:
-        """(n, m) curves to (n, signals, m): the curve, each x[t + lag] - x[t], then each second difference."""
-        values = curves * self._unit
-        values = np.minimum(np.maximum(values, -1e12, out=values), 1e12, out=values).astype(np.float32)
-        signals = np.empty((len(curves), 2 * self.lags + 1, curves.shape[1]), dtype=np.float32)
-        signals[:, 0] = values
-        np.subtract(values.take(self._neighbours, axis=1, mode="wrap"), values[:, None], out=signals[:, 1:])
-        signals[:, self.lags + 1 :] += signals[:, 1 : self.lags + 1]
-        return signals
+    def __call__(self, shapes: Floats) -> Floats:
+        """(n, m) shapes to (n, signals, m): the shape, each x[t + lag] - x[t], then each second difference."""
+        itself = shapes[:, None]
+        differences = shapes.take(self._neighbours, axis=1) - itself
+        ahead, behind = differences[:, : self.lags], differences[:, self.lags :]
+        return np.concatenate([itself, ahead, behind + ahead], axis=1)
 
     def levels(self, signals: Floats) -> Floats:
         return np.add.reduceat(signals[:, 0], self._windows, axis=1)
@@ -87,7 +103,7 @@ class PhaseFeatures:
         pools, points = np.array([wanted[n] for n in probes.pools]), grid.points
         self._signals = Signals(grid)
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
-        self._stride = probes.stride
+        self._stride, self._log_sizes = probes.stride, np.array(probes.log_sizes)
         self._sparse_pools = np.add.reduceat(self._pools, np.arange(0, points, self._stride))
         # Shares and textures in one product: a row for each test, whose last entry takes its threshold off.
         steps, count = probes.thresholds.shape
@@ -103,27 +119,35 @@ class PhaseFeatures:
         self._pieces = np.minimum(start + np.arange(int((stop - start).max()) + 1)[:, None], stop)
         self._block = max(1, _BLOCK_VALUES // (probes.thresholds.size * points))
 
-    def __call__(self, curves: Floats, lengths: Ints, log_densities: Floats) -> Features:
-        blocks = [self._pooled(curves[start : start + self._block]) for start in range(0, len(curves), self._block)]
-        shares, textures, extremes, levels = (
-            blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
-        )
+    def __call__(self, shapes: Floats, own_levels: Floats, lengths: Ints, log_densities: Floats) -> Features:
+        """Takes what `shapes_of` gives."""
+        blocks = [self._pooled(shapes[start : start + self._block]) for start in range(0, len(shapes), self._block)]
+        shares, textures, extremes, levels = map(np.concatenate, zip(*blocks, strict=True))
+        sizes = np.exp(-np.square(np.log(own_levels)[:, None] - self._log_sizes) / 2)
         gaps = levels[:, None, :] - self._landmarks
         closeness = np.exp(np.vecdot(gaps, gaps) * self._decay)
-        relative = log_densities - np.maximum.reduce(log_densities, axis=1, keepdims=True)
+        relative = log_densities - log_densities.max(axis=1, keepdims=True)
         likelihoods = np.concatenate([log_densities, relative, lengths[:, None]], axis=1, dtype=np.float32)
-        return Features(shares, textures, closeness, extremes, likelihoods, levels)
+        return Features(
+            sizes=sizes.astype(np.float32),
+            shares=shares,
+            textures=textures,
+            closeness=closeness,
+            extremes=extremes,
+            likelihoods=likelihoods,
+            levels=levels,
+        )
 
-    def _pooled(self, curves: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _pooled(self, shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         # Products are taken curve by curve, so that a curve's result does not depend on its batch.
-        count, signals = len(curves), self._signals(curves)
+        count, signals = len(shapes), self._signals(shapes)
         sparse = np.empty((count, signals.shape[1] + 1, len(self._sparse_pools)), dtype=np.float32)
         sparse[:, :-1], sparse[:, -1] = signals[:, :, :: self._stride], 1.0
         passed = (self._tests @ sparse > 0).astype(np.float32) @ self._sparse_pools
         shares, textures = passed[:, : self._share_tests], passed[:, self._share_tests :, 0]
         both = np.concatenate([signals, -signals], axis=1)  # the negatives give the minima
         pieces = np.maximum.reduceat(both, self._edges, axis=2).transpose(2, 0, 1)
-        peaks = np.maximum.reduce(pieces.take(self._pieces, axis=0)).transpose(1, 0, 2)
+        peaks = pieces.take(self._pieces, axis=0).max(axis=0).transpose(1, 0, 2)
         sizes = np.abs(signals) @ self._pools
         extremes = np.concatenate([peaks.reshape(count, -1), sizes.reshape(count, -1)], axis=1)
         return shares.reshape(count, -1), textures, extremes, self._signals.levels(signals)

@@ -24,7 +24,7 @@ from switchmon.model.plan import Plan, plan_from_mean
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 2  # version 1 lacks `switches`, `marks`, `plans`, the unit and channels
+VERSION = 2  # version 1 lacks `switches`, `marks`, `plans`, the unit, channels, and the refiner's `reach` and `detail`
 
 # A mean curve has ended where it comes within this many of the grid's margins of the idle level.
 _FADED_MARGINS = 2
@@ -150,15 +150,22 @@ def _fingerprint(content: Any) -> str:
                 feed(value[key])
         elif isinstance(value, list):
             digest.update(b"[%d" % len(value))
-            for item in value:
-                feed(item)
+            if set(map(type, value)) <= {int, float}:
+                digest.update(b"".join(map(_packed, value)))
+            else:
+                for item in value:
+                    feed(item)
         elif type(value) in (int, float):
-            digest.update(struct.pack("<cd", b"#", value + 0.0))  # adding zero turns -0.0 into 0.0
+            digest.update(_packed(value))
         else:
             digest.update(json.dumps(value).encode())
 
     feed(content)
     return digest.hexdigest()[:16]
+
+
+def _packed(number: float) -> bytes:
+    return struct.pack("<cd", b"#", number + 0.0)  # adding zero turns -0.0 into 0.0
 
 
 def _to_builtins(model: Model) -> Any:
@@ -264,8 +271,19 @@ def _mixture(record: _Class, points: int) -> Mixture:
         raise ValueError(f"the sub-class weights of {record.label!r} do not sum to 1")
     if record.healthy and [len(edges) > 1 for edges in record.phase_edges] != [True] * len(weights):
         raise ValueError(f"{record.label!r} needs phase edges for each sub-class")
-    tables = (table("gate", 0), table("centre", 0), table("width", 1), table("coefficients", 0), table("variance", 1))
-    return Mixture(points, record.degree, record.knots, weights, present, *tables, record.shared_variance)
+    return Mixture(
+        points=points,
+        degree=record.degree,
+        knots=record.knots,
+        weights=weights,
+        present=present,
+        gates=table("gate", 0),
+        centres=table("centre", 0),
+        widths=table("width", 1),
+        coefficients=table("coefficients", 0),
+        variances=table("variance", 1),
+        shared_variance=record.shared_variance,
+    )
 
 
 def _checked(model: Model) -> Model:

@@ -77,14 +77,12 @@ def _residuals_from_the_others(draft: Reference, offsets: Floats) -> Floats:
     """(n, TESTS) each throw against the nearest others, which shows both the scatter and the stray throws."""
     shapes = shape_alone(offsets)
     company = max(2, math.ceil(_LEAST_HABIT_SHARE * len(offsets)))
-    outlines = draft.outline(shapes)
-    rows = []
-    for offset, outline in zip(offsets, outlines, strict=True):
-        itself_and_others = np.square(outlines - outline).sum(axis=1).argsort(kind="stable")
-        # The last of a habit's least company is still a member of that habit, while a stray has no company.
-        companion = shapes[itself_and_others[company - 1]]
-        rows.append(draft.residuals(draft.usual + offset, draft.usual, companion))
-    return np.array(rows)
+    outlines = draft.outline(shapes).astype(float)
+    # Squared distances, less a term that is the same all along a row. Each throw is its own nearest.
+    distances = np.square(outlines).sum(axis=1) - 2 * outlines @ outlines.T
+    # The last of a habit's least company is still a member of that habit, while a stray has no company.
+    companions = shapes[distances.argpartition(company - 1, axis=1)[:, company - 1]]
+    return draft.residuals(draft.usual + offsets, draft.usual, companions)
 
 
 def _scatter_of(residuals: Floats) -> Floats:
@@ -105,11 +103,11 @@ def thin_shapes(reference: Reference, shapes: Ints, most: int) -> Ints:
         return distances
 
     chosen = spaced(len(shapes), max(most // 3, NEIGHBOURS)).tolist()
-    distances = [distances_to(row) for row in chosen]
+    nearest = np.sort([distances_to(row) for row in chosen], axis=0)[:NEIGHBOURS]
     while len(chosen) < most:
         # A shape is covered once most of its neighbours are near, since their median decides.
-        gaps = np.sort(distances, axis=0)[NEIGHBOURS // 2]
+        gaps = nearest[NEIGHBOURS // 2].copy()
         gaps[chosen] = -1
         chosen.append(int(gaps.argmax()))
-        distances.append(distances_to(chosen[-1]))
+        nearest = np.sort([*nearest, distances_to(chosen[-1])], axis=0)[:NEIGHBOURS]
     return shapes[sorted(chosen)]

@@ -202,18 +202,18 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         return shape
 
     def residuals(self, traits: Floats, usual: Floats, shape: Floats) -> Floats:
-        """(TESTS,) what remains of a throw once the usual one and a sound shape are taken away."""
+        """(..., TESTS) what remains of each throw once the usual one and a sound shape are taken away."""
         remainder = traits - usual - shape
         # Noise grows with the load. That matters where a taught shape stands higher than any habit does.
-        relative = remainder[SHAPE] / (self.scale + np.maximum(shape[SHAPE] - _HIGHEST_HABIT, 0))
+        relative = remainder[..., SHAPE] / (self.scale + np.maximum(shape[..., SHAPE] - _HIGHEST_HABIT, 0))
         # A long hump moves the throw's own level. The median puts that right, so the rest does not seem to fall.
-        gain = median(relative[INRUSH_WINDOWS:])
-        by_stretch = _STRETCHES @ ((relative - gain) * self.trust)
+        gain = median(relative[..., INRUSH_WINDOWS:], axis=-1)[..., None]
+        by_stretch = ((relative - gain) * self.trust) @ _STRETCHES.T
 
         # A spike may come a zone sooner or later than before.
-        sound_texture = usual[TEXTURE] + np.maximum(shape[TEXTURE], self._texture_allowance)
-        ceiling = neighbourhood(sound_texture.reshape(2, ZONES)).max(axis=0).ravel()
-        by_zone = np.maximum(np.exp(traits[TEXTURE]) - np.exp(ceiling), 0)
+        sound_texture = usual[TEXTURE] + np.maximum(shape[..., TEXTURE], self._texture_allowance)
+        ceiling = neighbourhood(sound_texture.reshape(-1, ZONES)).max(axis=0).reshape(sound_texture.shape)
+        by_zone = np.maximum(np.exp(traits[..., TEXTURE]) - np.exp(ceiling), 0)
 
-        whole = [remainder[DURATION], remainder[LEVEL] + gain]
-        return np.concatenate([whole, by_stretch, by_zone], dtype=np.float32)
+        duration, level = remainder[..., DURATION, None], remainder[..., LEVEL, None] + gain
+        return np.concatenate([duration, level, by_stretch, by_zone], axis=-1, dtype=np.float32)

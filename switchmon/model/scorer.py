@@ -30,7 +30,7 @@ class _Channel:
 
     def standard(self, curves: Floats, columns: slice, dtype: type) -> Floats:
         scores = (curves - self.centre[columns]) / self.scale
-        bounded: Floats = np.minimum(np.maximum(scores, -FURTHEST), FURTHEST).astype(dtype, copy=False)
+        bounded: Floats = scores.clip(-FURTHEST, FURTHEST).astype(dtype, copy=False)
         return bounded
 
 

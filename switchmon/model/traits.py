@@ -1,11 +1,13 @@
 """A throw's profile as one vector, which is the form in which sound throws are remembered and compared."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from switchmon.arrays import Floats
-from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile
+from switchmon.arrays import Floats, Mask
+from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, measure, profile_of
 
 # Model files and stored baselines hold these vectors, so the layout is part of both formats.
 DURATION, LEVEL = 0, 1
@@ -31,6 +33,29 @@ def traits_of(profile: Profile) -> Floats:
     traits[SHAPE] = profile.windows / level
     traits[TEXTURE] = np.log(profile.texture + _UNNOTICED)
     return traits
+
+
+def traits_of_all(curves: Sequence[Floats], rate_hz: float) -> Floats:
+    """(n, TRAITS) of trimmed curves. Those of one length are measured together, which is many times as fast."""
+    rows_by_length: dict[int, list[int]] = defaultdict(list)
+    for row, curve in enumerate(curves):
+        rows_by_length[len(curve)].append(row)
+    traits = np.empty((len(curves), TRAITS), dtype=np.float32)
+    traits[rows_by_length.pop(0, [])] = traits_of(profile_of(np.empty(0), rate_hz))
+    for length, rows in rows_by_length.items():
+        levels, windows, texture = measure(np.array([curves[row] for row in rows]), rate_hz)
+        levels = np.maximum(levels, _TINY)
+        traits[rows, DURATION] = math.log(length / rate_hz)
+        traits[rows, LEVEL] = np.log(levels)
+        traits[rows, SHAPE] = windows / levels[:, None].astype(np.float32)
+        traits[rows, TEXTURE] = np.log(texture + _UNNOTICED)
+    return traits
+
+
+def is_dead(traits: Floats) -> Mask:
+    """Takes the traits of one throw or of many."""
+    dead: Mask = traits[..., LEVEL] < math.log(_TINY) + 1
+    return dead
 
 
 def profile_from(traits: Floats) -> Profile:

@@ -1,5 +1,6 @@
 """The one EM driver behind all six methods."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from switchmon.training.starts import Shape, start_mixtures
 from switchmon.training.steps import expect, maximise
 
 _ROUNDING = 1e-6  # of float32, per sample
+_GATES_TOLERANCE = 0.05  # as a share of the gain at which EM stops
 _REFRESH_EVERY = 8  # iterations between full E-steps
 
 
@@ -26,7 +28,7 @@ class Fit:
     mixtures: list[Mixture]  # of each channel in its unit, largest sub-class first, emptied sub-classes removed
     log_likelihood: float
     history: tuple[float, ...]  # the objective at the start and after each iteration
-    stop: str  # "converged", "iteration limit" or "likelihood fell"
+    stop: str  # "converged", "iteration limit", "likelihood fell", or "abandoned" since another fit was ahead
     members: Ints  # (n,) each curve's most probable sub-class
     log_certainty: float  # sum of the log-posteriors of those sub-classes
 
@@ -47,6 +49,72 @@ class Fit:
         return bic + self.log_certainty if name == "icl" else bic
 
 
+class Climb:
+    """EM, or with `hard` classification EM, from one start. It can be paused. Takes a sample of each channel."""
+
+    def __init__(
+        self, samples: Sequence[Sample], start: Sequence[Mixture], stopping: Stopping, hard: bool = False
+    ) -> None:
+        self.mixtures = list(start)  # in the samples' standardised units
+        self._samples, self._stopping, self._hard = samples, stopping, hard
+        self._size = len(samples[0].values) * len(samples[0].centre)
+        self._expectation = expect(samples, start, hard)
+        self._history = [self._expectation.objective]
+        self._iterations = 0
+        self._stop: str | None = None
+
+    def advance(self, iterations: int) -> "Climb":
+        """By at most this many."""
+        last = min(self._iterations + iterations, self._stopping.iterations)
+        while self._stop is None and self._iterations < last:
+            self._iterations += 1
+            self._step(is_last=self._iterations == last)
+        return self
+
+    def finish(self) -> Fit:
+        return self.advance(self._stopping.iterations).fit()
+
+    def _step(self, is_last: bool) -> None:
+        samples, before, hard = self._samples, self._expectation, self._hard
+        enough = self._stopping.tolerance * self._size
+        floors = [sample.units.variance_floor for sample in samples]
+        trial = maximise(self.mixtures, before, floors, tolerance=_GATES_TOLERANCE * enough)
+
+        is_full = hard or is_last or len(trial[0].weights) == 1 or self._iterations % _REFRESH_EVERY == 0
+        after = expect(samples, trial, hard, known=None if is_full else before.posteriors)
+        if not is_full and after.objective - before.objective <= enough:
+            after = expect(samples, trial, hard)  # only a full E-step may end the fit
+
+        gain = after.objective - before.objective
+        if not gain >= -_ROUNDING * (self._size + abs(before.objective)):
+            self._stop = "likelihood fell"
+        elif gain <= enough:
+            self._stop = "converged"
+        if gain >= 0:
+            self.mixtures, self._expectation = trial, after
+            self._history.append(after.objective)
+
+    def fit(self, whole: Sequence[Sample] | None = None) -> Fit:
+        """As far as it has come. If it climbed on a part of the curves, its figures can be taken on the `whole`."""
+        samples = whole or self._samples
+        is_stale = self._hard or samples is not self._samples
+        expectation = expect(samples, self.mixtures, needs_moments=False) if is_stale else self._expectation
+        per_curve = len(samples[0].centre) * sum(math.log(sample.units.scale) for sample in samples)
+        order = _occupied(expectation.posteriors)
+        posteriors = expectation.posteriors[:, order]
+        return Fit(
+            mixtures=[
+                mixture.subset(order).rescaled(sample.units.offset, sample.units.scale)
+                for mixture, sample in zip(self.mixtures, samples, strict=True)
+            ],
+            log_likelihood=expectation.objective - len(posteriors) * per_curve,
+            history=tuple(value - len(self._samples[0].values) * per_curve for value in self._history),
+            stop=self._stop or ("iteration limit" if self._iterations == self._stopping.iterations else "abandoned"),
+            members=posteriors.argmax(axis=1),
+            log_certainty=float(np.log(posteriors.max(axis=1)).sum()),
+        )
+
+
 def fit_mixture(
     samples: Sequence[Sample],
     shape: Shape,
@@ -55,45 +123,8 @@ def fit_mixture(
     attempt: int = 0,
     hard: bool = False,
 ) -> Fit:
-    """Run EM, or with `hard` classification EM, from one start. Takes a sample of each channel."""
-    size = len(samples[0].values) * len(samples[0].centre)
-    floors = [sample.units.variance_floor for sample in samples]
-    enough = stopping.tolerance * size
-    mixtures = start_mixtures(samples, shape, rng, attempt)
-    expectation = expect(samples, mixtures, hard)
-    history, stop = [expectation.objective], "iteration limit"
-    for iteration in range(1, stopping.iterations + 1):
-        trial = maximise(mixtures, expectation, floors, enough / 20)
-        sparse = len(shape.regimes) > 1 and not hard and iteration % _REFRESH_EVERY and iteration < stopping.iterations
-        following = expect(samples, trial, hard, expectation.posteriors if sparse else None)
-        if sparse and following.objective - expectation.objective <= enough:
-            following = expect(samples, trial, hard)  # only a full E-step may end the fit
-        gain = following.objective - expectation.objective
-        if not gain >= -_ROUNDING * (size + abs(expectation.objective)):
-            stop = "likelihood fell"
-            break
-        if gain >= 0:
-            mixtures, expectation = trial, following
-            history.append(expectation.objective)
-        if gain <= enough:
-            stop = "converged"
-            break
-    if hard:
-        expectation = expect(samples, mixtures)
-    jacobian = size * sum(float(np.log(sample.units.scale)) for sample in samples)
-    order = _occupied(expectation.posteriors)
-    posteriors = expectation.posteriors[:, order]
-    return Fit(
-        mixtures=[
-            mixture.subset(order).rescaled(sample.units.offset, sample.units.scale)
-            for mixture, sample in zip(mixtures, samples, strict=True)
-        ],
-        log_likelihood=expectation.objective - jacobian,
-        history=tuple(value - jacobian for value in history),
-        stop=stop,
-        members=posteriors.argmax(axis=1),
-        log_certainty=float(np.log(posteriors.max(axis=1)).sum()),
-    )
+    """From one start to the end."""
+    return Climb(samples, start_mixtures(samples, shape, rng, attempt), stopping, hard).finish()
 
 
 def _occupied(posteriors: Floats) -> Ints:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
+from switchmon.jobs import IN_TURN, Workers
 from switchmon.model.assessment import assess_placed
 from switchmon.model.classifier import Model
 from switchmon.training.folds import assign_folds
-from switchmon.training.parallel import Progress, core_count, run_jobs, silent
 from switchmon.training.settings import Settings
 from switchmon.training.train import labels_of, train
 
@@ -70,8 +71,7 @@ def cross_validate(
     settings: Settings,
     folds: int = 5,
     groups: Sequence[str] | None = None,
-    workers: int = 1,
-    progress: Progress = silent,
+    workers: Workers = IN_TURN,
 ) -> list[Outcome]:
     """One outcome for each throw, in order. Each fold runs the whole of `train`, preprocessing included."""
     labels = labels_of(throws, settings)
@@ -80,23 +80,18 @@ def cross_validate(
         raise InputError(f"cannot make {folds} folds from {units} {name}; --folds must be from 2 to their number")
     fold_of = assign_folds(labels, folds, settings.seed, groups)
 
-    def run(fold: int, inner_workers: int = 1) -> Model:
-        return train(
-            [throws[i] for i in np.flatnonzero(fold_of != fold).tolist()], settings, inner_workers, named=labels
-        ).model
+    def fit(fold: int, helpers: Workers = IN_TURN) -> Model:
+        return train(list(compress(throws, fold_of != fold)), settings, helpers, named=labels).model
 
-    # Whole rounds take a fold per core; the folds left over share the cores from within.
+    # Whole rounds take a worker for each fold. A single fold that is left over gets them all.
     used = np.unique(fold_of).tolist()
-    workers = workers if workers > 0 else core_count()
-    whole = len(used) - len(used) % workers
-    results = run_jobs(run, used[:whole], workers, "Folds", lambda stage, done, _: progress(stage, done, len(used)))
-    for fold in used[whole:]:
-        results.append(run(fold, workers))
-        progress("Folds", len(results), len(used))
+    shared = used[-1:] if len(used) % workers.count == 1 else []
+    models = list(workers.map(fit, used[: len(used) - len(shared)], "Folds"))
+    models += [fit(fold, workers) for fold in shared]
     queues = {}
-    for fold, model in zip(used, results, strict=True):
-        held = np.flatnonzero(fold_of == fold).tolist()
-        queues[fold] = iter(judge(model, [throws[i] for i in held], [labels[i] for i in held]))
+    for fold, model in zip(used, models, strict=True):
+        is_held = fold_of == fold
+        queues[fold] = iter(judge(model, list(compress(throws, is_held)), list(compress(labels, is_held))))
     return [next(queues[fold]) for fold in fold_of.tolist()]
 
 
@@ -108,15 +103,17 @@ def summarise(method: str, outcomes: Sequence[Outcome], healthy_labels: set[str]
     right = np.array([each.truth == each.label for each in outcomes], dtype=float)
     good = [each.status != "healthy" for each in outcomes if each.truth in healthy_labels]
     bad = [each.status == "healthy" for each in outcomes if each.truth not in healthy_labels]
-    counts = (sum(bad), len(bad), sum(good), len(good)) if healthy_labels else (None, None, None, None)
     return Evaluation(
-        method,
-        len(outcomes),
-        float((1 - right).mean()),
-        sum(each.squared_error for each in outcomes),
-        calibration_error(np.array([each.confidence for each in outcomes]), right),
-        confusion,
-        *counts,
+        method=method,
+        curves=len(outcomes),
+        error_rate=float((1 - right).mean()),
+        inertia=sum(each.squared_error for each in outcomes),
+        calibration_error=calibration_error(np.array([each.confidence for each in outcomes]), right),
+        confusion=confusion,
+        missed_defects=sum(bad) if healthy_labels else None,
+        defects=len(bad) if healthy_labels else None,
+        false_alarms=sum(good) if healthy_labels else None,
+        healthy=len(good) if healthy_labels else None,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from switchmon.arrays import Floats, Mask, rounded, spaced
 from switchmon.model.envelope import Envelope, cover_of, excess, stretch_excess, stretch_levels
@@ -82,6 +83,23 @@ def for_one_of(channels: int, envelope: Envelope) -> Envelope:
 def gaps_to(traits: Floats, exemplars: Floats) -> Floats:
     """(n, E, TRAITS) how far outside each exemplar's cover each throw lies."""
     return np.abs(excess(traits[:, None, :], cover_of(exemplars)))
+
+
+def farthest_gaps(traits: Floats, exemplars: Floats, tolerances: Floats) -> Floats:
+    """(n, E) the largest of those gaps, as a share of its tolerance.
+
+    That is the Chebyshev distance from a cover, which SciPy computes without holding every gap.
+    """
+    low, high = (bound / tolerances for bound in cover_of(exemplars))
+    has_low, has_high = np.isfinite(low[0]), np.isfinite(high[0])
+    scaled = traits / tolerances
+    # Each trait is tested twice, against `high` and, with its sign turned, against `low`.
+    points = np.hstack([scaled[:, has_high], -scaled[:, has_low]]).astype(float)
+    bounds = np.hstack([high[:, has_high], -low[:, has_low]]).astype(float)
+    # Once every point lies above every bound, the distance is the largest signed excess.
+    lift = max(float(bounds.max() - points.min()), 0.0)
+    gaps: Floats = np.maximum(cdist(points + lift, bounds, "chebyshev") - lift, 0.0)
+    return gaps
 
 
 def _spread_out(traits: Floats, most: int) -> list[int]:

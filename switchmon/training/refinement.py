@@ -1,176 +1,174 @@
-"""Fit the refiner, and calibrate its probabilities."""
+"""Fit the refiner: several linear discriminants, each on its own view of the curves, weighed into one rule.
 
-from collections.abc import Mapping, Sequence
+Which view matters depends on the data. A sum of linear rules is one linear rule, so service pays nothing for them.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from switchmon.arrays import Floats, Ints, log_sum_exp, rounded, spaced
+from switchmon.arrays import Floats, Ints, rounded, spaced
+from switchmon.jobs import IN_TURN, Workers
 from switchmon.model.classifier import Model
-from switchmon.model.features import Features, PhaseFeatures, Probes, Signals, regime_gates
-from switchmon.model.refiner import Ranker, Refiner
+from switchmon.model.features import Features, PhaseFeatures, Probes, shapes_of
+from switchmon.model.refiner import Detail, Ranker, Refiner, details_of
+from switchmon.training.calibration import blend, calibrate
+from switchmon.training.data import TrainingSet
+from switchmon.training.discriminants import Discriminant, fit_discriminant
+from switchmon.training.probes import choose_probes
 
-_MOST_CURVES = 1600  # the ridge's cost is cubic in the curves
-_MOST_POOLS = 24
-_QUANTILES = (0.03, 0.2, 0.5, 0.8, 0.97)
-_SHARE_POINTS = 180
-_TEXTURES = 64
-_LANDMARKS = 48
+_MOST_CURVES = 1600  # a discriminant's cost is cubic in the curves
 _KNOTS = 9
-_PENALTIES = np.logspace(-2.5, 1, 8)
-_UNCALIBRATED = 1.0
+_LEAST_SCATTER = 0.01  # of a feature, which lies between 0 and 1 or is a rank
+_LEAST_DETAIL_SCATTER = 0.05  # of a sample, as a share of the mean scatter of all
+# With this many switches, a discriminant is tried on each switch without having seen it. Else on each curve.
+_LEAST_SWITCHES = 5
+# A larger class needs this many times the logarithm of its excess less evidence. More would hide rare faults, and less
+# would flag sound throws.
+_PRIOR_POWER = 0.15
 
-
-def fit_refiners(model: Model, curves: Mapping[str, Sequence[Floats]], classes: Ints) -> list[Refiner]:
-    """Takes each channel's trimmed curves and their class numbers. One rule is fitted, and each channel gets its part.
-
-    The results have a sharpness of one.
-    """
-    rows = balanced_rows(classes, _MOST_CURVES)
-    views = [_view_of(view, [curves[name][i] for i in rows]) for name, view in model.views.items()]
-    targets = 2.0 * (classes[rows, None] == np.arange(len(model.classes))) - 1
-    features = np.hstack([view.features for view in views])
-    weights = _ridge_blend(features, np.concatenate([view.groups for view in views]), targets)
-
-    # A channel's part is zero for an average curve, so that it can be left out where it is missing.
-    refiners = []
-    for view, own in zip(views, np.split(weights, np.cumsum([len(view.groups) for view in views])[:-1]), strict=True):
-        intercepts = targets.mean(axis=0) / len(views) - view.features.mean(axis=0, dtype=float) @ own
-        refiners.append(Refiner(view.probes, view.knots, rounded(own), intercepts, _UNCALIBRATED))
-    return refiners
+# Shares of the curve itself are a group of their own, beside those of its differences.
+_GROUPS = (*Features._fields, "heights", "details")
+# Each view stresses some groups, and sees the others this faintly. None stresses the likelihoods: the mixtures have
+# seen every training curve, so those look better than they are.
+_STRESSED = (("shares",), ("textures",), ("closeness", "levels", "sizes"), ("extremes",), ("heights",))
+_FAINT = 0.06
+_PENALTIES = (0.001, 0.03)
+_DETAIL_PENALTY = 0.5
 
 
 class _View(NamedTuple):
-    """One channel's features."""
+    stresses: Floats  # (groups,) they sum to one
+    penalty: float
+
+
+class _Channel(NamedTuple):
+    """One channel's features and details, side by side."""
 
     probes: Probes
     knots: Floats
-    features: Floats  # (n, features) ranked
-    groups: Ints  # (features,)
+    values: Floats  # (n, columns)
+    groups: Ints  # (columns,)
+    scatters: Floats  # (columns,)
 
 
-def _view_of(model: Model, curves: Sequence[Floats]) -> _View:
-    matrix, lengths = model.grid.stack(curves), np.array([len(curve) for curve in curves])
-    probes = _choose_probes(model, matrix, lengths)
-    log_densities = model.scorer(model.channel)([matrix], lengths)
-    features = PhaseFeatures(model.grid, [each.mixture for each in model.classes], probes)(
-        matrix, lengths, log_densities
+def fit_refiners(model: Model, data: TrainingSet, workers: Workers = IN_TURN) -> list[Refiner]:
+    """One rule is fitted, and each channel gets its part."""
+    data = data.subset(_balanced_rows(data.classes, _MOST_CURVES))
+    classes, switches = data.classes, _switch_numbers(data)
+    channels = [_channel(view, data.curves[name], classes) for name, view in model.views.items()]
+    groups = np.concatenate([each.groups for each in channels])
+    values = np.hstack([each.values for each in channels])
+    centre = values.mean(axis=0)
+    scales, kernels = _kernels(values - centre, np.concatenate([each.scatters for each in channels]), groups)
+
+    def fit(view: _View) -> Discriminant:
+        return fit_discriminant(np.tensordot(view.stresses, kernels, 1), view.penalty, classes, switches)
+
+    views = _views(is_present=kernels.any(axis=(1, 2)))
+    fits = list(workers.map(fit, views, "Refining"))
+    held_out = np.array([each.held_out for each in fits])
+    shares = blend(held_out, classes)
+    priors = _PRIOR_POWER * np.log(np.bincount(classes))
+    sharpness, reach = calibrate(np.tensordot(shares, held_out, 1) + priors, classes)
+
+    weights = np.zeros((len(groups), len(priors)))
+    for share, view, each in zip(shares, views, fits, strict=True):
+        weights += (share * view.stresses[groups] * scales**2)[:, None] * ((values - centre).T @ each.dual)
+    intercepts = priors + shares @ np.array([each.intercepts for each in fits])
+    edges = np.cumsum([len(each.groups) for each in channels])[:-1]
+    return [
+        _refiner(channel, rounded(own), intercepts / len(channels), sharpness=sharpness, reach=reach)
+        for channel, own in zip(channels, np.split(weights, edges), strict=True)
+    ]
+
+
+def _refiner(channel: _Channel, weights: Floats, intercepts: Floats, *, sharpness: float, reach: float) -> Refiner:
+    """A channel's part is zero for an average curve, so that it can be left out where it is missing."""
+    is_detail = channel.groups == _GROUPS.index("details")
+    details = channel.values[:, is_detail]
+    detail = Detail(weights[is_detail], lowest=float(details.min()), highest=float(details.max()))
+    return Refiner(
+        probes=channel.probes,
+        knots=channel.knots,
+        weights=weights[~is_detail],
+        intercepts=intercepts - channel.values.mean(axis=0) @ weights,
+        sharpness=sharpness,
+        reach=reach,
+        detail=detail if detail.weights.any() else None,
     )
 
+
+def _switch_numbers(data: TrainingSet) -> Ints:
+    """A class on a single switch would be unknown without it, so each of its curves stands alone."""
+    switches: Ints = np.unique(data.switches, return_inverse=True)[1]
+    alone = switches.max() + 1 + np.arange(len(switches))
+    is_spread = np.array([len(set(switches[data.classes == index])) > 1 for index in range(len(data.labels))])
+    return np.where(is_spread[data.classes] & (switches.max() + 1 >= _LEAST_SWITCHES), switches, alone)
+
+
+def _channel(model: Model, curves: Sequence[Floats], classes: Ints) -> _Channel:
+    matrix, lengths = model.grid.stack(curves), np.array([len(curve) for curve in curves])
+    shapes, levels = shapes_of(matrix, lengths, model.grid)
+    probes = choose_probes(model, shapes, levels, lengths)
+    log_densities = model.scorer(model.channel)([matrix], lengths)
+    measure = PhaseFeatures(model.grid, [each.mixture for each in model.classes], probes)
+    features = measure(shapes, levels, lengths, log_densities)
+
+    knots = _knots(features)
+    ranked, details = Ranker(knots)(features).astype(float), details_of(shapes).astype(float)
+    class_means = np.array([details[classes == index].mean(axis=0) for index in range(classes.max() + 1)])
+    within = (details - class_means[classes]).std(axis=0)
+    least = _LEAST_DETAIL_SCATTER * within.mean() + 1e-6 * details.std() + 1e-30
+    return _Channel(
+        probes=probes,
+        knots=knots,
+        values=np.hstack([ranked, details]),
+        groups=np.concatenate([_groups(features, probes), np.full(len(within), _GROUPS.index("details"))]),
+        scatters=np.concatenate([ranked.std(axis=0) + _LEAST_SCATTER, within + least]),
+    )
+
+
+def _knots(features: Features) -> Floats:
+    """Quantiles, but for the levels, which stay linear between their 1st and their 99th percentile."""
     steps = np.linspace(0, 1, _KNOTS)
+    ranked = np.quantile(np.hstack([features.extremes, features.likelihoods]).astype(float), steps, axis=0)
     low, high = np.quantile(features.levels, [0.01, 0.99], axis=0)
-    ranked = [np.quantile(each.astype(float), steps, axis=0) for each in (features.extremes, features.likelihoods)]
-    knots = rounded(np.concatenate([*ranked, low + steps[:, None] * (high - low)], axis=1))  # levels stay linear
-    return _View(probes, knots, Ranker(knots)(features), _groups(features, probes))
-
-
-def _choose_probes(model: Model, matrix: Floats, lengths: Ints) -> Probes:
-    rng, make = np.random.default_rng(0), Signals(model.grid)
-    some = rng.permutation(len(matrix))[:100]
-    signals = make(matrix[some])
-    # Thresholds come from where the curves run: on a grid long enough for a jam, most points are padding.
-    rows, points = np.nonzero(np.arange(matrix.shape[1]) < np.maximum(lengths[some], 2)[:, None])
-    chosen = rng.permutation(len(rows))[:10_000]
-    running = signals[rows[chosen], :, points[chosen]].T.astype(float)
-    # Each texture weighs the samples at three neighbouring lags, before and after, with -1 or 2.
-    ahead, behind = rng.choice([-1.0, -1.0, 2.0], (2, _TEXTURES, make.lags))
-    near = np.abs(np.arange(make.lags) - np.arange(_TEXTURES)[:, None] % (make.lags - 1)) <= 1
-    mixers = np.concatenate([np.zeros((_TEXTURES, 1)), (ahead - behind) * near, behind * near], axis=1)
-    shares = np.arange(1, _TEXTURES + 1) * (3 - 5**0.5) / 2 % 1  # evenly spread, in no order
-    mixed = [np.quantile(mixer @ running, share) for mixer, share in zip(mixers, shares, strict=True)]
-    landmarks = make.levels(signals[:_LANDMARKS]).astype(float)
-    reach = float(np.median(((landmarks[:, None] - landmarks) ** 2).sum(axis=2))) + 1e-6
-    # Quantised signals sit exactly on their quantiles; the margin keeps rounding from deciding the side.
-    thresholds = (rounded(each + 1e-5) for each in (np.quantile(running, _QUANTILES, axis=1), np.array(mixed)))
-    pools = _distinct_pools(np.array(list(regime_gates([each.mixture for each in model.classes]))))
-    # A share needs only a sample of the points. The stride is odd, so that it cannot lock on to a ripple.
-    stride = max(int(np.median(lengths)) // _SHARE_POINTS - 1, 0) | 1
-    return Probes(pools, stride, next(thresholds), mixers, next(thresholds), rounded(landmarks), reach)
+    return rounded(np.hstack([ranked, low + steps[:, None] * (high - low)]))
 
 
 def _groups(features: Features, probes: Probes) -> Ints:
-    """The group of each feature. Shares of the curve itself are a group, and those of all of it count as texture."""
+    """The group of each feature. A share of the whole curve counts as a texture."""
     groups = np.repeat(np.arange(len(features)), [each.shape[1] for each in features])
-    shares = groups[: features.shares.shape[1]].reshape(*probes.thresholds.shape, len(probes.pools))
-    shares[:, :, 0] = Features._fields.index("textures")
-    shares[:, 0, :] = len(features)
+    of_shares = np.flatnonzero(groups == _GROUPS.index("shares")).reshape(*probes.thresholds.shape, len(probes.pools))
+    groups[of_shares[:, :, 0]] = _GROUPS.index("textures")
+    groups[of_shares[:, 0, :]] = _GROUPS.index("heights")
     return groups
 
 
-def balanced_rows(classes: Ints, most: int) -> Ints:
+def _kernels(centred: Floats, scatters: Floats, groups: Ints) -> tuple[Floats, Floats]:
+    """The (columns,) scales that give each group's kernel a mean diagonal of one, and the (groups, n, n) kernels."""
+    energies = np.bincount(groups, np.square(centred / scatters).mean(axis=0), minlength=len(_GROUPS))
+    scales = 1 / (scatters * np.sqrt(energies[groups] + 1e-9))
+    parts = (centred[:, groups == index] * scales[groups == index] for index in range(len(_GROUPS)))
+    return scales, np.array([part @ part.T for part in parts])
+
+
+def _views(is_present: Floats) -> list[_View]:
+    def view(stressed: Sequence[str], others: float, penalty: float) -> _View:
+        stresses = np.array([(name in stressed) + others * (name != "details") for name in _GROUPS]) * is_present
+        return _View(stresses / max(stresses.sum(), _FAINT), penalty)
+
+    even = [view((), others=1.0, penalty=penalty) for penalty in _PENALTIES]
+    uneven = [view(names, others=_FAINT, penalty=penalty) for names in _STRESSED for penalty in _PENALTIES]
+    return [*even, *uneven, view(["details"], others=0.0, penalty=_DETAIL_PENALTY)]
+
+
+def _balanced_rows(classes: Ints, most: int) -> Ints:
     """At most about `most` rows: small classes whole, large ones thinned evenly."""
     sizes = np.bincount(classes)
     quota = max(most // len(sizes), 1)
     while quota < sizes.max() and np.minimum(sizes, quota + 1).sum() <= most:
         quota += 1
     return np.sort(np.concatenate([np.flatnonzero(classes == c)[spaced(size, quota)] for c, size in enumerate(sizes)]))
-
-
-def _distinct_pools(gates: Floats) -> list[int]:
-    """Sub-classes often share their timing, so keep the gates that overlap least."""
-    roots = np.sqrt(gates)
-    overlap = roots @ roots.T
-    pools, nearest = [0], overlap[0].copy()
-    while len(pools) < _MOST_POOLS and nearest.min() < 0.95:
-        pools.append(int(nearest.argmin()))
-        nearest = np.maximum(nearest, overlap[pools[-1]])
-    return pools
-
-
-def _ridge_blend(features: Floats, group_of: Ints, targets: Floats) -> Floats:
-    """Ridge regressions that each stress one group of features, or none, averaged by their leave-one-out error.
-
-    Which group matters depends on the data. An average of linear rules is one linear rule, so service pays nothing.
-    """
-    mean, base = features.mean(axis=0, dtype=float), targets.mean(axis=0)
-    centred = features - mean
-    scale = 1 / (centred.std(axis=0) + 0.01)
-    energy = np.bincount(group_of, ((centred * scale) ** 2).mean(axis=0))
-    scale /= np.sqrt(energy + 1e-9)[group_of]
-    centred *= scale
-    kernels = np.array([part @ part.T for part in (centred[:, group_of == g] for g in range(len(energy)))])
-    # The mixtures have seen every one of these curves, so the likelihoods would look better than they are.
-    stressed = np.delete(np.eye(len(energy)) + 0.06, Features._fields.index("likelihoods"), axis=0)
-
-    errors, solutions = [], []
-    for stress in (np.ones(len(energy)), *stressed):
-        error, dual = _ridge(np.tensordot(stress, kernels, 1), targets - base)
-        errors.append(error)
-        solutions.append((stress[group_of] * scale)[:, None] * (centred.T @ dual))
-    votes = (min(errors) / np.array(errors)) ** 10
-    weights: Floats = np.tensordot(votes / votes.sum(), solutions, 1)
-    return weights
-
-
-def _ridge(kernel: Floats, targets: Floats) -> tuple[float, Floats]:
-    """The leave-one-out error and the dual solution at the best penalty."""
-    values, vectors = np.linalg.eigh(kernel)
-    values = values.clip(0, None)
-    projected, squares = vectors.T @ targets, vectors**2
-    fits = []
-    for penalty in _PENALTIES * (values.mean() + 1e-9):
-        shrink = values / (values + penalty)
-        leverage = squares @ shrink + 1 / len(kernel)
-        residuals = (targets - vectors @ (projected * shrink[:, None])) / np.maximum(1 - leverage, 1e-9)[:, None]
-        fits.append((float((residuals**2).mean()) + 1e-12, penalty))
-    error, penalty = min(fits)
-    return error, vectors @ (projected / (values + penalty)[:, None])
-
-
-def calibrate(scores: Floats, classes: Ints) -> float:
-    """The sharpness that best predicts held-out curves.
-
-    As in Platt's method the targets admit one unseen error, so a flawless record does not become certainty.
-    """
-    count, choices = scores.shape
-    if not count:
-        return _UNCALIBRATED
-    doubt = 1 / (count + 2)
-    targets = np.where(classes[:, None] == np.arange(choices), 1 - doubt, doubt / (choices - 1))
-
-    def loss(log_sharpness: float) -> float:
-        logits = np.exp(log_sharpness) * scores
-        return float(-(targets * (logits - log_sum_exp(logits))).sum())
-
-    return float(np.exp(minimize_scalar(loss, bounds=(-3, 4), method="bounded").x))

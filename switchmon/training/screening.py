@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchmon.arrays import Floats, Ints, Mask, median, spaced
-from switchmon.model.traits import DURATION, LEVEL
-from switchmon.training.novelty import LEAST_TOLERANCES, gaps_to
+from switchmon.model.envelope import cover_of, excess
+from switchmon.model.traits import DURATION, LEVEL, is_dead
+from switchmon.training.novelty import LEAST_TOLERANCES, farthest_gaps
 
-_DEAD_LEVEL = -60  # its logarithm
 _LEAST_THROWS = 10
 # A pattern that is rarer than this, and on no switch of its own, is suspect.
 _BAD_SHARE = 0.12
@@ -18,6 +18,8 @@ _BAD_SHARE = 0.12
 _LEAST_DISTANCE = 2.0
 _TIMES_USUAL = 4.0
 _COMPARED_THROWS = 200
+_LONG_HISTORY = 5000  # throws. From here on half as many are compared, as a wrong verdict on a few weighs little
+_SCATTERS = 3.0  # the unit of distance, in upper quartiles of the gap between such neighbours
 # A switch's own throws say something from this many on. A pattern on this share of them is its own.
 _OWN_THROWS = 4
 _OWN_SHARE = 0.3
@@ -35,13 +37,12 @@ _LOWEST_LEVEL = math.log(0.2)
 
 def find_suspects(traits: Floats, switches: Sequence[str]) -> Mask:
     """Throws that lie far from all but a few others, both in the fleet and on their own switch."""
-    is_dead: Mask = traits[:, LEVEL] < _DEAD_LEVEL
-    alive = np.flatnonzero(~is_dead)
+    suspects = is_dead(traits)
+    alive = np.flatnonzero(~suspects)
     if len(alive) < _LEAST_THROWS:
-        return is_dead & (len(alive) > 0)
+        return suspects & (len(alive) > 0)
     distances = _isolation(traits[alive], _BAD_SHARE)
     limit = max(_LEAST_DISTANCE, _TIMES_USUAL * float(median(distances)))
-    suspects = is_dead.copy()
     suspects[alive] = distances > limit
 
     by_switch: dict[str, list[int]] = defaultdict(list)
@@ -74,17 +75,17 @@ def _of_another_type(traits: Floats, switches: Sequence[list[int]], usual: Float
     witnesses = [own[0] for own in switches if own[0] in rows][:_COMPARED_THROWS]
     if len(witnesses) < _SWITCHES_OF_A_TYPE or len(rows) < _TYPE_SHARE * len(traits):
         return rows[:0]
-    distances = (gaps_to(traits[rows], traits[witnesses]) / LEAST_TOLERANCES).max(axis=2)
+    distances = farthest_gaps(traits[rows], traits[witnesses], LEAST_TOLERANCES)
     shared: Ints = rows[(distances <= _TYPE_SCATTER * limit).sum(axis=1) >= _SWITCHES_OF_A_TYPE]
     return shared
 
 
 def _isolation(traits: Floats, share: float) -> Floats:
     """How far each throw must reach to find that share of the others, in units of the usual scatter."""
-    others = traits[np.random.default_rng(0).permutation(len(traits))[:_COMPARED_THROWS]]
+    most = _COMPARED_THROWS if len(traits) < _LONG_HISTORY else _COMPARED_THROWS // 2
+    others = traits[np.random.default_rng(0).permutation(len(traits))[:most]]
     rank = min(max(int(share * len(others)), 2), len(others) - 1)
-    among = gaps_to(others, others)
-    neighbours = np.argsort((among / LEAST_TOLERANCES).max(axis=2), axis=1)[:, rank]
-    scale = np.maximum(LEAST_TOLERANCES, 3 * np.quantile(among[np.arange(len(others)), neighbours], 0.75, axis=0))
-    blocks = (traits[start : start + 64] for start in range(0, len(traits), 64))
-    return np.concatenate([np.sort((gaps_to(block, others) / scale).max(axis=2), axis=1)[:, rank] for block in blocks])
+    neighbours = np.argsort(farthest_gaps(others, others, LEAST_TOLERANCES), axis=1)[:, rank]
+    gaps = np.abs(excess(others, cover_of(others[neighbours])))
+    scale = np.maximum(LEAST_TOLERANCES, _SCATTERS * np.quantile(gaps, 0.75, axis=0))
+    return np.partition(farthest_gaps(traits, others, scale), rank, axis=1)[:, rank]

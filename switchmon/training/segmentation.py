@@ -16,7 +16,7 @@ def segment(mean: Floats, spread: Floats, regimes: int, degree: int, floor: floa
     points = len(mean)
     first, last = np.nonzero(cuts[None, :] - cuts[:, None] >= degree + 2)
     lengths = (cuts[last] - cuts[first]).astype(float)
-    variance = _squared_errors(mean - mean.mean(), spread, cuts, first, last, degree) / lengths
+    variance = _squared_errors(mean - mean.mean(), spread, cuts, (first, last), degree) / lengths
     bounded = np.maximum(variance, floor)
     cost = np.full((len(cuts), len(cuts)), np.inf)
     cost[first, last] = lengths * (np.log(bounded) + variance / bounded)
@@ -48,11 +48,12 @@ def candidate_cuts(mean: Floats, regimes: int, rng: np.random.Generator) -> Ints
     return np.unique(np.concatenate([[0, points], even, early, steep]).astype(np.intp))
 
 
-def _squared_errors(mean: Floats, spread: Floats, cuts: Ints, first: Ints, last: Ints, degree: int) -> Floats:
-    """Residual sum of squares of a polynomial on each segment cuts[first]:cuts[last].
+def _squared_errors(mean: Floats, spread: Floats, cuts: Ints, pairs: tuple[Ints, Ints], degree: int) -> Floats:
+    """Residual sum of squares of a polynomial between each pair of cuts, which are given by their numbers.
 
     Projects on the discrete orthogonal (Gram) polynomials, whose recurrence is known, so nothing is solved.
     """
+    first, last = pairs
     energy = np.concatenate([[0.0], np.cumsum(mean**2 + spread)])
     errors: Floats = energy[cuts[last]] - energy[cuts[first]]
     since = (np.arange(len(mean)) - cuts[:-1, None]).astype(float)

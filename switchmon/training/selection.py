@@ -1,55 +1,109 @@
-"""Fit every class from every start at every size, and keep the best by an information criterion."""
+"""Choose each class's size of mixture by an information criterion: from every fit, or from a race between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.training.em import Fit, Stopping, fit_mixture
-from switchmon.training.parallel import Progress, run_jobs, silent
+from switchmon.jobs import IN_TURN, Workers
+from switchmon.training.em import Climb, Fit, Stopping
 from switchmon.training.sample import Sample
 from switchmon.training.settings import Settings
-from switchmon.training.starts import Shape
+from switchmon.training.starts import Shape, start_mixtures
+
+_STARTS = 3
+# The starts are optimal segmentations, so after this many iterations the order of the sizes hardly changes.
+_HEAT_ITERATIONS = 1
+# A class's sizes are compared on this many of its curves, and the winner is fitted on this many.
+_HEAT_CURVES = 120
+_FINAL_CURVES = 500
 
 
 @dataclass(frozen=True)
 class Selection:
-    candidates: list[Fit]  # the best start at each size
+    candidates: list[Fit]  # the best start at each size. After a race, they are as they stood when it was decided
+    winner: int  # among them
     chosen: Fit
 
-    @property
-    def shape(self) -> Shape:
-        mixture = self.chosen.mixture
-        return Shape(mixture.regimes, mixture.degree, mixture.knots, mixture.shared_variance)
+
+class _Trial(NamedTuple):
+    label: str
+    shape: Shape
+    attempt: int
 
 
 def select(
     samples: Mapping[str, Sequence[Sample]],
     shapes: Mapping[str, list[Shape]],
     settings: Settings,
-    workers: int = 1,
-    progress: Progress = silent,
+    workers: Workers = IN_TURN,
 ) -> dict[str, Selection]:
-    stopping = Stopping(settings.tolerance, settings.max_iterations)
+    if settings.is_race:
+        races = workers.map(lambda label: _race(samples[label], shapes[label], settings), list(samples), "Fitting")
+        return dict(zip(samples, races, strict=True))
 
-    def fit(job: tuple[str, Shape, int]) -> Fit:
-        label, shape, attempt = job
-        rng = np.random.default_rng([settings.seed, attempt])
-        return fit_mixture(samples[label], shape, stopping, rng, attempt, settings.cem)
-
-    jobs = [
-        (label, shape, attempt)
+    trials = [
+        _Trial(label, shape, attempt)
         for label in samples
         for shape in shapes[label]
-        for attempt in range(1 if shape.regimes == (1,) else settings.starts)  # one regression has one solution
+        for attempt in _attempts(shape, settings)
     ]
-    jobs.sort(key=lambda job: -samples[job[0]][0].values.size * sum(job[1].regimes))  # long jobs first: no core idles
+    # The long ones go first, so that no core idles at the end.
+    trials.sort(key=lambda trial: -samples[trial.label][0].values.size * sum(trial.shape.regimes))
+    fits = workers.map(partial(_fit, samples, settings), trials, "Fitting")
     best: dict[tuple[str, Shape], Fit] = {}
-    for (label, shape, _), result in zip(jobs, run_jobs(fit, jobs, workers, "Fitting", progress), strict=True):
-        if (label, shape) not in best or result.history[-1] > best[label, shape].history[-1]:
-            best[label, shape] = result
-    candidates = {label: [best[label, shape] for shape in shapes[label]] for label in samples}
-    return {
-        label: Selection(fits, max(fits, key=lambda each: each.criterion(settings.criterion)))
-        for label, fits in candidates.items()
-    }
+    for (label, shape, _), fit in zip(trials, fits, strict=True):
+        if (label, shape) not in best or fit.history[-1] > best[label, shape].history[-1]:
+            best[label, shape] = fit
+
+    selections = {}
+    for label in samples:
+        candidates = [best[label, shape] for shape in shapes[label]]
+        winner = _best_of(candidates, settings)
+        selections[label] = Selection(candidates, winner, chosen=candidates[winner])
+    return selections
+
+
+def _attempts(shape: Shape, settings: Settings) -> range:
+    return range(1 if shape.regimes == (1,) else settings.starts or _STARTS)  # one regression has one solution
+
+
+def _best_of(fits: Sequence[Fit], settings: Settings) -> int:
+    return int(np.argmax([fit.criterion(settings.criterion) for fit in fits]))
+
+
+def _fit(samples: Mapping[str, Sequence[Sample]], settings: Settings, trial: _Trial) -> Fit:
+    return _begin(samples[trial.label], trial.shape, settings, trial.attempt).finish()
+
+
+def _begin(samples: Sequence[Sample], shape: Shape, settings: Settings, attempt: int) -> Climb:
+    start = start_mixtures(samples, shape, np.random.default_rng([settings.seed, attempt]), attempt)
+    return Climb(samples, start, _stopping(settings), hard=settings.cem)
+
+
+def _stopping(settings: Settings) -> Stopping:
+    return Stopping(settings.least_gain, settings.max_iterations)
+
+
+def _race(samples: Sequence[Sample], shapes: Sequence[Shape], settings: Settings) -> Selection:
+    """Each size gets a short run on a few curves, and only the best goes on."""
+    few = _thinned(samples, _HEAT_CURVES)
+    heats = [_begin(few, shape, settings, attempt=0).advance(_HEAT_ITERATIONS) for shape in shapes]
+    candidates = [heat.fit() for heat in heats]
+    winner = _best_of(candidates, settings)
+
+    leader = heats[winner]
+    if few is not samples:
+        leader = Climb(_thinned(samples, _FINAL_CURVES), leader.mixtures, _stopping(settings), hard=settings.cem)
+    return Selection(candidates, winner, chosen=leader.advance(settings.max_iterations).fit(whole=samples))
+
+
+def _thinned(samples: Sequence[Sample], most: int) -> Sequence[Sample]:
+    """At random, since an even choice could fall on one direction of throw."""
+    count = len(samples[0].values)
+    if count <= most:
+        return samples
+    rows = np.sort(np.random.default_rng(0).permutation(count)[:most])
+    return [replace(sample, values=sample.values[rows]) for sample in samples]

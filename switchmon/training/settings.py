@@ -27,6 +27,9 @@ METHODS = {
 }
 CRITERIA = ("bic", "aic", "icl")
 _LIMITS = {"subclasses": (1, 64), "regimes": (1, 32), "degree": (0, 10)}
+_TOLERANCE = 2e-5
+# The default method needs its regimes' places, and these have settled long before the likelihood has.
+_RACE_TOLERANCE = 1e-3
 _CURVES_PER_SUBCLASS = 5  # by default; fewer would describe single curves
 
 # A number, a range "1:4", or for regimes one number per sub-class "5,3". The key "" serves every other class.
@@ -41,12 +44,12 @@ class Settings:
     degree: Choices = field(default_factory=dict)
     knots: int = 10
     criterion: str = "bic"
-    starts: int = 3
+    starts: int | None = None
     seed: int = 0
     raw: bool = False
     cem: bool = False
     shared_variance: bool = False
-    tolerance: float = 2e-5
+    tolerance: float | None = None
     max_iterations: int = 300
     healthy: tuple[str, ...] = ()
 
@@ -55,11 +58,24 @@ class Settings:
             if value not in known:
                 raise InputError(f"unknown {name} {value!r}; {suggestion(str(value), known)}")
         for name, least in (("starts", 1), ("max_iterations", 1), ("seed", 0), ("knots", 0), ("tolerance", 0)):
-            if not getattr(self, name) >= least:
+            if getattr(self, name) is not None and not getattr(self, name) >= least:
                 raise InputError(f"{name} must be at least {least}, not {getattr(self, name)}")
         for name in _LIMITS:
             for text in getattr(self, name).values():
                 _numbers(name, text)
+
+    @property
+    def is_race(self) -> bool:
+        """Whether sizes that fall behind are dropped. Whoever chooses any of this gets every fit in full."""
+        is_chosen = self.subclasses or self.regimes or self.degree or self.starts or self.tolerance is not None
+        return self.method == DEFAULT_METHOD and not is_chosen
+
+    @property
+    def least_gain(self) -> float:
+        """In log-likelihood per sample, below which EM stops."""
+        if self.tolerance is None:
+            return _RACE_TOLERANCE if self.is_race else _TOLERANCE
+        return self.tolerance
 
     def shapes(self, label: str, curves: int, points: int) -> list[Shape]:
         """Every size of mixture to try for one class."""

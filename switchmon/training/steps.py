@@ -41,7 +41,11 @@ class Expectation:
 
 
 def expect(
-    samples: Sequence[Sample], mixtures: Sequence[Mixture], hard: bool = False, known: Floats | None = None
+    samples: Sequence[Sample],
+    mixtures: Sequence[Mixture],
+    hard: bool = False,
+    known: Floats | None = None,
+    needs_moments: bool = True,
 ) -> Expectation:
     """Posteriors of sub-classes and regimes, from each channel's sample and mixture.
 
@@ -74,7 +78,8 @@ def expect(
             total, member = _memberships(block.log_densities + log_weights[rivals], hard)
             objective += total
             posteriors[rows[some], rivals] = member.T
-            _accumulate(sums[:, :, rivals, :, :width], block, member)
+            if needs_moments:
+                _accumulate(sums[:, :, rivals, :, :width], block, member)
     sums[..., width:] *= posteriors.sum(axis=0)[:, None, None]
 
     weight, *powers = sums[:, :, :, 0].transpose(0, 2, 1, 3)
