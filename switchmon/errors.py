@@ -1,10 +1,20 @@
 """The one error that users can mend themselves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Bad data, options or configuration. The message names the place, the cause and the remedy."""
+
+
+@contextmanager
+def needing_arrow(job: str) -> Iterator[None]:
+    """Around the import of a module that needs pyarrow."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(f"{job} needs {error.name}, which comes only with a 64-bit Python") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

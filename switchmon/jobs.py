@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -40,6 +40,13 @@ class Workers(Protocol):
     def are_local(self) -> bool:
         """Whether they can write to this machine's temporary files."""
 
+    @property
+    def progress(self) -> Progress: ...
+
+    @property
+    def tell(self) -> Callable[[str], None]:
+        """Brings a line to the user, from wherever `finish` runs."""
+
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job], stage: str = "") -> Iterator[Result]:
         """The results, in the order of the jobs."""
 
@@ -62,6 +69,7 @@ class Cores:
 
     wanted: int = 1  # 0 or less means every core
     progress: Progress = silent
+    tell: Callable[[str], None] = print
     are_local = True
 
     @property
@@ -85,7 +93,8 @@ class Cores:
         finish: Callable[[list[Result], Workers], Outcome],
         stage: str = "",
     ) -> Outcome:
-        return finish(list(self.map(work, jobs, stage)), self)
+        # In turn, since sending large results back from a process would take as long as making them.
+        return finish(list(replace(self, wanted=1).map(work, jobs, stage)), self)
 
 
 IN_TURN = Cores()

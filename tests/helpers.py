@@ -11,6 +11,8 @@ from switchmon.curves.reading import read_curves
 from switchmon.curves.simulate.machine import DIRECTIONS, bump, draw_curve, make_machine
 from switchmon.curves.throw import Throw
 from switchmon.curves.writing import write_curves
+from switchmon.training.data import TrainingSet
+from switchmon.training.grids import learn_grids
 from tests.rig import ROOT, which
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
@@ -67,6 +69,11 @@ class Sensor:
 
     def throws(self, count, *arguments, **conditions):
         return [self.throw(*arguments, **conditions) for _ in range(count)]
+
+
+def traits_in(throws, grids=None):
+    """By channel, on these grids or on the throws' own."""
+    return TrainingSet.of(throws, [""] * len(throws), grids or learn_grids(throws)).traits
 
 
 def signal_of(throws, pause_s=3.0):

@@ -14,7 +14,8 @@ MAY_IMPORT = {
     "daemon": {"curves", "model", "monitor", "pages"},
     "notify": {"curves", "model", "monitor", "pages", "daemon"},
     "library": {"curves", "model", "monitor", "training", "daemon"},
-    "cli": {"curves", "model", "monitor", "pages", "training", "daemon", "notify"},
+    "backtest": {"curves", "model", "monitor", "pages", "daemon"},
+    "cli": {"backtest", "curves", "model", "monitor", "pages", "training", "daemon", "notify"},
 }
 
 

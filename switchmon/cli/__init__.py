@@ -32,7 +32,8 @@ def _dispatch(arguments: list[str]) -> None:
         return
     from switchmon.cli.app import COMMANDS, build_app
 
-    build_app(tuple(name for name in arguments[:1] if name in COMMANDS) or COMMANDS)(prog_name="switchmon")
+    named = [word for word in arguments if not word.startswith("-")][:1]
+    build_app([name for name in named if name in COMMANDS])(prog_name="switchmon")
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,6 @@
 """The typer application."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib import import_module
 from typing import Annotated
 
@@ -8,27 +8,28 @@ import typer
 
 from switchmon import __version__
 
-COMMANDS = (
-    "demo",
-    "simulate",
-    "convert",
-    "train",
-    "evaluate",
-    "inspect",
-    "classify",
-    "backtest",
-    "check",
-    "run",
-    "publish",
-    "status",
-    "command",
-    "notify",
-    "password",
-    "export",
-    "backup",
-    "restore",
-    "replace-model",
-)
+# The overview is made from these lines alone, so that it waits for no command's imports.
+COMMANDS = {
+    "demo": "See it all work, with no set-up.",
+    "simulate": "Write simulated, labelled curves.",
+    "convert": "Turn exports into one plain curve file.",
+    "train": "Fit a model and save it.",
+    "evaluate": "Measure a method or a model on unseen curves.",
+    "inspect": "Describe or draw a model.",
+    "classify": "Give one verdict for each curve, with no history.",
+    "backtest": "Run history through the daemon's monitor.",
+    "check": "Validate the configuration and its models.",
+    "run": "Run the daemon.",
+    "publish": "Send curves to the broker as sensors would.",
+    "status": "Print the worklist.",
+    "command": "Acknowledge, mute, label or reset a switch.",
+    "notify": "Pass alerts on to e-mail, chat and webhooks.",
+    "password": "Make a login for the pages.",
+    "export": "Write the stored throws as a curve file.",
+    "backup": "Save the state, the configuration and the models.",
+    "restore": "Bring a backup back.",
+    "replace-model": "Check a model, and put it in service.",
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,15 +54,16 @@ def command_named(name: str) -> Callable[..., None]:
     return command
 
 
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+def build_app(names: Collection[str] = COMMANDS) -> typer.Typer:
+    """Only the commands of these names can be run. With none, the app just lists them all, in plain text."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
+        rich_markup_mode="markdown" if names else None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name in names:
-        app.command(name)(command_named(name))
+    for name in names or COMMANDS:
+        app.command(name, short_help=COMMANDS[name])(command_named(name) if names else lambda: None)
     return app

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from switchmon.cli.options import ConfigFile, CurveFile
+from switchmon.cli.options import ConfigFile, CurveFile, Parts
 from switchmon.cli.output import tell
 from switchmon.curves.throw import Throw
 from switchmon.curves.times import parse_time
@@ -24,6 +24,7 @@ def main(
     switch: Annotated[str | None, typer.Option(metavar="NAME", help="Only this switch.")] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help="Only throws from this time on.")] = None,
     trusted: Annotated[bool, typer.Option("--trusted", help="Only corrected throws and healthy ones.")] = False,
+    parts: Parts = None,
 ) -> None:
     """Write the stored throws as a curve file. The daemon may go on running.
 
@@ -51,7 +52,7 @@ def main(
             database.execute("BEGIN")  # so that both passes see the same throws
             history = History(database)
             signals = Signals.of(stored.throw for stored in history.throws(switch))
-            total = write_curves(output, rows(history), ("id", "seq", "status", "label_source"), signals)
+            total = write_curves(output, rows(history), ("id", "seq", "status", "label_source"), signals, parts)
     except sqlite3.Error as error:
         raise OSError(f"cannot read the database: {error}") from None
     tell(f"Wrote {total:,} throws to {output}: {counts['corrected']:,} corrected, {counts['defect']:,} model-labelled.")

@@ -11,9 +11,18 @@ import typer
 ConfigFile = Annotated[Path, typer.Option("--config", "-c", metavar="CONFIG", help="The configuration file.")]
 Data = Annotated[list[Path], typer.Argument(metavar="DATA", help="Curve files, or folders of them.")]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `train`.")]
-CurveFile = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The curve file to write.")]
+CurveFile = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="The curve file to write: CSV, or Parquet by its name.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Write JSON alone to standard output.")]
 Jobs = Annotated[int, typer.Option(min=0, help="Cores to use; 0 means all. Results do not depend on it.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers read the files.")
+]
+Parts = Annotated[
+    int | None,
+    typer.Option(min=1, max=512, metavar="N", help="Write a folder of N Parquet files, divided by switch."),
+]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")]
 
 

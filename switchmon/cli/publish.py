@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from switchmon.cli.foresight import Foresight
 from switchmon.cli.options import ConfigFile, Data, grouped
 from switchmon.cli.output import progress, tell
 from switchmon.cli.reading import load, read_options
@@ -11,6 +10,7 @@ from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.throw import UNNAMED, Throw
 from switchmon.daemon.broker.client import Client
 from switchmon.daemon.broker.topics import as_level, is_level
+from switchmon.daemon.decoding.foresight import Foresight
 from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
@@ -49,6 +49,7 @@ def _give_notice(setup: Setup, throws: list[Throw]) -> None:
     except InputError:  # the models need only be where the daemon is
         monitor = None
     foresight = Foresight(setup.config.limits, monitor)
-    for throw in throws:
-        foresight.watch(throw)
-    foresight.report()
+    for position, throw in enumerate(throws):
+        foresight.watch(throw, position)
+    for warning in foresight.refusals.warnings():
+        tell(warning)

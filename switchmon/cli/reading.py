@@ -96,7 +96,6 @@ def load(paths: Sequence[Path], options: ReadOptions) -> list[Throw]:
     """Read curves, and say what was read."""
     with progress() as update:
         reading = read_curves(paths, options, update)
-    tell(reading.summary())
-    for notice in reading.notices():
-        tell(f"note: {notice}")
+    for line in reading.lines():
+        tell(line)
     return reading.throws

@@ -1,4 +1,7 @@
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Annotated
@@ -7,16 +10,22 @@ import typer
 
 from switchmon.cli.fitting import fit_options
 from switchmon.cli.inspect import class_facts, show_classes
-from switchmon.cli.options import Data, Jobs, Json, grouped
-from switchmon.cli.output import emit, progress, say, show_table, tell
-from switchmon.cli.reading import load, read_options
+from switchmon.cli.options import Data, Jobs, Json, Scheduler, grouped
+from switchmon.cli.output import emit, say, show_table, tell
+from switchmon.cli.reading import read_options
+from switchmon.cli.working import working
 from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.reading.shelves import Library
+from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.files import replace_keeping_previous
+from switchmon.jobs import Workers
 from switchmon.model.file import encode_model
-from switchmon.training.selection import Selection
+from switchmon.training.gathering import with_throws
 from switchmon.training.settings import CRITERIA, DEFAULT_METHOD, METHODS, Settings
-from switchmon.training.train import check_names, is_healthy, labels_of, train
+from switchmon.training.train import Training, check_names, is_healthy, labels_of, train
+
+_SHOWN = 20  # labels or curves in a message
 
 
 @grouped(settings=fit_options, reading=read_options)
@@ -27,62 +36,86 @@ def main(
     reading: ReadOptions,
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT_METHOD,
     jobs: Jobs = 0,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model and save it. Curves without a label are taken to be healthy history."""
-    settings = replace(settings, method=method.lower())
     if output.resolve() in (path.resolve() for path in data):
         raise InputError(f"-o {output} would overwrite the training data")
-    throws = load(data, reading)
-    labels = labels_of(throws, settings)
-    check_names(labels, settings)
-    if not any(is_healthy(label, settings) for label in set(labels)):
-        shown = ", ".join(map(repr, sorted(set(labels))[:15]))
-        raise InputError(f"none of the labels {shown} is a healthy one; name one with --healthy LABEL")
-    started = perf_counter()
-    with progress() as update:
-        training = train(throws, settings, jobs, update)
-    seconds = perf_counter() - started
+    settings = replace(settings, method=method.lower())
+    with ExitStack() as cleanup, working(jobs, scheduler) as workers:
+        training, seconds = with_throws([Library.of(data, reading, cleanup)], partial(_train, settings), workers)
     model = training.model
     if previous := replace_keeping_previous(output, encode_model(model)):
         tell(f"note: the file that was at {output} is kept as {previous}")
-    if training.set_aside:
-        numbers = ", ".join(str(index + 1) for index in training.set_aside[:20]) + ", ..." * (
-            len(training.set_aside) > 20
-        )
-        tell(f"note: {len(training.set_aside)} unlabelled curves are unlike the rest and were set aside: {numbers}")
+    if as_json:
+        emit(_facts(training, seconds))
+    else:
+        _show(training, settings)
+        facts = f"{model.method}, {model.grid.rate_hz:g} Hz, fingerprint {model.fingerprint}"
+        say(f"Trained in {seconds:.2f} s. Wrote {output} ({facts}).")
+
+
+def _train(settings: Settings, gathered: list[list[Throw]], workers: Workers) -> tuple[Training, float]:
+    """With the seconds that it took. On a cluster, this runs on a worker."""
+    [throws] = gathered
+    labels = labels_of(throws, settings)
+    check_names(labels, settings)
+    if not any(is_healthy(label, settings) for label in set(labels)):
+        shown = ", ".join(map(repr, sorted(set(labels))[:_SHOWN]))
+        raise InputError(f"none of the labels {shown} is a healthy one; name one with --healthy LABEL")
+    started = perf_counter()
+    training = train(throws, settings, workers)
+    seconds = perf_counter() - started
+    for line in _notices(training, throws):
+        workers.tell(line)
+    return training, seconds
+
+
+def _notices(training: Training, throws: list[Throw]) -> Iterator[str]:
+    model, set_aside = training.model, training.set_aside
+    if set_aside:
+        numbers = ", ".join(str(index + 1) for index in set_aside[:_SHOWN]) + ", ..." * (len(set_aside) > _SHOWN)
+        yield f"note: {len(set_aside)} unlabelled curves are unlike the rest and were set aside: {numbers}"
     if training.lacking:
         first = throws[training.lacking[0]].blame("it is the first")
-        tell(f"note: {len(training.lacking):,} curves lack a channel and were left out; {first}")
+        yield f"note: {len(training.lacking):,} curves lack a channel and were left out; {first}"
     if model.grid.rate_hz < min(throw.rate_hz for throw in throws):
-        tell(f"note: the curves were averaged down to {model.grid.rate_hz:g} Hz, which is the model's rate")
+        yield f"note: the curves were averaged down to {model.grid.rate_hz:g} Hz, which is the model's rate"
+    if model.grid.lowest_level:
+        yield "note: the curves' levels lie far apart, so each curve's shape is judged apart from its level"
     for each in model.classes:
         if each.fit.stop != "converged":
-            tell(f"warning: EM did not converge for {each.label!r}: {each.fit.stop}")
-    candidates = [row for label, selection in training.selections.items() for row in _candidates(label, selection)]
-    if as_json:
-        facts = {
-            "method": model.method,
-            "model": model.fingerprint,
-            "rate_hz": model.grid.rate_hz,
-            "channels": [name for name in model.views if name],
-            "fit_seconds": training.fit_seconds,
-            "train_seconds": seconds,
-        }
-        set_aside = [index + 1 for index in training.set_aside]
-        emit({**facts, "classes": class_facts(model), "selection": candidates, "set_aside": set_aside})
-        return
-    if len(candidates) > len(model.classes):
+            yield f"warning: EM did not converge for {each.label!r}: {each.fit.stop}"
+
+
+def _facts(training: Training, seconds: float) -> dict[str, object]:
+    model = training.model
+    return {
+        "method": model.method,
+        "model": model.fingerprint,
+        "rate_hz": model.grid.rate_hz,
+        "channels": [name for name in model.views if name],
+        "fit_seconds": training.fit_seconds,
+        "train_seconds": seconds,
+        "classes": class_facts(model),
+        "selection": _candidates(training),
+        "set_aside": [index + 1 for index in training.set_aside],
+    }
+
+
+def _show(training: Training, settings: Settings) -> None:
+    candidates = _candidates(training)
+    if len(candidates) > len(training.model.classes):
         header = ("Class", "K", "L", "p", "Params", "Log-lik.", "BIC", "AIC", "ICL", "")
         rows = ([_cell(value) for value in row.values()] for row in candidates)
-        show_table(f"Selection by {settings.criterion.upper()} (higher is better)", header, rows)
-    show_classes(model)
+        how = " after a short run of each size" * settings.is_race
+        show_table(f"Selection by {settings.criterion.upper()}{how} (higher is better)", header, rows)
+    show_classes(training.model)
     say("")
-    facts_shown = f"{model.method}, {model.grid.rate_hz:g} Hz, fingerprint {model.fingerprint}"
-    say(f"Trained in {seconds:.2f} s. Wrote {output} ({facts_shown}).")
 
 
-def _candidates(label: str, selection: Selection) -> list[dict[str, object]]:
+def _candidates(training: Training) -> list[dict[str, object]]:
     return [
         {
             "label": label,
@@ -92,9 +125,10 @@ def _candidates(label: str, selection: Selection) -> list[dict[str, object]]:
             "parameters": fit.parameters,
             "log_likelihood": fit.log_likelihood,
             **{name: fit.criterion(name) for name in CRITERIA},
-            "chosen": fit is selection.chosen,
+            "chosen": number == selection.winner,
         }
-        for fit in selection.candidates
+        for label, selection in training.selections.items()
+        for number, fit in enumerate(selection.candidates)
     ]
 
 

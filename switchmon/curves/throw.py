@@ -17,6 +17,9 @@ LARGEST_SAMPLE = 1e15
 HEALTHY_LABELS = ("healthy", "normal", "ok", "no_defect")
 MOST_CHANNELS = 16
 LONGEST_CHANNEL_NAME = 32
+# A sensor whose clock was never set says 1970, and one whose counter ran under says 2106. Neither is a date.
+_EARLIEST_DATE = 946_684_800.0  # the year 2000
+_LATEST_DATE = 4_102_444_800.0  # the year 2100
 UNNAMED = "unnamed"  # the switch of throws that name none
 ONLY = ""  # the name of a throw's signal, where it has no channels
 
@@ -89,6 +92,15 @@ class Throw:
             content.update(name.encode())
             content.update(np.ascontiguousarray(samples, dtype="<f8").data)
         return content.hexdigest()[:24]
+
+
+def is_date(seconds: float) -> bool:
+    return _EARLIEST_DATE <= seconds < _LATEST_DATE
+
+
+def date_of(throw: Throw) -> float | None:
+    """The throw's time in seconds since 1970, unless it has none or its clock was plainly wrong."""
+    return throw.time.timestamp() if throw.time and is_date(throw.time.timestamp()) else None
 
 
 def is_channel_name(name: str) -> bool:

@@ -4,11 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import ONLY, Throw, format_time
+from switchmon.errors import needing_arrow
 from switchmon.files import replacing
 
 COLUMNS = ("switch", "time", "direction", "label", "rate_hz", "temperature_c")
@@ -56,14 +58,21 @@ class Signals(NamedTuple):
 Rows = Iterable[tuple[Throw, Mapping[str, object]]]
 
 
-def write_curves(path: Path, rows: Rows, extras: Sequence[str] = (), signals: Signals | None = None) -> int:
+def write_curves(
+    path: Path, rows: Rows, extras: Sequence[str] = (), signals: Signals | None = None, parts: int | None = None
+) -> int:
     """Write throws, each with its values for the `extras` columns. Returns how many.
 
-    Without `signals`, all rows are held in memory, to see which columns they need.
+    Without `signals`, all rows are held in memory, to see which columns they need. With `parts`, or a name that ends
+    in .parquet, they are written as Parquet.
     """
     if signals is None:
         rows = list(rows)
         signals = Signals.of(throw for throw, _ in rows)
+    if parts or path.suffix.lower() == ".parquet":
+        with needing_arrow("writing Parquet"):
+            from switchmon.curves.parquet import write_parquet
+        return write_parquet(path, rows, extras, signals, parts)
     count = 0
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="")
@@ -80,14 +89,15 @@ def write_curves(path: Path, rows: Rows, extras: Sequence[str] = (), signals: Si
 
 def facts_of(throw: Throw, extra: Mapping[str, object], extras: Sequence[str], signals: Signals) -> list[object]:
     """The values of all columns but the samples."""
-    time = throw.time and format_time(throw.time)
-    usual = [throw.switch, time, throw.direction, throw.label, throw.rate_hz, throw.temperature_c]
+    usual = [throw.switch, throw.time, throw.direction, throw.label, throw.rate_hz, throw.temperature_c]
     return [*usual, *map(extra.get, extras), *map(throw.unit, signals.with_units)]
 
 
 def _cell(value: object) -> str:
     if value is None:
         return ""
+    if isinstance(value, datetime):
+        return format_time(value)
     return as_text(value) if isinstance(value, str) else str(value).removesuffix(".0")
 
 

@@ -63,7 +63,7 @@ class Model:
     trained_on: dict[str, Any] = field(default_factory=dict)
     fingerprint: str = ""
     histories: Histories = field(default_factory=Histories)
-    marks: list[str] = field(default_factory=list)  # of some training curves, to recognise them by
+    marks: str = ""  # of its training curves, to recognise them by
     channel: str = ONLY
     others: tuple["Model", ...] = ()  # of each further channel, with the same classes, sub-classes and gates
 

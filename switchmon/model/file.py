@@ -69,7 +69,7 @@ class _Document(msgspec.Struct):
     normal: Envelope | None
     refiner: Refiner | None
     switches: dict[str, list[PackedReference]] = {}
-    marks: list[str] = []
+    marks: str = ""
     channel: str = ONLY
     other_channels: list["_Document"] = []
 

@@ -53,13 +53,13 @@ class Glance(NamedTuple):
         )
 
 
+def urgency(glance: Glance) -> tuple[object, ...]:
+    """Lower is more urgent: in the order of the worklist, and then by drift."""
+    if task := task_of(glance.standing):
+        return task.rank
+    drift = int(abs(glance.drift_percent) // _DRIFT_STEP)
+    return len(WHENS), not glance.is_unjudged, glance.muted_until is None, -drift, glance.name
+
+
 def most_urgent_first(glances: Sequence[Glance]) -> list[Glance]:
-    """In the order of the worklist, and then by drift."""
-
-    def rank(glance: Glance) -> tuple[object, ...]:
-        if task := task_of(glance.standing):
-            return task.rank
-        drift = int(abs(glance.drift_percent) // _DRIFT_STEP)
-        return len(WHENS), not glance.is_unjudged, glance.muted_until is None, -drift, glance.name
-
-    return sorted(glances, key=rank)
+    return sorted(glances, key=urgency)

@@ -7,7 +7,8 @@ import numpy as np
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.finding import HEAD_S, Found, starts_with_inrush
-from switchmon.curves.grid import Grid, running_level
+from switchmon.curves.grid import Grid
+from switchmon.curves.levels import running_level
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.curves.units import conversion

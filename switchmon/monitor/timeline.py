@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from switchmon.curves.throw import is_date
+
 DAY_S = 86_400.0
-# A sensor whose clock was never set says 1970, and one whose counter ran under says 2106. Neither is a date.
-_EARLIEST = 946_684_800.0  # the year 2000
-_LATEST = 4_102_444_800.0  # the year 2100
 # A date this far from the last one is a slip of the clock, and no pause or backlog, until this many throws agree on it.
 _LEAP_S = 365 * DAY_S
 _TRUSTED_AFTER = 5
@@ -21,10 +20,6 @@ _PACE_TOLERANCE = 0.1
 class Moment(NamedTuple):
     wall: float  # seconds since 1970; may jump
     steady: float  # seconds from any origin; never jumps
-
-
-def is_date(time: float) -> bool:
-    return _EARLIEST <= time < _LATEST
 
 
 class Placing(NamedTuple):

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile, level_of
+from switchmon.curves.throw import is_date
 from switchmon.model.founding import Example
 from switchmon.model.reference import BROAD_TESTS, TESTS, TEXTURE_TESTS, Reference
 from switchmon.model.traits import DURATION, LEVEL, SHAPE, TRAITS, traits_of
@@ -21,7 +22,7 @@ from switchmon.monitor.mute import Mute, Pause
 from switchmon.monitor.pool import Pool
 from switchmon.monitor.side import Side
 from switchmon.monitor.switch import Switch
-from switchmon.monitor.timeline import DAY_S, Moment, Timeline, is_date
+from switchmon.monitor.timeline import DAY_S, Moment, Timeline
 
 # Where the old tests stand among the variances: two of the whole throw, 22 narrow stretches, then 21 broad ones.
 _OLD_BROAD_TESTS = slice(24, 45)

@@ -78,7 +78,7 @@ class Climb:
         samples, before, hard = self._samples, self._expectation, self._hard
         enough = self._stopping.tolerance * self._size
         floors = [sample.units.variance_floor for sample in samples]
-        trial = maximise(self.mixtures, before, floors, tolerance=_GATES_TOLERANCE * enough)
+        trial = maximise(self.mixtures, before, floors, _GATES_TOLERANCE * enough)
 
         is_full = hard or is_last or len(trial[0].weights) == 1 or self._iterations % _REFRESH_EVERY == 0
         after = expect(samples, trial, hard, known=None if is_full else before.posteriors)

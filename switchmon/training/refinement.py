@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Ints, rounded, spaced
+from switchmon.arrays import Floats, Ints, Mask, rounded, spaced
 from switchmon.jobs import IN_TURN, Workers
 from switchmon.model.classifier import Model
 from switchmon.model.features import Features, PhaseFeatures, Probes, shapes_of
@@ -66,7 +66,7 @@ def fit_refiners(model: Model, data: TrainingSet, workers: Workers = IN_TURN) ->
     def fit(view: _View) -> Discriminant:
         return fit_discriminant(np.tensordot(view.stresses, kernels, 1), view.penalty, classes, switches)
 
-    views = _views(is_present=kernels.any(axis=(1, 2)))
+    views = _views(is_present=np.array([kernel.any() for kernel in kernels]))
     fits = list(workers.map(fit, views, "Refining"))
     held_out = np.array([each.held_out for each in fits])
     shares = blend(held_out, classes)
@@ -155,7 +155,7 @@ def _kernels(centred: Floats, scatters: Floats, groups: Ints) -> tuple[Floats, F
     return scales, np.array([part @ part.T for part in parts])
 
 
-def _views(is_present: Floats) -> list[_View]:
+def _views(is_present: Mask) -> list[_View]:
     def view(stressed: Sequence[str], others: float, penalty: float) -> _View:
         stresses = np.array([(name in stressed) + others * (name != "details") for name in _GROUPS]) * is_present
         return _View(stresses / max(stresses.sum(), _FAINT), penalty)

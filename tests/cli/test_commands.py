@@ -156,3 +156,9 @@ def test_users_text_does_not_steer_the_terminal(tmp_path, model_path):
 def test_a_closed_pipe_is_no_error_message(paper, model_path):
     command = f"'{sys.executable}' -m switchmon classify '{model_path}' '{paper}' '{paper}' --json | head -c 1"
     assert "rror" not in subprocess.run(command, shell=True, capture_output=True, text=True).stderr
+
+
+def test_the_overview_waits_for_no_commands_imports():
+    code = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from switchmon.cli import main; main()"
+    words = subprocess.check_output([sys.executable, "-c", code, "--help"], text=True).split()
+    assert ("backtest" in words, {"numpy", "rich", "msgspec"} & set(words)) == (True, set())

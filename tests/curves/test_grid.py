@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from switchmon import InputError
-from switchmon.curves.grid import learn_grid, resample
+from switchmon.curves.grid import resample
 from switchmon.curves.profile import ZONES, profile_of
 from switchmon.curves.throw import Throw
 from switchmon.model.assessment import assess
+from switchmon.training.grids import learn_grid
 from tests.helpers import Sensor
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switchmon.curves.grid import learn_grid
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.directions import split_directions
 from switchmon.model.file import load_model, save_model
@@ -17,11 +16,11 @@ from switchmon.training import histories
 from switchmon.training.histories import fit_histories
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
-from tests.helpers import Sensor, humped, scaled, stepped
+from tests.helpers import Sensor, humped, scaled, stepped, traits_in
 
 
 def references(throws):
-    return fit_histories(throws, {"": learn_grid(throws)})[""].of("W1")
+    return fit_histories(throws, traits_in(throws))[""].of("W1")
 
 
 def count_risen(reference):
@@ -36,7 +35,7 @@ def test_directions_are_found_although_throws_are_missing_and_a_habit_is_common(
     told = {"right": is_second, "missing": [None] * len(throws)}.get(
         stated, is_second ^ (rng.random(len(throws)) < 0.1)
     )
-    traits = np.array([each.traits for each in histories.examples_of(throws, {"": learn_grid(throws)})[""]])
+    traits = np.array([each.traits for each in histories.examples_of(throws, traits_in(throws)[""])])
     agreement = np.mean(split_directions(traits, list(told)) == is_second)
     assert max(agreement, 1 - agreement) >= 0.98
 
@@ -60,7 +59,7 @@ def test_a_long_history_keeps_its_rare_habit_but_not_its_faults_or_its_seasons()
 def test_a_large_fleet_shares_a_fixed_number_of_shapes(monkeypatch):
     monkeypatch.setattr(histories, "_FLEET_SHAPES", 120)
     throws = [throw for name in ("W1", "W2", "W3") for throw in Sensor(name).throws(80)] + Sensor("W4").throws(23)
-    fitted = fit_histories(throws, {"": learn_grid(throws)})[""]
+    fitted = fit_histories(throws, traits_in(throws))[""]
     assert [[len(each.shapes) for each in fitted.of(f"W{n}")] for n in (1, 2, 3, 4)] == [[20, 20]] * 3 + [[]]
 
 

@@ -10,7 +10,7 @@ from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.switch import Switch
 from switchmon.monitor.timeline import Moment
 from switchmon.training.histories import fit_histories
-from tests.helpers import Sensor
+from tests.helpers import Sensor, traits_in
 
 
 class Watch:
@@ -85,7 +85,9 @@ class Watch:
 
 def knowing(model, history):
     """The model, as if this history of a switch had been among its training data."""
-    return replace(model, histories=fit_histories(history, model.grids)[""], fingerprint="with a history")
+    return replace(
+        model, histories=fit_histories(history, traits_in(history, model.grids))[""], fingerprint="with a history"
+    )
 
 
 def statuses(verdicts):

@@ -7,13 +7,13 @@ from switchmon import InputError
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.simulate.paper import simulate_piecewise, simulate_waveforms
 from switchmon.curves.throw import Throw
+from switchmon.jobs import Cores
 from switchmon.model.assessment import assess
 from switchmon.model.file import load_model, save_model
-from switchmon.training import evaluation
-from switchmon.training import train as training
+from switchmon.training import evaluation, refinement
+from switchmon.training.calibration import calibrate
 from switchmon.training.evaluation import calibration_error, cross_validate, judge, summarise
 from switchmon.training.folds import assign_folds
-from switchmon.training.refinement import calibrate
 from switchmon.training.settings import METHODS, Settings
 from switchmon.training.train import train
 from tests.helpers import Sensor
@@ -118,10 +118,12 @@ def test_waveforms(method):
 
 def test_results_depend_on_the_seed_and_not_on_the_cores():
     throws, settings = small_fleet(), Settings(starts=2)
-    one, two, other = (train(throws, replace(settings, seed=seed), n).model for seed, n in ((0, 1), (0, 2), (1, 1)))
+    one, two, other = (
+        train(throws, replace(settings, seed=seed), Cores(n)).model for seed, n in ((0, 1), (0, 2), (1, 1))
+    )
     assert one.fingerprint == two.fingerprint
     assert one.classes[0].fit.log_likelihood != other.classes[0].fit.log_likelihood
-    serial, parallel = (cross_validate(throws, Settings("fmda-prm"), 3, None, n) for n in (1, 2))
+    serial, parallel = (cross_validate(throws, Settings("fmda-prm"), 3, None, Cores(n)) for n in (1, 2))
     assert [each[:5] for each in serial] == [each[:5] for each in parallel]
 
 
@@ -145,7 +147,7 @@ def test_calibration_sees_only_held_out_curves(monkeypatch):
     """With shuffled labels a refiner fits its own curves perfectly, and honest probabilities must still be vague."""
     throws, seen = small_fleet(), []
     labels = np.random.default_rng(0).permutation([throw.label for throw in throws]).tolist()
-    monkeypatch.setattr(training, "calibrate", lambda *held: seen.append(held) or calibrate(*held))
+    monkeypatch.setattr(refinement, "calibrate", lambda *held: seen.append(held) or calibrate(*held))
     model = train([replace(t, label=label) for t, label in zip(throws, labels, strict=True)], Settings(starts=1)).model
     assert (seen[0][0].argmax(axis=1) == seen[0][1]).mean() < 0.75
     assert np.mean([max(each.probabilities) for each in assess(model, small_fleet(seed=9))]) < 0.75
@@ -178,3 +180,17 @@ def test_a_rare_type_of_machine_is_not_taken_for_a_fault():
     slow = Sensor("W9")
     slow.machine = replace(slow.machine, duration_s=11.0)
     assert train([*Sensor().throws(100), *slow.throws(6)], Settings(starts=1)).set_aside == []
+
+
+def test_a_race_finds_the_sub_classes_and_reports_on_every_curve():
+    made = simulate_piecewise(np.random.default_rng(5))
+    noisy = np.tile(made.curves, (8, 1)) + np.random.default_rng(0).normal(0, 0.05, (1600, 200))
+    throws = [Throw(curve, label=label) for curve, label in zip(noisy, made.labels * 8, strict=True)]
+    result = train(throws, Settings(raw=True))
+    race, fit = result.selections["complex"], result.model.classes[0].fit
+    assert [len(each.mixture.weights) for each in race.candidates] == [1, 2, 3, 4]
+    assert (len(fit.subclass_sizes) >= 3, sum(fit.subclass_sizes), fit.stop) == (True, 1200, "converged")
+    own = [each for each in throws if each.label == "complex"]
+    assert sum(each.log_likelihoods[0] for each in assess(result.model, own)) == pytest.approx(
+        fit.log_likelihood, abs=5
+    )

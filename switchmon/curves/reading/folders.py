@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from switchmon.curves.reading.names import CHANNEL_FILE
 from switchmon.curves.reading.report import Task
@@ -23,6 +24,9 @@ _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _PERIOD = re.compile(
     rf"(?i).*(?:19|20)\d\d.*|(?:{_MONTHS})[a-z]*[\W\d_]*|(?:week|day|month|q|part|batch)[\W_]*\d+|.*export.*"
 )
+_DIVISION = re.compile(r"\w+=.*")
+_STATED = ("switch", "label", "direction")
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _ENDS_IN_CHANNEL = re.compile(rf"(?i)(?:(.*?)[ _.-])??({CHANNEL_FILE})")
 
 
@@ -115,8 +119,18 @@ def labelled(groups: Sequence[Group], task: Task) -> Iterator[Group]:
         yield group._replace(entries={name: _with_label(entry, level) for name, entry in group.entries.items()})
 
 
+def stated_by_folders(entry: Entry) -> dict[str, str]:
+    """Arrow, Dask and Spark divide a data set into folders such as `switch=W1`, and leave that column out."""
+    pairs = (unquote(folder).partition("=") for folder in (entry.path.parent.name, *entry.folders))
+    return {name: value for name, _, value in pairs if name in _STATED and value not in ("", _NO_VALUE)}
+
+
+def _plain_folders(entry: Entry) -> list[str]:
+    return [folder for folder in entry.folders if not _DIVISION.fullmatch(folder)]
+
+
 def _levels(entry: Entry) -> tuple[str | None, ...]:
-    return entry.named, *entry.folders
+    return None if _DIVISION.fullmatch(entry.named or "") else entry.named, *_plain_folders(entry)
 
 
 def _level_of_labels(entries: Sequence[Entry]) -> int:
@@ -133,4 +147,4 @@ def _level_of_labels(entries: Sequence[Entry]) -> int:
 def _with_label(entry: Entry, level: int) -> Entry:
     """A file that lies higher than the level of the labels takes its own sub-folder's name."""
     names = _levels(entry)
-    return entry._replace(label=names[level] if level < len(names) else entry.folders[-1] if entry.folders else None)
+    return entry._replace(label=names[level] if level < len(names) else names[-1] if len(names) > 1 else None)

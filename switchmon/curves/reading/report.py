@@ -1,10 +1,12 @@
 """What the reader says back: what it read, what it left out, and which options it had no use for."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.throw import Throw
+from switchmon.curves.writing import Signals
 from switchmon.errors import InputError
 
 # One of these that finds nothing to act on was meant for another file, or the file is not what its user thinks.
@@ -52,8 +54,33 @@ class Reading:
         self._rates.update(throw.rate_hz for throw in throws)
         self._labels.update(throw.label for throw in throws)
         self._switches.update(throw.switch for throw in throws)
-        for throw in (each for each in throws if each.channels or each.units):
-            self._signals.update((name, throw.unit(name)) for name in throw.signals)
+        self._note_signals((name, throw.unit(name)) for throw in throws for name in throw.signals)
+
+    def add(self, other: "Reading") -> None:
+        """Take in the counts and the notes of other files."""
+        self.files += other.files
+        self.layouts = list(dict.fromkeys([*self.layouts, *other.layouts]))
+        self.notes.update(other.notes)
+        self.used |= other.used
+        self._lengths |= other._lengths
+        self._rates |= other._rates
+        self._labels.update(other._labels)
+        self._switches |= other._switches
+        self._note_signals(other._signals.items())
+
+    def _note_signals(self, units: Iterable[tuple[str, str | None]]) -> None:
+        for name, unit in units:
+            self._signals[name] = self._signals.get(name) or unit
+
+    def respell(self, labels: Mapping[str, str], switches: Mapping[str, str]) -> None:
+        """For what was counted before its spellings were settled."""
+        for old, new in labels.items():
+            self._labels[new] += self._labels.pop(old)
+        self._switches -= set(switches)
+
+    @property
+    def signals(self) -> Signals:
+        return Signals(tuple(self._signals), with_units=tuple(name for name, unit in self._signals.items() if unit))
 
     def check_options(self, options: ReadOptions, what: str) -> None:
         """`what` names the files."""
@@ -63,6 +90,10 @@ class Reading:
         for name, option in _HARMLESS.items():
             if getattr(options, name) and name not in self.used:
                 self.note(f"{option} had no effect")
+
+    def lines(self) -> list[str]:
+        """For the user."""
+        return [self.summary(), *(f"note: {notice}" for notice in self.notices())]
 
     def notices(self) -> list[str]:
         return [text.replace("{}", f"{count:,}", 1) for text, count in self.notes.items()]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from switchmon.curves.reading.archives import Allowance, unpack
 from switchmon.curves.reading.drafts import Draft, as_channels, choose_signals, joined
-from switchmon.curves.reading.folders import Entry, Group, entries_in, grouped, labelled
+from switchmon.curves.reading.folders import Entry, Group, entries_in, grouped, labelled, stated_by_folders
 from switchmon.curves.reading.formats import reader_of
 from switchmon.curves.reading.patterns import NamePattern
 from switchmon.curves.reading.records import Builder
@@ -103,7 +103,7 @@ def _indexes(entries: Sequence[Entry]) -> set[Entry]:
 
 def read_group(group: Group, task: Task, pattern: NamePattern | None) -> Iterator[Throw]:
     first = next(iter(group.entries.values()))
-    defaults = {"label": first.label} if first.label else {}
+    defaults = ({"label": first.label} if first.label else {}) | stated_by_folders(first)
     if pattern:  # one that describes the folders takes the place of their labels
         defaults = ({} if "/" in str(task.options.pattern) else defaults) | pattern.facts(Path(first.place))
     drafts = _drafts(first, task) if group.name is None else _of_channels(group, task)

@@ -1,59 +1,90 @@
 """What only all curves together can show: spellings, units and repeats."""
 
-from collections import Counter, defaultdict
-from dataclasses import replace
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.report import Reading, Task
 from switchmon.curves.throw import Throw
-from switchmon.curves.units import in_units
+from switchmon.curves.units import conversion, in_units
 
 
-def harmonised(throws: list[Throw], task: Task) -> list[Throw]:
-    for name in ("label", "switch"):
-        throws = _in_one_case(throws, name, task)
-    return _without_repeats(_in_usual_units(throws, task), task)
+@dataclass
+class Usage:
+    """How often each spelling and each unit occurs."""
+
+    labels: Counter[str] = field(default_factory=Counter)
+    switches: Counter[str] = field(default_factory=Counter)
+    units: Counter[tuple[str, str]] = field(default_factory=Counter)  # by channel and unit
+
+    def count(self, throws: Sequence[Throw]) -> None:
+        self.labels.update(throw.label or "" for throw in throws)
+        self.switches.update(throw.switch for throw in throws)
+        self.units.update(pair for throw in throws if throw.units for pair in throw.units.items())
+
+    def add(self, other: "Usage") -> None:
+        self.labels.update(other.labels)
+        self.switches.update(other.switches)
+        self.units.update(other.units)
 
 
-def _in_one_case(throws: list[Throw], name: str, task: Task) -> list[Throw]:
-    """Spellings that differ only in case become the commonest one."""
-    spellings = Counter(value for throw in throws if (value := getattr(throw, name)))
+@dataclass(frozen=True)
+class Harmony:
+    """Spellings that differ only in case become the commonest one, and kilowatts among watts become watts."""
+
+    labels: dict[str, str]  # only those that change
+    switches: dict[str, str]
+    units: dict[str, str]  # by channel; empty where all agree
+
+    @classmethod
+    def of(cls, usage: Usage, reading: Reading) -> "Harmony":
+        """It notes in `reading` what it will change."""
+        usual = dict(pair for pair, _ in reversed(usage.units.most_common()))
+        is_changed = {pair: conversion(pair[1], usual[pair[0]]) not in (None, 1) for pair in usage.units}
+        changed = sum(count for pair, count in usage.units.items() if is_changed[pair])
+        reading.note(f"{{}} curves were converted to {', '.join(sorted(set(usual.values())))}, as most are in", changed)
+        return cls(
+            labels=_respellings(usage.labels, "label", reading),
+            switches=_respellings(usage.switches, "switch", reading),
+            units=usual if changed else {},
+        )
+
+    def __call__(self, throw: Throw) -> Throw:
+        if throw.label in self.labels:
+            throw = replace(throw, label=self.labels[throw.label])
+        if throw.switch in self.switches:
+            throw = replace(throw, switch=self.switches[throw.switch])
+        return in_units(throw, self.units) if self.units else throw
+
+
+def _respellings(spellings: Counter[str], what: str, reading: Reading) -> dict[str, str]:
     usual: dict[str, str] = {}
-    changes: dict[str, Any] = {}
+    changes = {}
     for spelling, _ in spellings.most_common():
         if usual.setdefault(spelling.casefold(), spelling) != spelling:
-            changes[spelling] = {name: usual[spelling.casefold()]}
-            task.reading.note(f"the {name} {spelling!r} was read as {usual[spelling.casefold()]!r}")
-    if not changes:
-        return throws
-    return [replace(throw, **changes.get(getattr(throw, name), {})) for throw in throws]
+            changes[spelling] = usual[spelling.casefold()]
+            reading.note(f"the {what} {spelling!r} was read as {changes[spelling]!r}")
+    return changes
 
 
-def _in_usual_units(throws: list[Throw], task: Task) -> list[Throw]:
-    """Kilowatts among watts become watts."""
-    counts = Counter(pair for throw in throws if throw.units for pair in throw.units.items())
-    usual = dict(pair for pair, _ in reversed(counts.most_common()))
-    if len(usual) == len(counts):
-        return throws
-    converted = [in_units(throw, usual) for throw in throws]
-    changed = sum(before is not after for before, after in zip(throws, converted, strict=True))
-    task.reading.note(
-        f"{{}} curves were converted to {', '.join(sorted(set(usual.values())))}, as most are in", changed
-    )
-    return converted
+def harmonised(throws: Sequence[Throw], task: Task) -> list[Throw]:
+    usage = Usage()
+    usage.count(throws)
+    throws = list(map(Harmony.of(usage, task.reading), throws))
+    # Hashing the samples takes time, and is needless for a throw whose switch and time no other has.
+    moments = Counter((throw.switch, throw.time) for throw in throws)
+    return list(without_repeats(throws, task, doubtful={moment for moment, count in moments.items() if count > 1}))
 
 
-def _without_repeats(throws: list[Throw], task: Task) -> list[Throw]:
-    """Only a throw with a time can be told from one that merely looks the same."""
-    alike: dict[object, list[int]] = defaultdict(list)
-    for index, throw in enumerate(throws):
-        if throw.time:
-            alike[throw.switch, throw.time, throw.label].append(index)
-    repeats: set[int] = set()
-    for indices in (each for each in alike.values() if len(each) > 1):
-        firsts = {throws[index].digest(): index for index in reversed(indices)}
-        repeats |= set(indices) - set(firsts.values())
-    drops = task.options.drop_duplicates
+def without_repeats(throws: Iterable[Throw], task: Task, doubtful: set[object] | None = None) -> Iterator[Throw]:
+    """Only a throw with a time can be told from one that merely looks the same. They are dropped only if asked."""
+    drops, seen = task.options.drop_duplicates, set()
     fate = "were dropped" if drops else "were kept; --drop-duplicates drops them"
-    task.reading.note(f"{{}} curves repeat an earlier one's switch, time and samples, and {fate}", len(repeats))
-    return [throw for index, throw in enumerate(throws) if index not in repeats] if drops else throws
+    for throw in throws:
+        if throw.time and (doubtful is None or (throw.switch, throw.time) in doubtful):
+            if (identity := (throw.digest(), throw.label)) in seen:
+                task.reading.note(f"{{}} curves repeat an earlier one's switch, time and samples, and {fate}")
+                if drops:
+                    continue
+            seen.add(identity)
+        yield throw

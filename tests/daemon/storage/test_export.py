@@ -42,4 +42,8 @@ def test_text_and_times_from_sensors_survive_export_and_convert(desk, tmp_path, 
     assert (len(rows), len({len(row) for row in rows})) == (len(messages) + 1, 1)
     throws = read_curves([exported]).throws
     assert [throw.direction for throw in throws[:5]] == ["a\\r=1+1", "a\\x00b", "normal", "=1+1", "a\n@b"]
+    cli("export", "-c", config, "-o", tmp_path / "export.parquet")
+    assert [
+        (each.time, each.seq, each.samples.tolist()) for each in read_curves([tmp_path / "export.parquet"]).throws
+    ] == [(each.time, each.seq, each.samples.tolist()) for each in throws]
     assert (throws[len(texts)].time.isoformat(), throws[-1].seq) == ("1969-12-31T23:00:42+00:00", 2**63 - 1)

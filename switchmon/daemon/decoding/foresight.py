@@ -1,8 +1,9 @@
 """Give notice of the throws that the daemon would refuse."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from switchmon.cli.output import tell
 from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.topics import as_level
 from switchmon.daemon.config import Limits
@@ -16,26 +17,37 @@ _SAMPLE_BYTES = 25
 _FIELD_BYTES = 4000
 
 
-class Foresight:
-    def __init__(self, limits: Limits, monitor: Monitor | None) -> None:
-        """Without a monitor, only the limits are known."""
-        self._limits, self._monitor = limits, monitor
-        self._switches: set[str] = set()
-        self._counts: Counter[str] = Counter()
-        self._firsts: dict[str, str] = {}
+@dataclass
+class Refusals:
+    counts: Counter[str] = field(default_factory=Counter)  # by reason
+    firsts: dict[str, tuple[int, str]] = field(default_factory=dict)  # the position of each one's first, and its detail
 
-    def watch(self, throw: Throw) -> None:
+    def add(self, other: "Refusals") -> None:
+        self.counts.update(other.counts)
+        self.firsts |= {reason: min(first, self.firsts.get(reason, first)) for reason, first in other.firsts.items()}
+
+    def warnings(self) -> list[str]:
+        return [
+            f"warning: the daemon would refuse {count:,} of these throws ({reason}), "
+            f"the first at {self.firsts[reason][1]}"
+            for reason, count in sorted(self.counts.items())
+        ]
+
+
+class Foresight:
+    def __init__(self, limits: Limits, monitor: Monitor | None, switches: Iterable[str] = ()) -> None:
+        """Without a monitor, only the limits are known. The daemon knows `switches` already."""
+        self.refusals = Refusals()
+        self._limits, self._monitor, self._switches = limits, monitor, set(switches)
+
+    def watch(self, throw: Throw, position: int) -> None:
         try:
             self._check(throw)
         except Refusal as refusal:
-            self._counts[refusal.reason] += 1
             is_placed = throw.origin and refusal.detail.startswith(throw.origin.file)
-            self._firsts.setdefault(refusal.reason, refusal.detail if is_placed else throw.blame(refusal.detail))
-
-    def report(self) -> None:
-        for reason, count in self._counts.items():
-            first = self._firsts[reason]
-            tell(f"warning: the daemon would refuse {count:,} of these throws ({reason}), the first at {first}")
+            detail = refusal.detail if is_placed else throw.blame(refusal.detail)
+            self.refusals.counts[refusal.reason] += 1
+            self.refusals.firsts.setdefault(refusal.reason, (position, detail))
 
     def _check(self, throw: Throw) -> None:
         lengths, limits = [len(samples) for samples in throw.signals.values()], self._limits

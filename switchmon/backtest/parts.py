@@ -1,0 +1,61 @@
+"""Divide a history into parts that can be replayed apart. No switch's verdicts depend on another switch."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from switchmon.curves.reading.shelves import Shelf, Survey
+
+
+class Part(NamedTuple):
+    throws: int
+    switches: frozenset[str]
+    shelves: list[Shelf]  # that hold them, and perhaps others
+
+
+def divide(shelves: Sequence[Shelf], survey: Survey, workers: int) -> list[Part]:
+    """The largest first. Files that are divided by switch are read once, and others by several workers."""
+    throws = Counter[str]()
+    homes: dict[str, list[int]] = defaultdict(list)
+    for shelf in shelves:
+        for switch, count in survey.switches_on(shelf).items():
+            throws[switch] += count
+            homes[switch].append(shelf.number)
+
+    parts = []
+    for switches in _sharing_shelves(homes):
+        wanted = math.ceil(workers * sum(throws[switch] for switch in switches) / throws.total())
+        for own in _even_shares(switches, throws, min(wanted, len(switches))):
+            numbers = sorted({number for switch in own for number in homes[switch]})
+            count = sum(throws[switch] for switch in own)
+            parts.append(Part(count, frozenset(own), [shelves[number] for number in numbers]))
+    return sorted(parts, key=lambda part: -part.throws)
+
+
+def _sharing_shelves(homes: dict[str, list[int]]) -> list[list[str]]:
+    """The switches, in sets that have no shelf in common."""
+    leaders: dict[int, int] = {}
+
+    def leader_of(number: int) -> int:
+        while leaders.setdefault(number, number) != number:
+            number = leaders[number]
+        return number
+
+    for numbers in {tuple(own) for own in homes.values()}:
+        joined = {leader_of(number) for number in numbers}
+        leaders.update(dict.fromkeys(joined, min(joined)))
+    sets: dict[int, list[str]] = defaultdict(list)
+    for switch, own in homes.items():
+        sets[leader_of(own[0])].append(switch)
+    return list(sets.values())
+
+
+def _even_shares(switches: list[str], throws: Counter[str], count: int) -> list[list[str]]:
+    shares: list[list[str]] = [[] for _ in range(count)]
+    loads = [0] * count
+    for switch in sorted(switches, key=lambda name: -throws[name]):
+        lightest = loads.index(min(loads))
+        shares[lightest].append(switch)
+        loads[lightest] += throws[switch]
+    return shares
