@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# 0 keeps the demo running until Ctrl-C.
 DEMO_SECONDS ?= 30
 
 .PHONY: demo test lint docs bench clean
@@ -19,8 +20,8 @@ lint: .venv/.dev
 docs: .venv/.dev
 	$(BIN)/python docs/generate.py
 
-# make bench NAME=speed; docs/benchmarks.md lists the names. aeon pins numpy, so it gets its own environment.
-bench: $(if $(filter accuracy,$(NAME)),.venv-rivals/.ready,.venv/.dev)
+# make bench NAME=speed; docs/benchmarks.md lists the names. aeon pins numpy, so the rivals get their own environment.
+bench: $(if $(filter rivals waiting,$(NAME)),.venv-rivals/.ready,.venv/.dev)
 	$(dir $<)bin/python -m benchmarks.$(or $(NAME),speed) $(ARGS)
 
 $(BIN)/python:

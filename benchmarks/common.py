@@ -1,5 +1,8 @@
 """Timing, tables and the outside data."""
 
+import platform
+import re
+import statistics
 import sys
 import timeit
 from collections.abc import Callable, Iterable, Sequence
@@ -36,6 +39,20 @@ def on_all_cores(work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
 
 def best_seconds(work: Callable[[], object], number: int = 1, repeat: int = 7) -> float:
     return min(timeit.repeat(work, number=number, repeat=repeat)) / number
+
+
+def time_ratio(work: Callable[[], object], yardstick: Callable[[], object], rounds: int = 5) -> list[str]:
+    """The seconds of each and their ratio, as medians. They take turns, so that a busy moment falls on both."""
+    pairs = [(best_seconds(work, repeat=1), best_seconds(yardstick, repeat=1)) for _ in range(rounds)]
+    ours, theirs = (statistics.median(each) for each in zip(*pairs, strict=True))
+    return [f"{ours:.3g}", f"{theirs:.3g}", f"{statistics.median(a / b for a, b in pairs):.2f}"]
+
+
+def processor() -> str:
+    facts = dict(re.findall(r"(?m)^(model name|cpu family|model|flags)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
+    vectors = next((name for name in ("avx512f", "avx2") if name in facts.get("flags", "")), "no AVX")
+    name = facts.get("model name", platform.machine())
+    return f"{name} (family {facts.get('cpu family')}, model {facts.get('model')}, {vectors})"
 
 
 def bytes_written(pid: int) -> int:

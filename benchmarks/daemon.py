@@ -25,7 +25,8 @@ from switchmon.model.classifier import Model
 from switchmon.model.file import save_model
 from switchmon.model.founding import found_references
 from switchmon.model.histories import Histories
-from switchmon.training.histories import shapes_for
+from switchmon.model.traits import traits_of_all
+from switchmon.training.histories import examples_of, shapes_for
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.rig import Daemon, Mosquitto, Peer, Process
@@ -179,7 +180,11 @@ def with_histories(model: Model, switches: int) -> Model:
     """As if it had been trained on 100 throws of each switch that `Load` stands for."""
     throws = [item.throw for item in simulate_fleet(LOAD_FLEET, 1)]
     machines = list(dict.fromkeys(throw.switch for throw in throws))
-    references = {machine: found_references(examples(machine), shapes_for(switches)) for machine in machines}
+    references = {}
+    for machine in machines:
+        own = [throw for throw in throws if throw.switch == machine]
+        traits = traits_of_all([model.grid.trim(throw) for throw in own], model.grid.rate_hz)
+        references[machine] = found_references(examples_of(own, traits), shapes_for(switches))
     by_switch = {f"W{number}": references[machines[number % len(machines)]] for number in range(switches)}
     return replace(model, histories=Histories.packing(by_switch))
 

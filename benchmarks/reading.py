@@ -5,13 +5,17 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 from openpyxl import Workbook
 
-from benchmarks.common import table
+from benchmarks.common import table, time_ratio
 from switchmon.curves.reading import read_curves
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.writing import write_curves
@@ -20,8 +24,8 @@ from switchmon.daemon.decoding.payloads import encode_throw
 LAYOUTS = ("cell.csv", "wide.csv", "long.csv", "lines.jsonl", "array.npy", "cell.xlsx")
 
 
-def write(path: Path, count: int) -> None:
-    some = [item.throw for item in simulate_fleet(Fleet(rate_hz=25), 0)]
+def write(path: Path, count: int, rate_hz: float = 25) -> None:
+    some = [item.throw for item in simulate_fleet(Fleet(rate_hz=rate_hz), 0)]
     throws = (replace(throw, switch=f"W{n}") for n, throw in enumerate(islice(cycle(some), count)))
     width = max(len(throw.samples) for throw in some)
     if path.name == "cell.csv":
@@ -86,8 +90,25 @@ def rows(folder: Path) -> Iterator[list[object]]:
         ]
 
 
+def against_arrow(folder: Path) -> Iterator[list[object]]:
+    """Both on one thread."""
+    pa.set_cpu_count(1)
+    pa.set_io_thread_count(1)
+
+    def by_arrow(path: Path) -> object:
+        read = pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(use_threads=False))
+        if "samples" not in read.column_names:
+            return read
+        return pc.list_flatten(pc.split_pattern(read["samples"], " ")).cast(pa.float64())
+
+    for name, rate_hz in (("cell.csv", 100), ("cell.csv", 25), ("long.csv", 25)):
+        write(path := folder / name, 100_000, rate_hz)
+        yield [f"{name} at {rate_hz} Hz", *time_ratio(partial(read_curves, [path]), partial(by_arrow, path), rounds=5)]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        table("100,000 curves", ("File", "switchmon, s", "pyarrow, s", "Ratio"), against_arrow(Path(folder)))
         table(
             "Reading",
             ("File", "10,000: s", "100,000: s", "Ratio", "10,000: MB", "100,000: MB", "Ratio"),

@@ -11,10 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import best_seconds, outside, table
+from benchmarks.common import best_seconds, outside, processor, table
 from switchmon.arrays import Floats
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
+from switchmon.jobs import Cores
 from switchmon.model.mixture import Mixture
 from switchmon.model.scorer import Scorer
 from switchmon.training.em import Fit, Stopping, fit_mixture
@@ -53,18 +54,17 @@ def kernels(throws: list[Throw]) -> Iterator[list[object]]:
     yield [
         f"Fit switch_75, 50 seeds (lowest log-likelihood {worst:,.0f})",
         f"median {np.median(costs):.0f}, worst {max(costs):.0f}",
-        150,
     ]
     costs = [
         passes(lambda seed=seed: train(throws, replace(PAPER, seed=seed)), curves.size * 10, rounds=3) for seed in seeds
     ]
-    yield ["All of `train` around that fit", f"median {np.median(costs):.0f}, worst {max(costs):.0f}", ""]
+    yield ["All of `train` around that fit", f"median {np.median(costs):.0f}, worst {max(costs):.0f}"]
 
     padded = np.pad(curves, ((0, 0), (0, 564 - curves.shape[1])), mode="edge")
     mixture: Mixture = fit(padded, 3, 0, Stopping()).mixture
     scorer, batch = Scorer([[mixture]]), np.resize(padded, (10_000, 564))
-    yield ["Score one curve", f"{passes(lambda: scorer([padded[:1]]), 564 * 15, 200, 15):.1f}", 5]
-    yield ["Score 10,000 curves", f"{passes(lambda: scorer([batch]), batch.size * 15):.1f}", 4]
+    yield ["Score one curve", f"{passes(lambda: scorer([padded[:1]]), 564 * 15, 200, 15):.1f}"]
+    yield ["Score 10,000 curves", f"{passes(lambda: scorer([batch]), batch.size * 15):.1f}"]
 
 
 def growth(count: int) -> list[object]:
@@ -81,8 +81,12 @@ def growth(count: int) -> list[object]:
         f"{iteration * 1e3:.1f}",
         f"{iteration / count * 1e6:.1f}",
         f"{peak:.0f}",
-        f"{3 * curves.nbytes / 1e6 + 200:.0f}",
+        f"{curves.nbytes / 1e6:.0f}",
     ]
+
+
+def _plain_loop(_: int) -> float:
+    return float(sum(np.exp(np.ones(5000))[0] for _ in range(100_000)))
 
 
 def cores() -> Iterator[list[object]]:
@@ -96,7 +100,7 @@ def cores() -> Iterator[list[object]]:
         )
     ]
     paper, one = replace(PAPER, raw=False), [throw for throw in fleet if throw.label == "healthy"]
-    jobs: dict[str, Callable[[int], object]] = {
+    jobs: dict[str, Callable[[Cores], object]] = {
         "Classes": lambda n: train(fleet, replace(paper, subclasses={"": "4"}), n).model.fingerprint,
         "Starts": lambda n: train(one, replace(paper, starts=16), n).model.fingerprint,
         "The BIC grid": lambda n: (
@@ -104,15 +108,13 @@ def cores() -> Iterator[list[object]]:
         ),
         "Folds": lambda n: [each.confidence for each in cross_validate(fleet, replace(paper, starts=2), 5, None, n)],
         "Default `train`": lambda n: train(fleet, Settings(), n).model.fingerprint,
-        "Two plain loops, for comparison": lambda n: run_jobs(
-            lambda _: sum(np.exp(np.ones(5000))[0] for _ in range(100_000)), [0, 1], n
-        ),
+        "Two plain loops, for comparison": lambda n: list(n.map(_plain_loop, [0, 1])),
     }
     for name, job in jobs.items():
         results, ratios = [], []
         for _ in range(5):
             seconds = []
-            for workers in (1, 2):
+            for workers in (Cores(1), Cores(2)):
                 started = time.perf_counter()
                 results.append(job(workers))
                 seconds.append(time.perf_counter() - started)
@@ -122,9 +124,9 @@ def cores() -> Iterator[list[object]]:
 
 def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:  # first: a child inherits our peak
-        header = ("Curves", "ms an iteration", "µs an iteration and curve", "Peak MB of `train`", "Limit")
+        header = ("Curves", "ms an iteration", "µs an iteration and curve", "Peak MB of `train`", "MB of curves")
         table("Growth", header, pool.imap(growth, (750, 7500, 75_000)))
-    table("Exp passes", ("Job", "Measured", "Target"), kernels(outside("reference/switch_75.csv")))
+    table(f"Exp passes on {processor()}", ("Job", "Exp passes"), kernels(outside("reference/switch_75.csv")))
     table("Two cores", ("Spread over", "Times as fast", "Identical results"), cores())
 
 

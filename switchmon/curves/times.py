@@ -14,6 +14,7 @@ DateOrder = Literal["dmy", "mdy"]
 # before 1970, because a clock that was never set counts from midnight in its own zone.
 _EARLIEST = -86_400.0
 _LATEST = 7.3e9  # early in the year 2201
+_USUAL = "2026-03-01T06:15:02Z"
 _SHORT_DATE = re.compile(r"\s*(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 # Some loggers end a time in a count of milliseconds with no leading zeros, so that 1-40 is 1.040 s.
 _COUNTED_MILLISECONDS = re.compile(
@@ -61,6 +62,9 @@ def date_order(texts: Iterable[str]) -> DateOrder | None:
 
 def parse_time(text: str, zone: tzinfo = UTC, order: DateOrder | None = None) -> datetime:
     """Times that state no offset are in `zone`. Raises ValueError, and never guesses between day and month."""
+    if len(text) == len(_USUAL) and text[10] == "T" and text[-1] == "Z" and "1971" <= text < "2200":
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
     try:
         moment = _parse(text.strip(), order)
         moment = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)

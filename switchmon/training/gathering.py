@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from switchmon.curves.reading.report import Reading
-from switchmon.curves.reading.shelves import Library, Shelf, Survey
+from switchmon.curves.reading.shelves import Library, Shelf, Survey, without_collecting
 from switchmon.curves.reading.together import harmonised
 from switchmon.curves.throw import Throw
 from switchmon.jobs import Workers
@@ -71,7 +71,8 @@ def _read(job: tuple[Shelf, dict[str, float]]) -> _Portion:
     throws = shelf.read(reading)
     if shares:  # samples are copied, since each is a view that would keep its whole block in memory
         throws = (throw.mapped(lambda samples: samples.copy()) for throw in throws if _is_kept(throw, shares))
-    return _Portion(list(throws), reading)
+    with without_collecting():
+        return _Portion(list(throws), reading)
 
 
 def _joined(library: Library, portions: list[_Portion], is_thinned: bool, tell: Callable[[str], None]) -> list[Throw]:

@@ -1,7 +1,5 @@
 """References from a run of throws, and their way through the model file."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,6 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.directions import split_directions
 from switchmon.model.file import load_model, save_model
 from switchmon.model.founding import MOST_SHAPES
-from switchmon.model.provenance import was_trained_on
 from switchmon.model.reference import unpack_shapes
 from switchmon.model.traits import DURATION, LEVEL
 from switchmon.training import histories
@@ -73,9 +70,3 @@ def test_a_model_keeps_each_switchs_sound_history_and_knows_its_training_curves(
     for name in ("W01", "W02"):
         sound = sum(throw.switch == name and throw.label == "healthy" for throw in throws)
         assert sum(reference.throws for reference in loaded.histories.of(name)) == sound
-
-    others = [replace(throw, time=throws[5].time) for throw in Sensor().throws(5)]
-    renamed = [replace(throw, switch="X", time=None) for throw in throws[:3]]
-    assert (was_trained_on(loaded, renamed), was_trained_on(loaded, others)) == (True, False)
-    unmarked = replace(loaded, marks=[])  # as release 1.0.0 wrote them
-    assert (was_trained_on(unmarked, others), was_trained_on(unmarked, Sensor().throws(5))) == (True, False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, Ints
 from switchmon.curves.reading.cells import BadCell
 from switchmon.curves.reading.names import time_unit
 from switchmon.curves.reading.report import Task
@@ -29,6 +29,7 @@ _PLAUSIBLE_HZ = (1.0, 200_000.0)
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 # A step of more than this many usual ones is a hole.
 _HOLE = 1.6
+_LATEST_START = 7e9  # seconds since 1970 that are surely a date
 
 
 class Seconds(NamedTuple):
@@ -183,6 +184,22 @@ def evenly_spaced(axis: Seconds, samples: Floats, task: Task) -> tuple[Floats, f
     else:
         raise ValueError("the time axis is mostly holes; separate the throws, or drop the axis with --field time=")
     return samples, None if axis.is_count else _plausible(_tidy_rate(1 / step), axis, task)
+
+
+def plain_rates(axis: Seconds, starts: Ints, stops: Ints) -> Floats:
+    """What `evenly_spaced` gives for each of many curves in a row, or NaN where it has more to do than divide."""
+    rates = np.full(len(starts), np.nan)
+    if axis.is_count or not len(starts):
+        return rates
+    steps = np.append(np.diff(axis.values), np.nan)
+    steps[stops - 1] = steps[starts]  # in place of the step to the next curve
+    shortest, longest = np.minimum.reduceat(steps, starts), np.maximum.reduceat(steps, starts)
+    firsts = axis.values[starts]
+    is_even = (stops - starts > 1) & (shortest > 0) & (longest < _HOLE * shortest)
+    is_even &= (firsts >= 0) & (firsts < _LATEST_START)
+    spans = axis.values[stops - 1] - firsts
+    rates[is_even] = [_tidy_rate(1 / step) for step in (spans[is_even] / (stops - starts - 1)[is_even]).tolist()]
+    return np.where((rates >= _PLAUSIBLE_HZ[0]) & (rates <= _PLAUSIBLE_HZ[1]), rates, np.nan)
 
 
 def _tidy_rate(rate_hz: float) -> float:

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from switchmon.arrays import Floats, Ints
 from switchmon.curves.reading.axes import evenly_spaced, numeric_seconds
 from switchmon.curves.reading.cells import BadCell, Coder, curve_of
-from switchmon.curves.reading.drafts import Draft, joined
+from switchmon.curves.reading.drafts import Batch, Draft, Drafts, joined
 from switchmon.curves.reading.names import matching, shown, time_unit
 from switchmon.curves.reading.plans import Columns, Family
 from switchmon.curves.reading.separators import MOST_VALUES, Separator, channel_column, refuse_signals
@@ -25,7 +26,12 @@ _KEY_ROLES = ("switch", "date", "time", "id")
 _COMPLETE_SHARE = 0.8
 _ARCHIVE_LABEL = re.compile(r"-?\d+\.0+(e\+?\d+)?")  # some archives write the label 1 as 1.0000000e+00
 
-Signals = list[tuple[dict[str, Floats], dict[str, str | None]]]  # of each row, with their units
+
+class Signals(NamedTuple):
+    """Of each row of a block."""
+
+    curves: list[dict[str, Floats]]
+    units: Sequence[Mapping[str, str | None]]
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class _Reader:
     axis_hz: float | None = None
 
 
-def read_cells(columns: Columns, signals: dict[int, str]) -> Iterator[Draft]:
+def read_cells(columns: Columns, signals: dict[int, str]) -> Drafts:
     """The samples are a list in one cell. `signals` gives the channel of each such column."""
     table = columns.table
     stated = {name: signal_unit(table.name(column)) for column, name in signals.items()}
@@ -58,19 +64,22 @@ def read_cells(columns: Columns, signals: dict[int, str]) -> Iterator[Draft]:
     def signals_of(block: Block) -> Signals:
         curves = {name: curves_of(block, column) for column, name in signals.items()}
         units = {name: table.cells(block, column).texts() for name, column in unit_columns.items()}
-        found: Signals = []
-        for row in range(len(block.rows)):
-            own = {name: curve for name, each in curves.items() if (curve := each[row]) is not None}
+        found: list[dict[str, Floats]] = [{} for _ in range(len(block.rows))]
+        for name, each in curves.items():
+            for own, curve in zip(found, each, strict=True):
+                if curve is not None:
+                    own[name] = curve
+        for number, own in zip(block.rows, found, strict=True) if len(signals) > 1 else ():
             if not own or (ONLY in own and len(own) > 1):
                 problem = "expected either `samples` or channels" if own else "there are no samples"
-                raise table.fail(block.rows[row], next(iter(signals)), problem)
-            found.append((own, {**stated, **{name: each[row] for name, each in units.items()}} if units else stated))
-        return found
+                raise table.fail(number, next(iter(signals)), problem)
+        own_units = [stated | dict(zip(units, row, strict=True)) for row in zip(*units.values(), strict=True)]
+        return Signals(found, own_units or [stated] * len(found))
 
     return _read(_Reader(columns, [*signals, *unit_columns.values()], signals_of))
 
 
-def read_rows(columns: Columns, family: Family | None) -> Iterator[Draft]:
+def read_rows(columns: Columns, family: Family | None) -> Drafts:
     """One column for each sample. Without a `family`, every cell that has no other role is one."""
     table = columns.table
 
@@ -84,13 +93,13 @@ def read_rows(columns: Columns, family: Family | None) -> Iterator[Draft]:
             place, row = divmod(error.position, len(block.rows))
             raise table.fail(block.rows[row], own[place], error) from None
         units = {ONLY: unit or signal_unit(table.name(own[0]))}
-        found: Signals = []
+        found = []
         for number, row_values in zip(block.rows, values.reshape(len(own), -1).T.copy(), strict=True):
             try:
-                found.append(({ONLY: curve_of(row_values)}, units))
+                found.append({ONLY: curve_of(row_values)})
             except BadCell as error:
                 raise table.fail(number, own[error.position], error) from None
-        return found
+        return Signals(found, [units] * len(found))
 
     used = family.columns if family else list(range(table.width))
     return _read(_Reader(columns, used, signals_of, _rate_of_header(columns, family)))
@@ -113,24 +122,24 @@ def _rate_of_header(columns: Columns, family: Family | None) -> float | None:
         raise InputError(f"{table.place}, header: {error}") from None
 
 
-def _read(reader: _Reader) -> Iterator[Draft]:
+def _read(reader: _Reader) -> Drafts:
     """Rows stream through, unless the options pick some of them by their channel."""
     columns = reader.columns
     coders = {column: Coder(MOST_VALUES) for column in columns.spare(reader.used)}
     keys: list[Ints] = []
     held: list[Draft] = []
     for block in columns.table.blocks:
-        drafts = _drafts(reader, block)
+        batch = _batch(reader, block)
         for column, coder in coders.items():
             coder.add(columns.table.cells(block, column))
         if any(not coder.has_given_up for coder in coders.values()):
-            keys.append(np.array([hash(_key(draft)) for draft in drafts]))
+            keys.append(_keys(batch))
         if columns.picks_rows:
-            held += drafts
+            held += batch.drafts()
             continue
         if len(keys) == 1:  # most such files show it at once, before any throw is passed on
             _refuse_channels(columns, coders, keys)
-        yield from drafts
+        yield batch
     if not columns.picks_rows:
         _refuse_channels(columns, coders, keys)
         columns.note_unused(coders)
@@ -140,19 +149,31 @@ def _read(reader: _Reader) -> Iterator[Draft]:
         yield from _by_channel(held, separator, channels, columns)
 
 
-def _drafts(reader: _Reader, block: Block) -> list[Draft]:
+def _batch(reader: _Reader, block: Block) -> Batch:
     columns, table = reader.columns, reader.columns.table
     texts = {
         role: table.cells(block, column).texts() for role, column in columns.roles.items() if role not in _NO_FACTS
     }
     if "label" in texts and table.header is None:
         texts["label"] = [str(int(float(text))) if _ARCHIVE_LABEL.fullmatch(text) else text for text in texts["label"]]
-    facts = [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)] or [{}] * len(block.rows)
-    source = columns.source(reader.used[0] if len(reader.used) == 1 else None)
-    return [
-        Draft(source, number, signals, own, units, reader.axis_hz)
-        for number, (signals, units), own in zip(block.rows.tolist(), reader.signals_of(block), facts, strict=True)
-    ]
+    signals, count = reader.signals_of(block), len(block.rows)
+    return Batch(
+        source=columns.source(reader.used[0] if len(reader.used) == 1 else None),
+        rows=block.rows.tolist(),
+        signals=signals.curves,
+        facts=texts,
+        units=signals.units,
+        axis_hz=[reader.axis_hz] * count,
+        times=[None] * count,
+    )
+
+
+def _keys(batch: Batch) -> Ints:
+    """A hash of each row's `_key`."""
+    blank = [""] * len(batch.rows)
+    switches, dates, times, ids, labels = (batch.facts.get(role, blank) for role in (*_KEY_ROLES, "label"))
+    timeless_ids = ["" if time else own for time, own in zip(times, ids, strict=True)]
+    return np.array(list(map(hash, zip(switches, dates, times, timeless_ids, labels, strict=True))))
 
 
 def _key(draft: Draft) -> tuple[str | None, ...]:
@@ -180,9 +201,7 @@ def _refuse_channels(columns: Columns, coders: dict[int, Coder], keys: Sequence[
     refuse_signals(columns, _separators(columns, coders, keys), "has one row for each channel")
 
 
-def _by_channel(
-    drafts: list[Draft], separator: Separator, channels: dict[int, str], columns: Columns
-) -> Iterator[Draft]:
+def _by_channel(drafts: list[Draft], separator: Separator, channels: dict[int, str], columns: Columns) -> Drafts:
     """A throw's n-th row of one channel belongs with its n-th row of each other."""
     throws: dict[object, dict[str, Draft]] = {}
     seen: Counter[object] = Counter()

@@ -1,20 +1,21 @@
 """Layouts with one row for each sample."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from switchmon.arrays import Floats, Ints
-from switchmon.curves.reading.axes import Axis, Seconds, evenly_spaced, start_of
+from switchmon.curves.reading.axes import Axis, Seconds, evenly_spaced, plain_rates, start_of
 from switchmon.curves.reading.cells import BadCell, Coded, Coder, Quantities, curve_of
-from switchmon.curves.reading.drafts import Draft, joined
+from switchmon.curves.reading.drafts import Batch, Draft, Drafts, joined
 from switchmon.curves.reading.names import is_remark
 from switchmon.curves.reading.parting import Order, filled_down, folded, part_throws
 from switchmon.curves.reading.plans import Columns
 from switchmon.curves.reading.separators import MOST_VALUES, SAME_LEVEL, Separator, channel_column, refuse_signals
-from switchmon.curves.throw import ONLY
+from switchmon.curves.throw import LARGEST_SAMPLE, ONLY
 from switchmon.curves.units import conversion, signal_unit
 
 _FACTS = ("switch", "id", "direction", "label", "rate_hz", "temperature_c", "seq", "unit")
@@ -36,7 +37,7 @@ class _Rows:
     spare: dict[int, Coded]  # the columns that have no use, and few values
 
 
-def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Iterator[Draft]:
+def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Drafts:
     """`signals` gives each column's channel, or None for a column that holds throws of its own."""
     rows = _gather(columns, list(signals))
     if rows is None:
@@ -48,6 +49,9 @@ def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Iterato
     order = _order(columns, rows, first)
     _check(columns, rows, order, first)
     columns.note_unused(columns.spare(list(signals)))
+    if len(signals) == 1 and (name := signals[first]) is not None:
+        yield from _of_one_signal(columns, rows, order, first, name)
+        return
     for part in order.parts():
         drafts = {column: _draft(columns, rows, column, part) for column in signals}
         own = {name: draft for column, name in signals.items() if name is not None and (draft := drafts[column])}
@@ -56,6 +60,37 @@ def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Iterato
         for column, draft in drafts.items():
             if draft and signals[column] is None:
                 yield draft._replace(facts={**draft.facts, "id": columns.table.name(column).partition("\n")[0]})
+
+
+def _of_one_signal(columns: Columns, rows: _Rows, order: Order, signal: int, name: str) -> Drafts:
+    """Most throws are plain, and runs of them are cut from the table together. The others get every check."""
+    starts, stops = order.edges()
+    values, axis = rows.signals[signal].values[order.rows], rows.axes.get(signal)
+    rates = np.full(len(starts), np.nan)
+    if axis is not None and "unit" not in rows.facts:
+        rates = plain_rates(axis._replace(values=axis.values[order.rows]), starts, stops)
+        rates[~(np.maximum.reduceat(np.abs(values), starts) <= LARGEST_SAMPLE)] = np.nan
+
+    units = {name: rows.signals[signal].unit or signal_unit(columns.table.name(signal))}
+    for is_plain, numbers in groupby(range(len(starts)), key=np.isfinite(rates).__getitem__):
+        run = list(numbers)
+        pieces = list(map(slice, starts[run].tolist(), stops[run].tolist()))
+        if axis is None or not is_plain:
+            drafts = (_draft(columns, rows, signal, order.rows[piece]) for piece in pieces)
+            yield from (joined({name: draft}) for draft in drafts if draft)
+            continue
+        firsts = order.rows[starts[run]]
+        yield Batch(
+            source=columns.source(signal),
+            rows=rows.numbers[firsts].tolist(),
+            signals=[{name: values[piece]} for piece in pieces],
+            facts={
+                role: [each.values[code] for code in each.codes[firsts].tolist()] for role, each in rows.facts.items()
+            },
+            units=[units] * len(run),
+            axis_hz=rates[run].tolist(),
+            times=[start_of(axis, first) for first in axis.values[firsts].tolist()],
+        )
 
 
 def _gather(columns: Columns, signals: list[int]) -> _Rows | None:
@@ -161,7 +196,7 @@ def _check(columns: Columns, rows: _Rows, order: Order, signal: int) -> None:
             )
 
 
-def _by_rows_of_channels(columns: Columns, rows: _Rows, signal: int) -> Iterator[Draft]:
+def _by_rows_of_channels(columns: Columns, rows: _Rows, signal: int) -> Drafts:
     separator, channels = channel_column(columns, _separators(columns, rows, _order(columns, rows, signal), signal))
     others = replace(rows, spare={column: each for column, each in rows.spare.items() if column != separator.column})
     columns.note_unused(columns.spare([signal]), but=separator.column)
@@ -177,7 +212,7 @@ def _by_rows_of_channels(columns: Columns, rows: _Rows, signal: int) -> Iterator
     return _paired(by_channel)
 
 
-def _paired(by_channel: dict[str, list[Draft]]) -> Iterator[Draft]:
+def _paired(by_channel: dict[str, list[Draft]]) -> Drafts:
     """Channels of one switch and id make a throw if they start together or, with no dates, in their turn."""
     throws: dict[object, dict[str, Draft]] = {}
     for name, drafts in by_channel.items():

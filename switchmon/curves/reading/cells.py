@@ -111,9 +111,7 @@ class Cells:
 
     def lists(self, may_be_blank: bool = False) -> list[Floats | None]:
         """A curve from each cell, without its padding. None stands for a blank cell."""
-        lists = self._array
-        if self._is_text:
-            lists = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self._array))
+        lists = _words(self._array) if self._is_text else self._array
         if pa.types.is_nested(lists.type) and (values := self._cast(lists.flatten())) is not None:
             lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
             if lengths.all() and max(values.max(), -values.min()) <= LARGEST_SAMPLE:
@@ -139,6 +137,23 @@ class Cells:
             values: Floats = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             return None if np.isinf(values).any() else values
         return None
+
+
+def _words(texts: Any) -> Any:
+    """Each text as a list of its words. With single spaces between them, this takes half the time of Arrow's split."""
+    texts = pc.ascii_trim_whitespace(texts).fill_null("").cast(pa.string())
+    spaced = pc.binary_join_element_wise(texts, "", " ")  # so that every word ends in a space
+    _, offsets, content = spaced.buffers()
+    text_ends = np.frombuffer(offsets, np.int32)[: len(spaced) + 1]
+    characters = np.frombuffer(content, np.uint8)[: text_ends[-1]]
+    spaces = np.flatnonzero(characters == ord(" "))
+    word_ends = np.zeros(len(spaces) + 1, dtype=np.int32)  # once the spaces are taken out
+    word_ends[1:] = spaces - np.arange(len(spaces))
+    if characters.min(initial=ord(" ")) < ord(" ") or (word_ends[1:] == word_ends[:-1]).any():
+        return pc.ascii_split_whitespace(texts)
+    letters = pa.py_buffer(characters.tobytes().translate(None, b" "))
+    words = pa.StringArray.from_buffers(len(spaces), pa.py_buffer(word_ends), letters)
+    return pa.ListArray.from_arrays(np.searchsorted(spaces, text_ends).astype(np.int32), words)
 
 
 def curve_of(values: Floats) -> Floats:

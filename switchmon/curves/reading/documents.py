@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from switchmon.curves.reading.cells import as_cell
-from switchmon.curves.reading.drafts import Draft, as_channels, ask_which_signal, choose_signals, joined
+from switchmon.curves.reading.drafts import Draft, Drafts, as_channels, ask_which_signal, choose_signals, joined
 from switchmon.curves.reading.layouts import read_table
 from switchmon.curves.reading.names import assign_roles, find_column, listed, plain, time_unit
 from switchmon.curves.reading.numbers import is_list
@@ -22,7 +22,7 @@ from switchmon.curves.units import signal_unit
 from switchmon.errors import InputError
 
 
-def read_json(stream: TextIO, place: str, task: Task) -> Iterator[Draft]:
+def read_json(stream: TextIO, place: str, task: Task) -> Drafts:
     documents = _documents(stream, place)
     first = next(documents, None)
     if first is None:

@@ -1,7 +1,8 @@
 """A throw as a file has it: its signals, and the text that stands beside them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from switchmon.arrays import Floats
@@ -14,6 +15,7 @@ from switchmon.curves.throw import LONGEST_CHANNEL_NAME, MOST_CHANNELS, ONLY, is
 from switchmon.curves.units import split_unit
 from switchmon.errors import InputError, suggestion
 
+_BATCH_DRAFTS = 512
 # From a row, a role and a problem, an error that names the place.
 Blame = Callable[[int | None, str, object], InputError]
 
@@ -35,6 +37,55 @@ class Draft(NamedTuple):
     units: Mapping[str, str | None]  # by the names of the signals
     axis_hz: float | None = None  # these two come from a time axis
     time: datetime | None = None
+
+
+class Batch(NamedTuple):
+    """Drafts of one source, held by column, which is many times as quick as one by one."""
+
+    source: Source
+    rows: Sequence[int | None]
+    signals: Sequence[dict[str, Floats]]
+    facts: Mapping[str, Sequence[str]]
+    units: Sequence[Mapping[str, str | None]]
+    axis_hz: Sequence[float | None]
+    times: Sequence[datetime | None]
+
+    @classmethod
+    def of(cls, drafts: Sequence[Draft]) -> "Batch":
+        sources, rows, signals, facts, units, axis_hz, times = zip(*drafts, strict=True)
+        by_role = {role: [each.get(role, "") for each in facts] for role in set().union(*facts)}
+        return cls(sources[0], rows, signals, by_role, units=units, axis_hz=axis_hz, times=times)
+
+    def drafts(self) -> Iterator[Draft]:
+        for index, row in enumerate(self.rows):
+            facts = {role: texts[index] for role, texts in self.facts.items()}
+            yield Draft(
+                source=self.source,
+                row=row,
+                signals=self.signals[index],
+                facts=facts,
+                units=self.units[index],
+                axis_hz=self.axis_hz[index],
+                time=self.times[index],
+            )
+
+
+# What a layout makes of a file.
+Drafts = Iterator[Draft | Batch]
+
+
+def batches(drafts: Drafts) -> Iterator[Batch]:
+    for (is_batch, _), own in groupby(drafts, key=lambda each: (isinstance(each, Batch), each.source)):
+        if is_batch:
+            yield from (each for each in own if isinstance(each, Batch))
+            continue
+        while some := [each for each in islice(own, _BATCH_DRAFTS) if isinstance(each, Draft)]:
+            yield Batch.of(some)
+
+
+def singly(drafts: Drafts) -> Iterator[Draft]:
+    for each in drafts:
+        yield from each.drafts() if isinstance(each, Batch) else [each]
 
 
 def plain_source(place: str) -> Source:

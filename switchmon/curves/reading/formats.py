@@ -1,14 +1,14 @@
 """Tell a file's format by its content, whatever its name ends in."""
 
 import codecs
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from switchmon.curves.reading.archives import ZIP_MARK, check_zip_size, is_packed, zip_names
 from switchmon.curves.reading.arrays import read_mat, read_npy, read_npz
 from switchmon.curves.reading.documents import read_json
-from switchmon.curves.reading.drafts import Draft
+from switchmon.curves.reading.drafts import Drafts
 from switchmon.curves.reading.layouts import read_table
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.text import text_table
@@ -16,7 +16,7 @@ from switchmon.curves.reading.workbooks import parquet_table, workbook_tables
 from switchmon.errors import InputError
 from switchmon.files import detect_encoding
 
-Reader = Callable[[Path, str, Task], Iterator[Draft]]
+Reader = Callable[[Path, str, Task], Drafts]
 _HEAD_BYTES = 512
 _AS_CSV = "export it as CSV"
 
@@ -85,17 +85,17 @@ def _zipped_reader(path: Path) -> Reader | None:
     return read_npz if names and is_flat and path.suffix.lower() != ".zip" else None
 
 
-def _read_parquet(path: Path, place: str, task: Task) -> Iterator[Draft]:
+def _read_parquet(path: Path, place: str, task: Task) -> Drafts:
     return read_table(parquet_table(path, place, task), task)
 
 
-def _read_workbook(path: Path, place: str, task: Task) -> Iterator[Draft]:
+def _read_workbook(path: Path, place: str, task: Task) -> Drafts:
     check_zip_size(path, place, task)
     for table in workbook_tables(path, place, task):
         yield from read_table(table, task)
 
 
-def _read_text(path: Path, place: str, task: Task) -> Iterator[Draft]:
+def _read_text(path: Path, place: str, task: Task) -> Drafts:
     task.use("encoding")
     encoding = task.options.encoding or detect_encoding(path)
     try:

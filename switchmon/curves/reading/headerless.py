@@ -1,7 +1,6 @@
 """The layouts of a table with no header, which only its values can tell."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -11,7 +10,7 @@ import pyarrow as pa
 from switchmon.curves.reading.axes import Axis
 from switchmon.curves.reading.by_row import read_rows
 from switchmon.curves.reading.by_sample import read_samples
-from switchmon.curves.reading.drafts import Draft
+from switchmon.curves.reading.drafts import Drafts
 from switchmon.curves.reading.numbers import is_list, is_missing, is_number
 from switchmon.curves.reading.options import ALL_CHANNELS
 from switchmon.curves.reading.plans import Columns
@@ -33,7 +32,7 @@ def fits_cells(columns: Columns) -> bool:
     return any(is_list(cell) for row in columns.table.preview for cell in row[:20])
 
 
-def refuse_cells(columns: Columns) -> Iterator[Draft]:
+def refuse_cells(columns: Columns) -> Drafts:
     raise InputError(f"{columns.table.place} has no header; add a first row that names the lists of samples `samples`")
 
 
@@ -52,7 +51,7 @@ def _with_axis(columns: Columns) -> Columns:
     return columns.with_role("time", 0) if is_free and _starts_with_axis(columns) else columns
 
 
-def read_long(columns: Columns) -> Iterator[Draft]:
+def read_long(columns: Columns) -> Drafts:
     columns = _with_axis(columns)
     if columns.chosen or len(columns.free) == 1:
         return read_samples(columns, columns.chosen or {columns.free[0]: ONLY})
@@ -65,7 +64,7 @@ def read_long(columns: Columns) -> Iterator[Draft]:
     )
 
 
-def read_columns(columns: Columns) -> Iterator[Draft]:
+def read_columns(columns: Columns) -> Drafts:
     columns = _with_axis(columns)
     return read_samples(columns, dict.fromkeys(columns.free))
 
@@ -123,11 +122,11 @@ def fits_rows(columns: Columns) -> bool:
     return is_wide and "yes" not in (_label_first(table), _label_last(table))
 
 
-def read_label_first(columns: Columns) -> Iterator[Draft]:
+def read_label_first(columns: Columns) -> Drafts:
     return read_rows(columns.with_role("label", 0), None)
 
 
-def read_label_last(columns: Columns) -> Iterator[Draft]:
+def read_label_last(columns: Columns) -> Drafts:
     table = columns.table
     moved = replace(table, blocks=(_with_last_first(table, block) for block in table.blocks))
     return read_rows(replace(columns, table=moved).with_role("label", 0), None)

@@ -1,6 +1,6 @@
 """Tell a table's layout. Each has a recogniser and a reader, and where two layouts fit, the user is asked."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from switchmon.curves.reading import headerless
 from switchmon.curves.reading.by_row import read_cells, read_rows
 from switchmon.curves.reading.by_sample import read_samples
-from switchmon.curves.reading.drafts import Draft, ask_which_signal
+from switchmon.curves.reading.drafts import Drafts, ask_which_signal
 from switchmon.curves.reading.names import listed, names_a_signal
 from switchmon.curves.reading.options import ALL_CHANNELS, LAYOUT_WORDS, Layout
 from switchmon.curves.reading.plans import Columns, Family
@@ -28,10 +28,10 @@ _USUAL_CHANNELS = 4
 
 class Recogniser(NamedTuple):
     fits: Callable[[Columns], bool]
-    read: Callable[[Columns], Iterator[Draft]]
+    read: Callable[[Columns], Drafts]
 
 
-def read_table(table: Table, task: Task) -> Iterator[Draft]:
+def read_table(table: Table, task: Task) -> Drafts:
     columns = Columns.of(table, task)
     recognisers = _WITH_HEADER if table.header else _WITHOUT_HEADER
     layout = task.options.layout or _recognise(columns, recognisers)
@@ -72,7 +72,7 @@ def _fits_cells(columns: Columns) -> bool:
     return bool(columns.lists or columns.channel_columns)
 
 
-def _read_cells(columns: Columns) -> Iterator[Draft]:
+def _read_cells(columns: Columns) -> Drafts:
     if columns.chosen:
         return read_cells(columns, columns.chosen)
     if columns.channel_columns and (_wants_all(columns) or not columns.picks_rows):
@@ -115,7 +115,7 @@ def _has_sample_axis(columns: Columns) -> bool:
     return columns.rows_are_timed_samples and not (has_family and columns.axis and columns.axis.may_be_days())
 
 
-def _read_rows(columns: Columns) -> Iterator[Draft]:
+def _read_rows(columns: Columns) -> Drafts:
     if columns.chosen:
         raise InputError(f"{columns.table.place}: with one column per sample, no column can be a signal of its own")
     family = columns.family
@@ -124,7 +124,7 @@ def _read_rows(columns: Columns) -> Iterator[Draft]:
     return read_rows(columns, family)
 
 
-def _with_label(place: int) -> Callable[[Columns], Iterator[Draft]]:
+def _with_label(place: int) -> Callable[[Columns], Drafts]:
     return lambda columns: _read_rows(columns.with_role("label", place % columns.table.width))
 
 
@@ -153,7 +153,7 @@ def _fits_long(columns: Columns) -> bool:
     return _rows_are_samples(columns) and not _columns_are_throws(columns)
 
 
-def _read_long(columns: Columns) -> Iterator[Draft]:
+def _read_long(columns: Columns) -> Drafts:
     signals = _signals(columns)
     if columns.chosen or len(signals) == 1:
         return read_samples(columns, columns.chosen or {signals[0]: ONLY})
@@ -192,7 +192,7 @@ def _have_one_level(table: Table, signals: list[int]) -> bool:
     return bool(high <= SAME_LEVEL * low)
 
 
-def _read_columns(columns: Columns) -> Iterator[Draft]:
+def _read_columns(columns: Columns) -> Drafts:
     if not columns.numeric:
         raise _no_samples(columns)
     if len(columns.numeric) == 1:

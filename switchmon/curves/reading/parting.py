@@ -1,7 +1,6 @@
 """Where one throw ends and the next begins, in a table with one row for each sample."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,12 @@ class Order(NamedTuple):
     is_inner: Mask  # for each but the first of them, whether it is of the same throw as the one before
 
     def parts(self) -> Iterator[Ints]:
-        starts = (np.flatnonzero(~self.is_inner) + 1).tolist()
-        return (self.rows[start:stop] for start, stop in pairwise([0, *starts, len(self.rows)]) if stop > start)
+        return (self.rows[start:stop] for start, stop in zip(*self.edges(), strict=True))
+
+    def edges(self) -> tuple[Ints, Ints]:
+        """Where each throw starts and stops among the rows."""
+        edges = np.concatenate([[0], np.flatnonzero(~self.is_inner) + 1, [len(self.rows)]])[: len(self.rows) + 1]
+        return edges[:-1], edges[1:]
 
     def changes(self, values: Ints | Floats) -> Mask:
         """Where a column changes within a throw."""

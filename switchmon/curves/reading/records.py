@@ -1,13 +1,17 @@
 """Make throws from drafts."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from datetime import datetime
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import chain, repeat, starmap
+from typing import Any, TypeVar
 
 import numpy as np
 
-from switchmon.curves.reading.drafts import Draft
+from switchmon.curves.reading.drafts import Batch, Source
 from switchmon.curves.reading.numbers import Numbers, is_missing
 from switchmon.curves.reading.report import Task
 from switchmon.curves.throw import (
@@ -24,9 +28,11 @@ from switchmon.curves.units import in_units, parse_unit
 from switchmon.curves.waveform import as_rms, waveform_hz
 from switchmon.curves.writing import from_text
 
+Value = TypeVar("Value")
 _NO_TEXT = frozenset(("", "nan", "null", "n/a", "#n/a"))
 # A file holds waveforms or curves throughout, so its first few throws tell.
 _CHECKED_FOR_WAVEFORMS = 8
+_DATE_CHARACTERS = 11
 
 
 class Builder:
@@ -39,131 +45,146 @@ class Builder:
         self._order: DateOrder | None = task.options.date_order
         self._built = 0
 
-    def throws(self, drafts: Iterable[Draft]) -> Iterator[Throw]:
-        """Any row may show whether the day or the month comes first, so drafts wait until one has."""
-        waiting: list[Draft] = []
-        for draft in drafts:
-            stamp = self._stamp(draft)
-            if needs_date_order(stamp):
+    def throws(self, batches: Iterable[Batch]) -> Iterator[list[Throw]]:
+        """Any row may show whether the day or the month comes first, so batches wait until one has."""
+        waiting: list[tuple[Batch, Sequence[str]]] = []
+        for batch in batches:
+            stamps = self._stamps(batch)
+            waiting.append((batch, stamps))
+            if is_ambiguous := any(map(needs_date_order, {stamp[:_DATE_CHARACTERS] for stamp in stamps})):
                 self._task.use("date_order")
-                self._order = self._order or date_order([stamp])
-            if self._order is None and (waiting or needs_date_order(stamp)):
-                waiting.append(draft)
-                continue
-            if waiting:
-                yield from map(self._throw, waiting)
+                self._order = self._order or date_order(stamps)
+            if self._order or not (is_ambiguous or len(waiting) > 1):
+                yield from starmap(self._throws, waiting)
                 waiting = []
-            yield self._throw(draft)
-        yield from map(self._throw, waiting)
+        yield from starmap(self._throws, waiting)
 
-    def _stamp(self, draft: Draft) -> str:
-        time, date = draft.facts.get("time", ""), draft.facts.get("date", "")
-        if date:
-            time = " ".join(part for part in (date, time) if not is_missing(part))
-        return self._defaults.get("time", "") if is_missing(time) else time
+    def _stamps(self, batch: Batch) -> Sequence[str]:
+        stamps = _column(batch, "time")
+        if "date" in batch.facts:
+            pairs = zip(batch.facts["date"], stamps, strict=True)
+            stamps = [" ".join(part for part in pair if not is_missing(part)) for pair in pairs]
+        default = self._defaults.get("time")
+        return [default if is_missing(stamp) else stamp for stamp in stamps] if default else stamps
 
-    def _throw(self, draft: Draft) -> Throw:
-        facts, defaults = draft.facts, self._defaults
-        label = facts.get("label") or draft.source.stated.get("label") or defaults.get("label", "")
-        direction = _text(facts.get("direction") or defaults.get("direction", ""))
-        signals = draft.signals
-        throw = Throw(
-            samples=next(iter(signals.values())),
-            rate_hz=self._rate_hz(draft),
-            switch=_tidy(facts.get("switch") or defaults.get("switch", "")) or self._options.switch or "",
-            time=draft.time or self._time(draft),
-            direction=direction and direction.lower(),
-            temperature_c=self._temperature_c(draft) if "temperature_c" in facts else None,
-            label=_text(label),
-            id=_text(facts.get("id") or defaults.get("id", "")),
-            seq=self._seq(draft) if "seq" in facts else None,
-            channels=None if ONLY in signals else signals,
-            units=self._units(draft),
-            origin=Origin(draft.source.place, draft.row),
-        )
-        self._built += 1
-        return self._finished(throw, draft)
+    def _throws(self, batch: Batch, stamps: Sequence[str]) -> list[Throw]:
+        source, options = batch.source, self._options
+        defaults = defaultdict(str, self._defaults)
+        label = source.stated.get("label") or defaults["label"]
+        times = _read(batch, "time", self._time, stamps)
+        columns: dict[str, Iterable[Any]] = {
+            "samples": [next(iter(signals.values())) for signals in batch.signals],
+            "rate_hz": self._rates_hz(batch),
+            "switch": _read(batch, "switch", lambda text: _tidy(text or defaults["switch"]) or options.switch or ""),
+            "time": [own or stated for own, stated in zip(batch.times, times, strict=True)],
+            "direction": _read(batch, "direction", lambda text: _text((text or defaults["direction"]).lower())),
+            "temperature_c": self._temperatures_c(batch),
+            "label": _read(batch, "label", lambda text: _text(text or label)),
+            "id": _read(batch, "id", lambda text: _text(text or defaults["id"])),
+            "seq": _read(batch, "seq", partial(_seq, source.numbers)),
+            "is_cut_short": repeat(False),
+            "channels": [None if ONLY in signals else signals for signals in batch.signals],
+            "units": self._units(batch),
+            "origin": map(Origin, repeat(source.place), batch.rows),
+        }
+        return self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
 
-    def _number(self, draft: Draft, role: str, text: str | None = None) -> float | None:
-        try:
-            value = _number(draft.source.numbers, draft.facts.get(role, "") if text is None else text)
-        except ValueError as error:
-            raise draft.source.blame(draft.row, role, error) from None
-        return None if math.isnan(value) else value
+    def _rates_hz(self, batch: Batch) -> list[float]:
+        pairs = list(zip(_read(batch, "rate_hz", partial(_number, batch.source.numbers)), batch.axis_hz, strict=True))
+        rates = {}
+        for pair, count in Counter(pairs).items():
+            rates[pair] = rate_hz = self._rate_hz(*pair, batch.source, count)
+            if not RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
+                problem = f"expected a sample rate from 0.001 to 1,000,000 Hz, found {rate_hz:g}"
+                raise batch.source.blame(batch.rows[pairs.index(pair)], "rate_hz", problem)
+        return [rates[pair] for pair in pairs]
 
-    def _rate_hz(self, draft: Draft) -> float:
+    def _rate_hz(self, own: float | None, axis_hz: float | None, source: Source, curves: int) -> float:
         given = self._options.rate
-        own = self._number(draft, "rate_hz")
-        rate_hz = draft.axis_hz or given if own is None else own
-        if rate_hz is None and "rate_hz" in draft.source.stated:
-            rate_hz = float(draft.source.stated["rate_hz"])
-            self._note("{} curves take their sample rate from the lines above the data")
-        elif rate_hz is None:
-            rate_hz = DEFAULT_RATE_HZ
-            self._note("{} curves state no sample rate, so 100 Hz is assumed; set another with --rate")
-        elif given not in (None, rate_hz):
-            self._note("{} curves state their own sample rate, which overrules --rate")
-        if not RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]:
-            problem = f"expected a sample rate from 0.001 to 1,000,000 Hz, found {rate_hz:g}"
-            raise draft.source.blame(draft.row, "rate_hz", problem)
+        rate_hz = axis_hz or given if own is None else own
+        if rate_hz is None and "rate_hz" in source.stated:
+            self._note("{} curves take their sample rate from the lines above the data", curves)
+            return float(source.stated["rate_hz"])
+        if rate_hz is None:
+            self._note("{} curves state no sample rate, so 100 Hz is assumed; set another with --rate", curves)
+            return DEFAULT_RATE_HZ
+        if given not in (None, rate_hz):
+            self._note("{} curves state their own sample rate, which overrules --rate", curves)
         return rate_hz
 
-    def _time(self, draft: Draft) -> datetime | None:
-        stamp = self._stamp(draft)
-        try:
-            return parse_time(stamp.replace("\xa0", " "), self._zone, self._order) if stamp else None
-        except ValueError as error:
-            raise draft.source.blame(draft.row, "time", error) from None
+    def _time(self, stamp: str) -> datetime | None:
+        return None if is_missing(stamp) else parse_time(stamp.replace("\xa0", " "), self._zone, self._order)
 
-    def _temperature_c(self, draft: Draft) -> float | None:
-        stated = self._number(draft, "temperature_c")
-        if stated != plausible_celsius(stated):
-            self._note("{} temperatures outside -60 to 80 C were taken as unknown")
-        return plausible_celsius(stated)
+    def _temperatures_c(self, batch: Batch) -> list[float | None]:
+        stated = _read(batch, "temperature_c", partial(_number, batch.source.numbers))
+        believed = list(map(plausible_celsius, stated))
+        self._note(
+            "{} temperatures outside -60 to 80 C were taken as unknown", believed.count(None) - stated.count(None)
+        )
+        return believed
 
-    def _seq(self, draft: Draft) -> int | None:
-        text = draft.facts["seq"]
-        is_exact = text.isascii() and text.isdigit() and len(text) < 20
-        seq = int(text) if is_exact else self._number(draft, "seq")  # a float cannot hold every 64-bit counter
-        if seq is not None and (seq % 1 or not 0 <= seq < 2**63):
-            raise draft.source.blame(draft.row, "seq", f"expected a whole number from 0, found {seq:g}")
-        return None if seq is None else int(seq)
-
-    def _units(self, draft: Draft) -> dict[str, str] | None:
+    def _units(self, batch: Batch) -> Iterable[dict[str, str] | None]:
         """`--unit` is that of the samples once they are scaled. Without it, scaling leaves the unit unknown."""
         given = self._options.unit
-        if given and self._options.scale != 1:
-            return dict.fromkeys(draft.signals, given)
         if self._options.scale != 1:
-            return None
-        fallback = draft.facts.get("unit") or draft.source.stated.get("unit") or given
-        if not (fallback or draft.units):
-            return None
-        known = {name: parse_unit(draft.units.get(name) or fallback) for name in draft.signals}
-        return {name: unit.symbol for name, unit in known.items() if unit} or None
+            return [dict.fromkeys(signals, given) if given else None for signals in batch.signals]
+        fallback, texts = batch.source.stated.get("unit") or given, _column(batch, "unit")
+        if not (fallback or any(texts) or any(batch.units)):
+            return repeat(None)
+        rows = zip(batch.signals, batch.units, texts, strict=True)
+        return [
+            _symbols(tuple((name, own.get(name) or text or fallback) for name in names)) for names, own, text in rows
+        ]
 
-    def _finished(self, throw: Throw, draft: Draft) -> Throw:
+    def _finished(self, throws: list[Throw], batch: Batch) -> list[Throw]:
+        """As a rule, only the first few throws need looking at one by one."""
+        options, shortest = self._options, min(map(len, chain.from_iterable(map(dict.values, batch.signals))))
+        are_all_changed = options.scale != 1 or options.unit or options.rms
+        count = len(throws) if are_all_changed or shortest < 2 else max(_CHECKED_FOR_WAVEFORMS - self._built, 0)
+        for index, throw in enumerate(throws[:count]):
+            try:
+                throws[index] = self._finish(throw, is_among_first=self._built + index < _CHECKED_FOR_WAVEFORMS)
+            except ValueError as error:
+                raise batch.source.blame(batch.rows[index], "samples", error) from None
+        self._built += len(throws)
+        return throws
+
+    def _finish(self, throw: Throw, is_among_first: bool) -> Throw:
         options = self._options
-        try:
-            if any(len(samples) < 2 for samples in draft.signals.values()):
-                raise ValueError(
-                    "this curve has only one sample; if each row is one sample of a throw, check the columns that "
-                    "tell throws apart, and set them with --field"
-                )
-            if options.scale != 1:
-                throw = throw.mapped(lambda samples: samples * options.scale)
-                if max(np.abs(samples).max() for samples in throw.signals.values()) > LARGEST_SAMPLE:
-                    raise ValueError(f"--scale makes a sample larger than {LARGEST_SAMPLE:g}")
-            if options.unit:
-                throw = in_units(throw, dict.fromkeys(throw.signals, options.unit))
-            if options.rms:
-                self._note(f"{{}} waveforms at {throw.rate_hz:g} Hz became RMS curves at {options.rms:g} Hz")
-                return as_rms(throw, options.rms)
-            if options.rms is None and self._built <= _CHECKED_FOR_WAVEFORMS:
-                _refuse_waveform(throw)
-        except ValueError as error:
-            raise draft.source.blame(draft.row, "samples", error) from None
+        if any(len(samples) < 2 for samples in throw.signals.values()):
+            raise ValueError(
+                "this curve has only one sample; if each row is one sample of a throw, check the columns that "
+                "tell throws apart, and set them with --field"
+            )
+        if options.scale != 1:
+            throw = throw.mapped(lambda samples: samples * options.scale)
+            if max(np.abs(samples).max() for samples in throw.signals.values()) > LARGEST_SAMPLE:
+                raise ValueError(f"--scale makes a sample larger than {LARGEST_SAMPLE:g}")
+        if options.unit:
+            throw = in_units(throw, dict.fromkeys(throw.signals, options.unit))
+        if options.rms:
+            self._note(f"{{}} waveforms at {throw.rate_hz:g} Hz became RMS curves at {options.rms:g} Hz")
+            return as_rms(throw, options.rms)
+        if options.rms is None and is_among_first:
+            _refuse_waveform(throw)
         return throw
+
+
+def _column(batch: Batch, role: str) -> Sequence[str]:
+    return batch.facts.get(role) or [""] * len(batch.rows)
+
+
+def _read(batch: Batch, role: str, read: Callable[[str], Value], texts: Sequence[str] | None = None) -> list[Value]:
+    """Each distinct text of a column is read once. `read` raises ValueError."""
+    if texts is None and role not in batch.facts:
+        return [read("")] * len(batch.rows)
+    texts, values = texts or batch.facts[role], {}
+    for text in dict.fromkeys(texts):
+        try:
+            values[text] = read(text)
+        except ValueError as error:
+            raise batch.source.blame(batch.rows[texts.index(text)], role, error) from None
+    return list(map(values.__getitem__, texts))
 
 
 def _refuse_waveform(throw: Throw) -> None:
@@ -177,15 +198,29 @@ def _refuse_waveform(throw: Throw) -> None:
 
 
 @lru_cache(maxsize=4096)
-def _number(numbers: Numbers, text: str) -> float:
-    return numbers.one(text.lower().removesuffix("hz").removesuffix("°c").strip())
+def _number(numbers: Numbers, text: str) -> float | None:
+    value = numbers.one(text.lower().removesuffix("hz").removesuffix("°c").strip())
+    return None if math.isnan(value) else value
+
+
+def _seq(numbers: Numbers, text: str) -> int | None:
+    is_exact = text.isascii() and text.isdigit() and len(text) < 20
+    seq = int(text) if is_exact else _number(numbers, text)  # a float cannot hold every 64-bit counter
+    if seq is not None and (seq % 1 or not 0 <= seq < 2**63):
+        raise ValueError(f"expected a whole number from 0, found {seq:g}")
+    return None if seq is None else int(seq)
+
+
+@lru_cache(maxsize=256)
+def _symbols(units: tuple[tuple[str, str | None], ...]) -> dict[str, str] | None:
+    """Takes each signal's name and its unit as written."""
+    return {name: unit.symbol for name, text in units if (unit := parse_unit(text))} or None
 
 
 def _tidy(text: str) -> str:
     return from_text(text.replace("\xa0", " "))
 
 
-@lru_cache(maxsize=4096)
 def _text(cell: str) -> str | None:
     value = _tidy(cell)
     return None if value.lower() in _NO_TEXT else value

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import ONLY, Throw
 from switchmon.curves.writing import Signals
 from switchmon.errors import InputError
 
@@ -50,11 +50,13 @@ class Reading:
             self.layouts.append(layout)
 
     def count(self, throws: list[Throw]) -> None:
-        self._lengths.update(len(throw.samples) for throw in throws)
-        self._rates.update(throw.rate_hz for throw in throws)
-        self._labels.update(throw.label for throw in throws)
-        self._switches.update(throw.switch for throw in throws)
-        self._note_signals((name, throw.unit(name)) for throw in throws for name in throw.signals)
+        self._lengths |= {len(throw.samples) for throw in throws}
+        self._rates |= {throw.rate_hz for throw in throws}
+        self._labels.update([throw.label for throw in throws])
+        self._switches |= {throw.switch for throw in throws}
+        special = [throw for throw in throws if throw.channels or throw.units]
+        self._note_signals([(ONLY, None)] * (len(special) < len(throws)))
+        self._note_signals((name, throw.unit(name)) for throw in special for name in throw.signals)
 
     def add(self, other: "Reading") -> None:
         """Take in the counts and the notes of other files."""

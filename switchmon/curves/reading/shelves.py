@@ -1,8 +1,9 @@
 """Curve files in portions that workers can read apart, and a first pass that tells what is in each."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -21,6 +22,18 @@ from switchmon.jobs import Workers
 _MOST_SHELVES = 1024
 _COUNTED_TOGETHER = 1024
 _ROWS_OF_A_SHELF = 2**40
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For reading throws that are all kept. Python would search them for cycles again and again, and find none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Shelf(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from switchmon.curves.reading.archives import Allowance, unpack
-from switchmon.curves.reading.drafts import Draft, as_channels, choose_signals, joined
+from switchmon.curves.reading.drafts import Draft, Drafts, as_channels, batches, choose_signals, joined, singly
 from switchmon.curves.reading.folders import Entry, Group, entries_in, grouped, labelled, stated_by_folders
 from switchmon.curves.reading.formats import reader_of
 from switchmon.curves.reading.patterns import NamePattern
@@ -109,15 +109,15 @@ def read_group(group: Group, task: Task, pattern: NamePattern | None) -> Iterato
     drafts = _drafts(first, task) if group.name is None else _of_channels(group, task)
     has_any = False
     with reading(Path(first.place)):
-        for throw in Builder(task, defaults).throws(drafts):
+        for throws in Builder(task, defaults).throws(batches(drafts)):
             has_any = True
-            yield throw
+            yield from throws
     if not has_any:
         is_selective = task.options.where or task.options.picks_signals
         raise InputError(f"{first.place} holds no curves{' that the options select' if is_selective else ''}")
 
 
-def _drafts(entry: Entry, task: Task) -> Iterator[Draft]:
+def _drafts(entry: Entry, task: Task) -> Drafts:
     reader = reader_of(entry.path, entry.place)
     assert reader is not None
     task.reading.files += 1
@@ -135,7 +135,7 @@ def _of_channels(group: Group, task: Task) -> Iterator[Draft]:
     chosen = choose_signals(names, task, place) if task.options.picks_signals else as_channels(names, place)
     task.reading.note("{} files of other channels were left out", len(names) - len(chosen))
     inner = Task(replace(task.options, column=None, channels={}), task.reading)
-    drafts = {channel: list(_drafts(entries[index], inner)) for index, channel in chosen.items()}
+    drafts = {channel: list(singly(_drafts(entries[index], inner))) for index, channel in chosen.items()}
     counts = {len(own) for own in drafts.values()}
     if len(counts) > 1 or any(ONLY not in draft.signals for own in drafts.values() for draft in own):
         raise InputError(

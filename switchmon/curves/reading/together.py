@@ -1,7 +1,7 @@
 """What only all curves together can show: spellings, units and repeats."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from switchmon.curves.reading.report import Reading, Task
@@ -18,8 +18,8 @@ class Usage:
     units: Counter[tuple[str, str]] = field(default_factory=Counter)  # by channel and unit
 
     def count(self, throws: Sequence[Throw]) -> None:
-        self.labels.update(throw.label or "" for throw in throws)
-        self.switches.update(throw.switch for throw in throws)
+        self.labels.update([throw.label or "" for throw in throws])
+        self.switches.update([throw.switch for throw in throws])
         self.units.update(pair for throw in throws if throw.units for pair in throw.units.items())
 
     def add(self, other: "Usage") -> None:
@@ -58,6 +58,8 @@ class Harmony:
 
 
 def _respellings(spellings: Counter[str], what: str, reading: Reading) -> dict[str, str]:
+    if len(set(map(str.casefold, spellings))) == len(spellings):
+        return {}
     usual: dict[str, str] = {}
     changes = {}
     for spelling, _ in spellings.most_common():
@@ -70,13 +72,17 @@ def _respellings(spellings: Counter[str], what: str, reading: Reading) -> dict[s
 def harmonised(throws: Sequence[Throw], task: Task) -> list[Throw]:
     usage = Usage()
     usage.count(throws)
-    throws = list(map(Harmony.of(usage, task.reading), throws))
+    harmony = Harmony.of(usage, task.reading)
+    if harmony.labels or harmony.switches or harmony.units:
+        throws = list(map(harmony, throws))
     # Hashing the samples takes time, and is needless for a throw whose switch and time no other has.
-    moments = Counter((throw.switch, throw.time) for throw in throws)
-    return list(without_repeats(throws, task, doubtful={moment for moment, count in moments.items() if count > 1}))
+    moments = [(throw.switch, throw.time) for throw in throws if throw.time]
+    if len(set(moments)) == len(moments):
+        return list(throws)
+    return list(without_repeats(throws, task, {moment for moment, count in Counter(moments).items() if count > 1}))
 
 
-def without_repeats(throws: Iterable[Throw], task: Task, doubtful: set[object] | None = None) -> Iterator[Throw]:
+def without_repeats(throws: Iterable[Throw], task: Task, doubtful: Container[object] | None = None) -> Iterator[Throw]:
     """Only a throw with a time can be told from one that merely looks the same. They are dropped only if asked."""
     drops, seen = task.options.drop_duplicates, set()
     fate = "were dropped" if drops else "were kept; --drop-duplicates drops them"
