@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import socket
 import statistics
 import subprocess
@@ -39,7 +38,7 @@ client = paho.Client(paho.CallbackAPIVersion.VERSION2, "echo", protocol=paho.MQT
 client.on_connect = lambda c, *_: c.subscribe("switchmon/curves/+", 1)
 client.on_subscribe = lambda *_: print("ready", flush=True)
 def echo(client, _, message):
-    payload = json.dumps(json.loads(message.payload)) if sys.argv[2] == "json" else message.payload
+    payload = json.dumps(json.loads(message.payload))
     client.publish(message.topic.replace("curves", "verdicts"), payload, 1)
 client.on_message = echo
 client.connect("127.0.0.1", int(sys.argv[1]))
@@ -98,63 +97,35 @@ class Load:
 
 
 @contextmanager
-def running(folder: Path, model: Path | str) -> Iterator[tuple[int, Any]]:
-    """The daemon with a model file, or the echo client for "json" or "bytes"; each behind a broker of its own."""
+def running(folder: Path, model: Path | None) -> Iterator[tuple[int, Any]]:
+    """The daemon with a model file, or else the echo client; each behind a broker of its own."""
     with Mosquitto(folder / f"broker{next(_serial)}").start() as broker:
         if isinstance(model, Path):
             with Daemon(broker.folder, broker.port, model).start() as daemon:
                 yield broker.port, daemon
             return
         with Process() as echo:
-            echo.launch([sys.executable, "-c", ECHO, str(broker.port), model], broker.folder / "echo.log")
+            echo.launch([sys.executable, "-c", ECHO, str(broker.port)], broker.folder / "echo.log")
             while "ready" not in echo.log and echo.process.poll() is None:
                 time.sleep(0.01)
             yield broker.port, echo
 
 
-def disk_sync_s(folder: Path) -> float:
-    """Of a small append, as a log makes them."""
-    times = []
-    with (folder / "sync").open("wb", buffering=0) as file:
-        for _ in range(300):
-            file.write(bytes(4096))
-            started = time.perf_counter()
-            os.fsync(file.fileno())
-            times.append(time.perf_counter() - started)
-    return statistics.median(times)
-
-
 def speed(folder: Path, models: dict[str, Path]) -> None:
-    clients: dict[str, Path | str] = {
-        "Echo that reads and writes the JSON": "json",
-        "Echo of the bytes": "bytes",
-        **models,
-    }
+    clients: dict[str, Path | None] = {"An echo that reads and writes the JSON": None, **models}
     with ExitStack() as stack:
         loads = [Load(stack.enter_context(running(folder, each))[0], 20) for each in clients.values()]
         for load in loads:
             load.run(2000, 100)  # past the baselines' warm-up
         # Rounds alternate, so that a busy moment on the machine falls on all.
-        rounds = [
-            ([[load.run(2000, 100)[0], load.run(300, 1)[1]] for load in loads], disk_sync_s(folder)) for _ in range(9)
-        ]
-    figures, syncs = np.array([each[0] for each in rounds]), np.array([each[1] for each in rounds])
-    rows = []
-    for i, name in enumerate(clients):
-        rates = np.median(figures[:, [i], 0] / figures[:, :2, 0], axis=0)
-        latencies = np.median(figures[:, [i], 1] / (2 * figures[:, :2, 1] + syncs[:, None]), axis=0)
-        ratios = ["{:.2f}, {:.2f}".format(*each) if name in models else "" for each in (rates, latencies)]
-        rows.append((name, f"{np.median(figures[:, i, 0]):,.0f}", f"{np.median(figures[:, i, 1]) * 1e3:.2f}", *ratios))
-    header = (
-        "Client",
-        "Throws a second",
-        "Median latency, ms",
-        "Throughput over each echo's",
-        "Latency over each limit",
+        rounds = np.array([[[load.run(1000, 100)[0], load.run(100, 1)[1]] for load in loads] for _ in range(5)])
+    rates, latencies = np.median(rounds, axis=0).T
+    shares = np.median(rounds[:, :, 0] / rounds[:, :1, 0], axis=0)
+    rows = (
+        [name, f"{rate:,.0f}", f"{share:.2f}", f"{latency * 1e3:.2f}"]
+        for name, rate, share, latency in zip(clients, rates, shares, latencies, strict=True)
     )
-    table(
-        f"Speed (a limit is twice an echo's latency plus one disk sync, {np.median(syncs) * 1e3:.2f} ms)", header, rows
-    )
+    table("Speed", ("Client", "Throws a second", "Share of the echo's", "Median latency, ms"), rows)
 
 
 def start_up(folder: Path, model: Path) -> None:

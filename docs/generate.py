@@ -11,6 +11,7 @@ import typer
 
 from switchmon.cli.app import build_app, command_named
 from switchmon.daemon.decoding.payloads import ThrowPayload
+from switchmon.daemon.web.api import openapi
 from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
 
 MESSAGES = {
@@ -68,9 +69,8 @@ def commands_page() -> str:
 def pages() -> dict[str, str]:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     schemas = {name: dialect | msgspec.json.schema(kind) for name, kind in MESSAGES.items()}
-    return {"commands.md": commands_page()} | {
-        f"schemas/{n}.json": json.dumps(s, indent=1) + "\n" for n, s in schemas.items()
-    }
+    files = {f"schemas/{name}.json": schema for name, schema in schemas.items()} | {"openapi.json": openapi()}
+    return {"commands.md": commands_page()} | {name: json.dumps(each, indent=1) + "\n" for name, each in files.items()}
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ _LEAST_PERIODS = 30
 _LEAST_MAINS_PERIODS = 4
 # The ripple on a curve is a few percent of its level. A waveform swings more, even about a converter's mid-scale.
 _LEAST_SWING = 0.05
+# A waveform reaches about as far above its mean as below. An inrush rules most throws out before any spectrum.
+_MOST_LOPSIDED = 4.0
 _MOST_SAMPLES = 2**17
 
 
@@ -27,9 +29,13 @@ def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
     samples = samples[:_MOST_SAMPLES]
     if len(samples) < _LEAST_MAINS_PERIODS * _LEAST_SAMPLES_A_PERIOD:
         return None
-    swing = samples - samples.mean()
+    mean = samples.mean()
+    swing = samples - mean
+    above, below = swing.max(), -swing.min()
+    if max(above, below) > _MOST_LOPSIDED * min(above, below):
+        return None
     crossings = np.count_nonzero(np.diff(swing > 0))
-    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or swing.std() <= _LEAST_SWING * abs(samples.mean()):
+    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or swing.std() <= _LEAST_SWING * abs(mean):
         return None
     spectrum = np.square(np.abs(np.fft.rfft(swing)))
     periods = int(spectrum.argmax())

@@ -4,6 +4,7 @@ import ctypes
 from contextlib import suppress
 
 _M_MMAP_THRESHOLD = -3  # from glibc's malloc.h
+_M_ARENA_MAX = -8
 _LARGE_BYTES = 131_072  # glibc's own starting value
 
 
@@ -14,3 +15,10 @@ def return_large_blocks() -> None:
     """
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)  # so that the HTTP thread uses what the worker has freed
+
+
+def return_free_memory() -> None:
+    """Give back the holes that reading the models has left in the heap."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)

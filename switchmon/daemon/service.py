@@ -12,7 +12,7 @@ from time import monotonic
 from switchmon.daemon.board import Board, Clock
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.broker.session import Session
-from switchmon.daemon.memory import return_large_blocks
+from switchmon.daemon.memory import return_free_memory, return_large_blocks
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
@@ -80,6 +80,7 @@ class Service:
 
     def run(self, signals: Signals) -> None:
         gc.freeze()  # what start-up made stays for good, so the collector need not walk it again
+        return_free_memory()
         self._notifier.send("READY=1")
         while not signals.stop:
             try:

@@ -28,6 +28,8 @@ from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
 _BLOCK_VALUES = 200_000
+# So few, as in the daemon, go one by one. A block would need fresh memory, which costs more than it saves.
+_FEW_CURVES = 16
 _LARGEST_SHARE = 1e12  # of the level, so that squares stay finite in single precision
 
 
@@ -121,7 +123,8 @@ class PhaseFeatures:
 
     def __call__(self, shapes: Floats, own_levels: Floats, lengths: Ints, log_densities: Floats) -> Features:
         """Takes what `shapes_of` gives."""
-        blocks = [self._pooled(shapes[start : start + self._block]) for start in range(0, len(shapes), self._block)]
+        block = self._block if len(shapes) > _FEW_CURVES else 1
+        blocks = [self._pooled(shapes[start : start + block]) for start in range(0, len(shapes), block)]
         shares, textures, extremes, levels = map(np.concatenate, zip(*blocks, strict=True))
         sizes = np.exp(-np.square(np.log(own_levels)[:, None] - self._log_sizes) / 2)
         gaps = levels[:, None, :] - self._landmarks

@@ -8,7 +8,6 @@ import numpy as np
 from switchmon.monitor.continuity import Continuity
 from switchmon.monitor.stream import Stream
 from switchmon.monitor.switch import Switch
-from switchmon.monitor.upgrade import upgrade_switch
 
 # The first byte. Version 1 has none, and starts with a MessagePack map, which this can never be.
 _VERSION = b"\x02"
@@ -22,6 +21,8 @@ def pack_switch(switch: Switch) -> bytes:
 def unpack_switch(stored: bytes) -> Switch:
     """Raises ValueError or TypeError if the bytes are damaged."""
     if not stored.startswith(_VERSION):
+        from switchmon.monitor.upgrade import upgrade_switch  # most daemons never need it
+
         return upgrade_switch(stored)
     return _DECODER.decode(memoryview(stored)[len(_VERSION) :])
 

@@ -72,6 +72,8 @@ class Switch(Struct):
 
     @property
     def drift_channel(self) -> str:
+        if not self.other_baselines:
+            return self.lead
         baselines = self.baselines
         return max(baselines, key=lambda name: baselines[name].drift.share_of(1.0))
 

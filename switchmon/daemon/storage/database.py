@@ -19,7 +19,7 @@ _SETTINGS = (
     "journal_mode=WAL",
     "synchronous=FULL",  # syncs the log at every commit; WAL's usual NORMAL loses the latest commits in a power cut
     "secure_delete=OFF",  # Debian's SQLite would overwrite what is deleted, which takes space and wears the flash
-    "cache_size=-1000",
+    "cache_size=-400",
     "wal_autocheckpoint=256",  # a log of 1 MB, so that the reserve can always take it in
     "journal_size_limit=2000000",
 )

@@ -15,7 +15,6 @@ from switchmon.daemon.broker.topics import Outlet
 from switchmon.daemon.storage.database import CorruptState, checkpoint, is_corruption, open_for_writing
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.reserve import Reserve
-from switchmon.daemon.storage.salvage import salvage
 from switchmon.daemon.storage.signals import pack_signals
 from switchmon.monitor.messages import Action, Verdict
 from switchmon.monitor.picture import Picture
@@ -85,6 +84,8 @@ class Store:
         if hasattr(self, "database"):
             self.database.close()
         with self.reserve.released():
+            from switchmon.daemon.storage.salvage import salvage  # most daemons never need it
+
             salvaged = salvage(self.folder, self._progress)
             self.database = open_for_writing(self.folder)
         log.error("the database is corrupt (%s); it is kept in %s. %s", error, salvaged.kept_in, salvaged.describe())
