@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Rewrites the generated pages: docs/commands.md and docs/schemas/.
+# Rewrites the generated pages: docs/commands.md, docs/openapi.json and docs/schemas/.
 docs: .venv/.dev
 	$(BIN)/python docs/generate.py
 

@@ -21,9 +21,13 @@ mqtt:
   # tls: {ca_file: ca.pem, cert_file: box.pem, key_file: box.key}   # `tls: {}` trusts the system's certificates
   # tls: {alpn: [mqtt]}           # for a hosted broker that shares port 443
 
-http:                             # /metrics, /healthz, /readyz and the status page; it has no login
+http:                             # /metrics, /healthz, /readyz and the pages
   host: 127.0.0.1
   port: 9855
+  timezone: UTC                   # of the times on the pages, such as Europe/Paris
+  login_to_view: false
+  # url: http://box-17.example.org:9855/   # by which people reach the pages; notifications link to it
+  # users:                        # who may act from the pages; `switchmon password NAME` makes each line
 
 state_dir: state
 
@@ -68,6 +72,14 @@ commands: false                   # whoever can publish a command can mute an al
 #     scale: 1000                 # value * scale + offset is in the model's unit
 #     rate_hz: 25
 #     timezone: UTC
+
+notify:                           # for `switchmon notify`
+  severity: warning               # or critical, to be told of those alone
+  cleared: true
+  switches: ["*"]
+  # urls_file: notify-urls        # one Apprise URL on each line; or `urls_credential: NAME`
+  # username: notify
+  # password_file: notify-password
 
 storage:
   keep_days: 400

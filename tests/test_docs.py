@@ -1,5 +1,6 @@
 """The manual's commands are run, and its generated pages and links are checked."""
 
+import json
 import os
 import re
 import runpy
@@ -9,10 +10,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 from switchmon.cli.demo_broker import free_port
 from switchmon.daemon.decoding.refusals import REASONS
+from switchmon.monitor.messages import Alert, State, Verdict
 from tests.helpers import cli, need
 from tests.rig import ROOT, wait_for
 
@@ -64,6 +67,17 @@ def test_the_python_example(tmp_path):
     )
     assert result.stdout.startswith("['healthy' 'anomaly']\nstart 0.0 "), result.stderr
     assert "critical obstruction " in result.stdout
+
+
+def test_the_recipe_for_a_new_type_of_machine(tmp_path):
+    assert "Alarms raised: 0" in run_shell(blocks("machine-types.md", "sh"), tmp_path, free_port())
+
+
+def test_the_sample_messages_have_every_field_and_fit_their_schemas():
+    samples = [json.loads(text) for text in re.findall(r"(?ms)^```json\n(.*?)^```", (DOCS / "samples.md").read_text())]
+    for sample, kind in zip(samples, (Verdict, Alert, State), strict=True):
+        assert set(sample) == {"type", *kind.__struct_fields__}
+        jsonschema.validate(sample, json.loads((DOCS / "schemas" / f"{sample['type']}.json").read_text()))
 
 
 def test_generated_pages_are_current():
