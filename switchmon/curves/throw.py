@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +110,6 @@ def is_healthy_label(label: str) -> bool:
     return label.strip().lower().replace(" ", "_").replace("-", "_") in HEALTHY_LABELS
 
 
-@lru_cache(maxsize=64)  # each throw's time is written more than once
 def format_time(moment: datetime) -> str:
     """RFC 3339 in UTC."""
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")

@@ -37,7 +37,7 @@ _BANK = Bank(
 def excess(traits: Floats, cover: tuple[Floats, Floats]) -> Floats:
     """How far the traits lie above (positive) or below (negative) what `cover_of` says each exemplar covers."""
     low, high = cover
-    outside: Floats = traits - np.minimum(np.maximum(traits, low), high)
+    outside: Floats = traits - traits.clip(low, high)
     return outside
 
 

@@ -1,8 +1,5 @@
 """The model file: versioned JSON, written atomically and validated on load. docs/formats.md describes it."""
 
-import hashlib
-import json
-import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +15,7 @@ from switchmon.files import detect_encoding, reading, replacing
 from switchmon.model.assessment import assess
 from switchmon.model.classifier import ClassModel, FitRecord, Model
 from switchmon.model.envelope import Envelope
+from switchmon.model.fingerprint import fingerprint_of
 from switchmon.model.histories import Histories, PackedReference
 from switchmon.model.mixture import Mixture
 from switchmon.model.plan import Plan, plan_from_mean
@@ -75,12 +73,12 @@ class _Document(msgspec.Struct):
 
 
 def fingerprinted(model: Model) -> Model:
-    return replace(model, fingerprint=_fingerprint(_to_builtins(model)))
+    return replace(model, fingerprint=fingerprint_of(_to_builtins(model)))
 
 
 def encode_model(model: Model) -> bytes:
     content = _to_builtins(model)
-    document = {"format": FORMAT, "version": VERSION, "fingerprint": _fingerprint(content), **content}
+    document = {"format": FORMAT, "version": VERSION, "fingerprint": fingerprint_of(content), **content}
     return msgspec.json.encode(document) + b"\n"
 
 
@@ -107,7 +105,7 @@ def load_model(path: Path) -> Model:
     try:
         document = msgspec.convert(content | {"switches": {}}, _Document, dec_hook=_array)
         document.switches = _histories(content.get("switches", {}))
-        if _fingerprint(content) != fingerprint:
+        if fingerprint_of(content) != fingerprint:
             raise ValueError("its content does not match its fingerprint, so it was edited or damaged")
         del content  # so that the scoring tables can have its memory
         return _checked(_from_document(document, fingerprint))
@@ -133,39 +131,6 @@ def _histories(undecoded: dict[str, msgspec.Raw]) -> dict[str, list[PackedRefere
 
 def _array(_: type, value: Any) -> Any:
     return np.array(value, dtype=float)
-
-
-def _fingerprint(content: Any) -> str:
-    """A hash of the values, whatever the layout, the order of keys or the spelling of numbers."""
-
-    digest = hashlib.sha256()
-
-    def feed(value: Any) -> None:
-        if isinstance(value, msgspec.Raw):
-            feed(msgspec.json.decode(value))
-        elif isinstance(value, dict):
-            digest.update(b"{%d" % len(value))
-            for key in sorted(value):
-                feed(key)
-                feed(value[key])
-        elif isinstance(value, list):
-            digest.update(b"[%d" % len(value))
-            if set(map(type, value)) <= {int, float}:
-                digest.update(b"".join(map(_packed, value)))
-            else:
-                for item in value:
-                    feed(item)
-        elif type(value) in (int, float):
-            digest.update(_packed(value))
-        else:
-            digest.update(json.dumps(value).encode())
-
-    feed(content)
-    return digest.hexdigest()[:16]
-
-
-def _packed(number: float) -> bytes:
-    return struct.pack("<cd", b"#", number + 0.0)  # adding zero turns -0.0 into 0.0
 
 
 def _to_builtins(model: Model) -> Any:

@@ -36,7 +36,7 @@ def polynomial_design(time: Floats, degree: int, centres: Floats, widths: Floats
     design = np.empty((*centres.shape, degree + 1, len(time)))
     design[..., 0, :] = 1.0
     for power in range(degree):
-        np.multiply(design[..., power, :], local, out=design[..., power + 1, :])
+        design[..., power + 1, :] = design[..., power, :] * local
     return design
 
 

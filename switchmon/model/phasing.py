@@ -95,7 +95,7 @@ def _unusualness(pieces: Pieces, plan: Plan, usual_length: float, ends_throw: Ma
     longer = (np.log(pieces.lengths / usual_length).astype(np.float32) - np.log(plan.shares)) / plan.leeways
     of_duration = np.log1p(longer * longer / _TAILS)
     is_cut_off = ends_throw & (longer < 0)
-    np.minimum(of_duration, _UNREACHED / _TAIL_POWER, out=of_duration, where=is_cut_off)
+    of_duration = np.where(is_cut_off, np.minimum(of_duration, _UNREACHED / _TAIL_POWER), of_duration)
     cost: Floats = _TAIL_POWER * (of_shape + of_duration)
     return cost
 

@@ -30,7 +30,7 @@ class RunningSums:
         by_time = curve * times
         by_square = by_time * times
         self._sums = np.zeros((5, len(curve) + 1))
-        np.cumsum([curve, by_time, by_square, by_square * times, curve * curve], axis=1, out=self._sums[:, 1:])
+        self._sums[:, 1:] = np.cumsum([curve, by_time, by_square, by_square * times, curve * curve], axis=1)
 
     def fit(self, starts: Ints, stops: Ints) -> Pieces:
         """The pieces curve[start:stop], each of at least one sample. Both arrays have the same shape."""

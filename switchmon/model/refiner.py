@@ -75,7 +75,7 @@ class Ranker:
     def __call__(self, groups: Features) -> Floats:
         """To one (n, features) matrix."""
         beyond_knots = np.concatenate(groups.unbounded, axis=1)[:, None, :] - self._starts
-        ranks = (np.minimum(np.maximum(beyond_knots, 0), self._widths) * self._slopes).sum(axis=1)
+        ranks = (beyond_knots.clip(0, self._widths) * self._slopes).sum(axis=1)
         return np.concatenate([*groups.bounded, ranks], axis=1)
 
 

@@ -143,7 +143,7 @@ class Side(Struct):
         self.trail.add(day, Gauges(self.anchor, tuple(phase_edges)).read(drift + offset - habit * is_habit))
         # The way back to the anchor is not limited, so that a repair soon shows.
         lowest, highest = np.minimum(-_LARGEST_SURPRISE, -drift), np.maximum(_LARGEST_SURPRISE, -drift)
-        surprise = np.minimum(np.maximum(offset - habit, lowest), highest)
+        surprise = (offset - habit).clip(lowest, highest)
         self.change = self.change + step * self.response.learn(example.temperature_c, surprise, step)
 
         trend_steps = [1 - math.exp(-elapsed_days / days) for days in TREND_DAYS]

@@ -65,7 +65,7 @@ def trend_charts(points: Sequence[TrendPoint], zone: tzinfo, state: State) -> Ht
 def _drift_series(drifts: Floats, forecast: Forecast | None) -> _Series:
     limit = forecast.limit_percent * (-1 if drifts[-1] < -_LEAST_DRIFT else 1) if forecast else 0.0
     bottom, top = 1.1 * min(-_LEAST_DRIFT, drifts.min(), limit), 1.1 * max(2 * _LEAST_DRIFT, drifts.max(), limit)
-    return _Series("Drift of the power, %", drifts, bottom, top, forecast, limit)
+    return _Series("Drift of the power, %", drifts, bottom, top, forecast=forecast, limit=limit)
 
 
 def _duration_series(durations: Floats, forecast: Forecast | None, drift_percent: float) -> _Series:
@@ -74,7 +74,9 @@ def _duration_series(durations: Floats, forecast: Forecast | None, drift_percent
         return _Series("Duration, s", durations, bottom, top)
     anchored_s = float(median(durations[-_RECENT_THROWS:])) / (1 + drift_percent / 100)
     limit = anchored_s * (1 + math.copysign(forecast.limit_percent, drift_percent) / 100)
-    return _Series("Duration, s", durations, min(bottom, 0.95 * limit), max(top, 1.05 * limit), forecast, limit)
+    return _Series(
+        "Duration, s", durations, min(bottom, 0.95 * limit), max(top, 1.05 * limit), forecast=forecast, limit=limit
+    )
 
 
 def _figure(series: _Series, times: Floats, is_flagged: Mask, zone: tzinfo) -> Html:

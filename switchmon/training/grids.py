@@ -55,21 +55,10 @@ def learn_grids(throws: Sequence[Throw], raw: bool = False) -> dict[str, Grid]:
 def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
     """Choose the rate, the alignment and the levels. It has the length of the first throw."""
     rate_hz, unit = _rate_for(throws, raw), _unit_of(throws)
-
-    def measured(some: Sequence[Throw], most: int) -> list[Floats]:
-        converted = (in_units(some[row], {ONLY: unit} if unit else {}) for row in spaced(len(some), most))
-        return [_at_most(throw, rate_hz) for throw in converted if throw.samples.any()]
-
-    curves = measured(throws, _MEASURED_THROWS)
+    curves = _some_curves(throws, _MEASURED_THROWS, rate_hz, unit)
     own_levels = [running_level(curve) for curve in curves]
     level = float(median(own_levels)) if curves else 1.0
-    by_label: dict[str | None, list[Throw]] = defaultdict(list)
-    for throw in throws:
-        by_label[throw.label].append(throw)
-    class_levels = {
-        label: [running_level(curve) for curve in measured(own, _MEASURED_OF_A_CLASS) if carries_signal(curve)]
-        for label, own in by_label.items()
-    }
+    class_levels = _class_levels(throws, rate_hz, unit)
 
     idle, lowest_level = 0.0, None
     if _lie_far_apart(class_levels, level):
@@ -91,6 +80,22 @@ def learn_grid(throws: Sequence[Throw], raw: bool = False) -> Grid:
         unit=unit,
         lowest_level=lowest_level,
     )
+
+
+def _some_curves(throws: Sequence[Throw], most: int, rate_hz: float, unit: str | None) -> list[Floats]:
+    converted = (in_units(throws[row], {ONLY: unit} if unit else {}) for row in spaced(len(throws), most))
+    return [_at_most(throw, rate_hz) for throw in converted if throw.samples.any()]
+
+
+def _class_levels(throws: Sequence[Throw], rate_hz: float, unit: str | None) -> dict[str | None, list[float]]:
+    """By label, the levels of some curves that carry a signal."""
+    by_label: dict[str | None, list[Throw]] = defaultdict(list)
+    for throw in throws:
+        by_label[throw.label].append(throw)
+    return {
+        label: list(map(running_level, filter(carries_signal, _some_curves(own, _MEASURED_OF_A_CLASS, rate_hz, unit))))
+        for label, own in by_label.items()
+    }
 
 
 def _lie_far_apart(class_levels: dict[str | None, list[float]], level: float) -> bool:

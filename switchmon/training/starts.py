@@ -56,9 +56,9 @@ def start_mixtures(
         gates[k, :regimes] = _gates_at(edges, opening)
 
     blank = Mixture(
-        points,
-        shape.degree,
-        shape.knots,
+        points=points,
+        degree=shape.degree,
+        knots=shape.knots,
         weights=np.bincount(groups, minlength=subclasses) / len(groups),
         present=np.arange(most) < np.array(shape.regimes)[:, None],
         gates=gates,

@@ -83,10 +83,11 @@ def expect(
     sums[..., width:] *= posteriors.sum(axis=0)[:, None, None]
 
     weight, *powers = sums[:, :, :, 0].transpose(0, 2, 1, 3)
-    units = np.sqrt(2 * variances)[..., None]
+    firsts, seconds = powers[0::2], powers[1::2]  # of each channel's scores
+    units = np.sqrt(2 * variances)[..., None]  # that turn scores back into residuals
     moments = [
-        Moments(weight, first=powers[2 * c] * units[c], second=powers[2 * c + 1] * units[c] ** 2, about=means[c])
-        for c in range(channels)
+        Moments(weight, first=first * unit, second=second * unit**2, about=mean)
+        for first, second, unit, mean in zip(firsts, seconds, units, means, strict=True)
     ]
     return Expectation(objective, posteriors, moments, log_gates)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.causes import CAUSE_OF
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
@@ -19,19 +20,6 @@ from tests.monitor.watch import Watch
 from tests.rig import ROOT
 
 QUICK = Settings(subclasses={"": "3"}, starts=1)
-CAUSE_OF = {
-    "jam": "obstruction",
-    "dry_slide": "friction",
-    "overstroke": "tight_lock",
-    "early_stop": "abort",
-    "overcurrent": "overload",
-    "slow_travel": "slow",
-    "spike": "bad_contact",
-    "rough_travel": "friction",
-    "long_end_step": "detection",
-    "no_end_step": "detection",
-    "wrong_end_step": "detection",
-}
 
 
 def verdicts(model, throws):

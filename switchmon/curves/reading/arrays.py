@@ -94,33 +94,38 @@ def _depth(values: Any) -> int:
     return 2 if is_ragged and all(_is_numeric(each) and each.ndim == 1 for each in values) else 0
 
 
-def _read_named(arrays: Mapping[str, Any], place: str, task: Task) -> Iterator[Draft]:
+def _roles_of(arrays: Mapping[str, Any], place: str, task: Task) -> dict[str, str]:
+    """Each role's array. One called `y` holds the labels, as in scikit-learn, unless it could be the signal."""
     task.use("fields")
     names = list(arrays)
     roles = {role: names[index] for role, index in assign_roles(names, task.options, place).items()}
-    if (
-        "label" not in roles
-        and "y" in arrays
-        and any(_depth(each) > _depth(arrays["y"]) > 0 for each in arrays.values())
-    ):
-        roles["label"] = "y"  # as scikit-learn has it
-    elif "label" not in roles and "y" in arrays and not _is_numeric(arrays["y"]):
-        roles["label"] = "y"
-    facts = {role: name for role, name in roles.items() if role != "samples"}
-    candidates = [name for name in names if name not in facts.values() and _depth(arrays[name])]
-    deepest = max((_depth(arrays[name]) for name in candidates), default=0)
-    signals = [name for name in candidates if _depth(arrays[name]) == deepest]
-    if not signals:
-        raise InputError(f"{place} has no array of samples among {listed(names)}")
+    if "label" not in roles and "y" in arrays:
+        has_deeper = any(_depth(each) > _depth(arrays["y"]) > 0 for each in arrays.values())
+        if has_deeper or not _is_numeric(arrays["y"]):
+            roles["label"] = "y"
+    return roles
 
+
+def _chosen_signals(arrays: Mapping[str, Any], roles: Mapping[str, str], place: str, task: Task) -> dict[str, str]:
+    """The arrays to read, each with its channel."""
+    facts = {name for role, name in roles.items() if role != "samples"}
+    depths = {name: _depth(values) for name, values in arrays.items() if name not in facts}
+    signals = [name for name, depth in depths.items() if 0 < depth == max(depths.values())]
+    if not signals:
+        raise InputError(f"{place} has no array of samples among {listed(list(arrays))}")
     if task.options.picks_signals:
-        chosen = {signals[index]: name for index, name in choose_signals(signals, task, place).items()}
-    elif roles.get("samples") in signals or len(signals) == 1:
-        chosen = {roles["samples"] if roles.get("samples") in signals else signals[0]: ONLY}
-    elif task.options.layout == Layout.COLUMNS:
-        chosen = dict.fromkeys(signals, ONLY)
-    else:
-        raise ask_which_signal(f"{place} has the arrays", signals, ", or use --layout columns if each is a throw")
+        return {signals[index]: name for index, name in choose_signals(signals, task, place).items()}
+    if roles.get("samples") in signals:
+        return {roles["samples"]: ONLY}
+    if len(signals) == 1 or task.options.layout == Layout.COLUMNS:
+        return dict.fromkeys(signals, ONLY)
+    raise ask_which_signal(f"{place} has the arrays", signals, ", or use --layout columns if each is a throw")
+
+
+def _read_named(arrays: Mapping[str, Any], place: str, task: Task) -> Iterator[Draft]:
+    roles, names = _roles_of(arrays, place, task), list(arrays)
+    facts = {role: name for role, name in roles.items() if role != "samples"}
+    chosen = _chosen_signals(arrays, roles, place, task)
     if unused := [name for name in names if name not in chosen and name not in facts.values()]:
         task.reading.note(f"arrays not used: {listed(unused)}")
 

@@ -54,7 +54,9 @@ def draft_of(
         raise InputError(f"{place}, sample {error.position + 1}: {error}") from None
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{place}: {error}") from None
-    return Draft(plain_source(place), None, {ONLY: samples}, facts or {}, {ONLY: unit}, rate_hz, start)
+    return Draft(
+        plain_source(place), None, {ONLY: samples}, facts or {}, units={ONLY: unit}, axis_hz=rate_hz, time=start
+    )
 
 
 def _samples(values: Any) -> Floats:
