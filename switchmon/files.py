@@ -85,13 +85,21 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is not text in the expected encoding ({error}); save it as UTF-8") from error
 
 
+def decode_secret(content: bytes) -> str:
+    """By its byte-order mark, or as UTF-8. Nothing is guessed or quoted, and bad bytes become U+FFFD."""
+    return content.decode(_marked(content) or "utf-8", "replace")
+
+
+def _marked(head: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
+
+
 def detect_encoding(path: Path) -> str:
     """The file's encoding: what it marks, else UTF-8 where valid, else the likeliest code page."""
     with path.open("rb") as stream:
         head = stream.read(4096)
-        for mark, name in _MARKS:
-            if head.startswith(mark):
-                return name
+        if marked := _marked(head):
+            return marked
         if head.count(0) > len(head) // 4:
             return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
         stream.seek(0)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from switchmon.daemon.config import Mqtt, Tls
 from switchmon.errors import InputError
-from switchmon.files import reading
+from switchmon.files import decode_secret, reading
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def _tls_context(tls: Tls, locate: Callable[[str], Path]) -> ssl.SSLContext:
 def _read_password(path: Path) -> str:
     with reading(path):
         content = path.read_bytes()
-    password = content.decode("utf-8-sig", "replace").rstrip("\r\n")
+    password = decode_secret(content).rstrip("\r\n")
     if not password or "\ufffd" in password:
         raise InputError(f"{path} must hold a password as UTF-8 text")
     return password

@@ -66,7 +66,7 @@ def corrections(served: Served, found: Found) -> list[Trouble]:
     if found.sign < 0:
         troubles.append(Trouble("sign", "the signal's sign is reversed, which has been allowed for"))
     offset = found.idle - levels.idle
-    if abs(offset) > levels.margin:
+    if abs(offset) > levels.margin and not served.model.grid.lowest_level:
         sentence = f"the sensor's zero has an offset of {offset:+.3g}, which has been allowed for"
         troubles.append(Trouble("offset", sentence, is_alarming=abs(offset) >= FAR_OFFSET * levels.height))
     return troubles
@@ -82,6 +82,8 @@ def find_mishap(
         )
         by_size = _wrong_unit(served, throw, seen, own)
         return Mishap(trouble, spoils=True, evident_fault=by_size.evident_fault if by_size else None)
+    if served.model.grid.lowest_level and seen.status == "defect":
+        return None  # the model knows a class at this level, however far that is from the healthy one
     if not is_healthy and (yardstick.match.score > 1 or not seen.profile.level):
         mishap = (
             _stuck(served, throw, seen)

@@ -302,7 +302,8 @@ class Switch(Struct):
         return self.alarms.signal("fault", signal, replace(evidence, curve_id=curve_id, is_from_maintainer=True))
 
     def retire(self, now: Moment) -> list[Alert]:
-        return self.alarms.clear_all(self._evidence("silent", "the switch is no longer monitored", now))
+        evidence = self._evidence("silent", "the switch is no longer monitored", now)
+        return self.alarms.clear_all(replace(evidence, is_from_maintainer=True))
 
     def _evidence(self, reason: Reason, summary: str, now: Moment) -> Evidence:
         return Evidence(self.name, format_epoch(now.wall), reason, summary)

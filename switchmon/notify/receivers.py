@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from switchmon.errors import InputError
-from switchmon.files import reading
+from switchmon.files import decode_secret, reading
 
 
 class Notice(NamedTuple):
@@ -41,7 +41,7 @@ def read_receivers(path: Path) -> list[Receiver]:
         logging.getLogger(library).addHandler(logging.NullHandler())
 
     with reading(path):
-        lines = path.read_bytes().decode("utf-8-sig", "replace").splitlines()
+        lines = decode_secret(path.read_bytes()).splitlines()
     receivers: dict[str, Receiver] = {}
     for number, address in enumerate(map(str.strip, lines), 1):
         if not address or address.startswith("#"):

@@ -4,6 +4,7 @@ import json
 
 import pyarrow.dataset
 import pyarrow.parquet
+import pytest
 
 from switchmon import read_curves
 from tests.helpers import Sensor, cli, written
@@ -38,6 +39,7 @@ def test_a_history_without_times_keeps_its_order(config, tmp_path):
     assert [json.loads(line)["switch"] for line in one.splitlines()] == ["W2", "W0", "W3"] * 5
 
 
+@pytest.mark.filterwarnings("ignore:3 curves repeat")
 def test_parquet_data_sets_give_the_verdicts_of_the_plain_file(history, config, tmp_path):
     cli("convert", history, "-o", tmp_path / "one.parquet")
     cli("convert", history, "-o", tmp_path / "parts", "--parts", 3)

@@ -110,6 +110,7 @@ def test_only_wanted_alerts_are_passed_on_and_junk_stops_nothing(daemon, peer, h
 
 def test_a_trial_message_and_errors_that_show_no_secret(daemon, hook):
     Notifier(daemon, hook)
+    (daemon.folder / "urls").write_text((daemon.folder / "urls").read_text(), "utf-16")  # as Windows may save it
     assert "Sent to the receiver on line 2" in cli("notify", "--test", "-c", daemon.path).stdout
     hook.status = 500
     refused = cli("notify", "--test", "-c", daemon.path, status=1)

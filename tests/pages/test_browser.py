@@ -3,6 +3,7 @@
 import csv
 from dataclasses import replace
 
+import pytest
 from playwright.sync_api import expect
 
 from switchmon.model.file import save_model
@@ -50,6 +51,8 @@ def test_the_fleet_and_a_worn_switch(page, keep, daemon, peer):
     expect(page.locator("section", has_text="Alarm history")).to_contain_text("raised")
     expect(page.locator(".trends figure")).to_have_count(3)
     expect(page.locator(".trends .forecast")).to_have_count(1)
+    forecast = peer.heard("state")[-2]["forecast"]
+    assert daemon.metric("switch_forecast_seconds", switch="W12") == pytest.approx(forecast["days"] * 86_400)
     keep("switch")
 
     light = page.evaluate("getComputedStyle(document.body).backgroundColor")

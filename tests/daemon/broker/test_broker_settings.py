@@ -45,7 +45,7 @@ def test_oversize_verdicts_wait_and_block_no_alert(daemon, broker, setting, prot
 
 
 def test_a_state_that_was_too_large_never_overwrites_a_newer_one(daemon, broker):
-    broker.restart("max_packet_size 600")
+    broker.restart("max_packet_size 750")
     daemon.configure(monitor={"clear_after": 1}, mqtt={"keepalive_s": 5})
     daemon.start()
     with Peer(broker.port) as peer:
