@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from switchmon.curves.reading import read_curves
+from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.jobs import Cores
@@ -20,10 +21,10 @@ from switchmon.training.train import train
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-def outside(name: str) -> list[Throw]:
+def outside(name: str, **options: Any) -> list[Throw]:
     if not (DATA / name).exists():
         sys.exit(f"skipped: this benchmark needs ../shared/data/{name}")
-    return read_curves([DATA / name]).throws
+    return read_curves([DATA / name], ReadOptions(**options)).throws
 
 
 def paper_sized_model() -> tuple[Model, list[Throw]]:
