@@ -180,7 +180,9 @@ def evenly_spaced(axis: Seconds, samples: Floats, task: Task) -> tuple[Floats, f
         step = span / len(steps)
     elif (count := round(span / step) + 1) < 10 * len(samples):
         samples = np.interp(axis.values[0] + step * np.arange(count), axis.values, samples)
-        task.reading.note("{} curves have holes in their time axis, which were bridged by interpolation")
+        task.reading.note(
+            "{} <curve has holes in its|curves have holes in their> time axis, which were bridged by interpolation"
+        )
     else:
         raise ValueError("the time axis is mostly holes; separate the throws, or drop the axis with --field time=")
     return samples, None if axis.is_count else _plausible(_tidy_rate(1 / step), axis, task)

@@ -211,7 +211,7 @@ def _by_channel(drafts: list[Draft], separator: Separator, channels: dict[int, s
             draft = draft._replace(facts={**latest, **{role: text for role, text in draft.facts.items() if text}})
         latest = draft.facts
         if code not in channels:
-            columns.task.reading.note("{} rows of other channels were left out")
+            columns.task.reading.note("{} <row of another channel was|rows of other channels were> left out")
             continue
         unit = draft.units.get(ONLY) or signal_unit(separator.coded.values[code])
         seen[_key(draft), code] += 1

@@ -136,7 +136,9 @@ def _by_rows_of_channels(columns: Columns, rows: SampleRows, signal: int) -> Dra
     others = replace(rows, spare={column: each for column, each in rows.spare.items() if column != separator.column})
     columns.note_unused(columns.spare([signal]), but=separator.column)
     is_other = ~np.isin(separator.coded.codes, list(channels))
-    columns.task.reading.note("{} rows of other channels were left out", int(is_other.sum()))
+    columns.task.reading.note(
+        "{} <row of another channel was|rows of other channels were> left out", int(is_other.sum())
+    )
     by_channel = {}
     for code, name in channels.items():
         order = _order(columns, rows, signal, among=np.flatnonzero(separator.coded.codes == code))

@@ -150,7 +150,7 @@ class _Records:
         keys = list(record)
         for name, wanted in self._task.options.where.items():
             if as_cell(record[keys[find_column(keys, name, place, "--where")]]).lower() != wanted.lower():
-                self._task.reading.note("{} rows were left out by --where")
+                self._task.reading.note("{} <row was|rows were> left out by --where")
                 return False
         return True
 

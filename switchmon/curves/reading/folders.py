@@ -54,16 +54,18 @@ def entries_in(folder: Path, parent: Entry, task: Task) -> list[Entry]:
         if path.is_dir() or any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts):
             continue
         if options.include and not _matches(relative, options.include):
-            task.reading.note("{} files were left out by --include")
+            task.reading.note("{} <file was|files were> left out by --include")
         elif _matches(relative, options.exclude):
             task.use("exclude")
-            task.reading.note("{} files were left out by --exclude")
+            task.reading.note("{} <file was|files were> left out by --exclude")
         elif options.include or (path.suffix.lower() in SUFFIXES and path.stem.lower() not in _PROSE):
             task.use("include")
             folders = (*parent.folders, *relative.parts[:-1])
             entries.append(Entry(path, f"{parent.place}/{relative}", folders, parent.named, is_found=True))
         else:
-            task.reading.note(f"{{}} files ending in {path.suffix or 'nothing'!r} are no curve files and were not read")
+            ending = path.suffix or "nothing"
+            why = "<is no curve file and was|are no curve files and were> not read"
+            task.reading.note(f"{{}} <file|files> ending in {ending!r} {why}")
     if not entries:
         kinds = (
             "that --include and --exclude leave" if options.include or options.exclude else f"({', '.join(SUFFIXES)})"

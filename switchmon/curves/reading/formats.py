@@ -105,7 +105,8 @@ def _read_text(path: Path, place: str, task: Task) -> Drafts:
             f"--encoding: {encoding!r} is unknown; expected the like of utf-8, cp1252 or gb18030"
         ) from None
     if not task.options.encoding and not encoding.startswith("utf"):
-        task.reading.note(f"{{}} files are not UTF-8 and were read as {encoding}; if names look wrong, use --encoding")
+        remedy = "if names look wrong, use --encoding"
+        task.reading.note(f"{{}} <file is|files are> not UTF-8 and <was|were> read as {encoding}; {remedy}")
     with path.open(encoding=encoding) as stream:
         start = stream.read(200).lstrip("\ufeff \t\r\n")
         stream.seek(0)

@@ -103,13 +103,15 @@ class Builder:
         given = self._options.rate
         rate_hz = axis_hz or given if own is None else own
         if rate_hz is None and "rate_hz" in source.stated:
-            self._note("{} curves take their sample rate from the lines above the data", curves)
+            self._note("{} <curve takes its|curves take their> sample rate from the lines above the data", curves)
             return float(source.stated["rate_hz"])
         if rate_hz is None:
-            self._note("{} curves state no sample rate, so 100 Hz is assumed; set another with --rate", curves)
+            self._note(
+                "{} <curve states|curves state> no sample rate, so 100 Hz is assumed; set another with --rate", curves
+            )
             return DEFAULT_RATE_HZ
         if given not in (None, rate_hz):
-            self._note("{} curves state their own sample rate, which overrules --rate", curves)
+            self._note("{} <curve states its|curves state their> own sample rate, which overrules --rate", curves)
         return rate_hz
 
     def _time(self, stamp: str) -> datetime | None:
@@ -119,7 +121,8 @@ class Builder:
         stated = _read(batch, "temperature_c", partial(_number, batch.source.numbers))
         believed = list(map(plausible_celsius, stated))
         self._note(
-            "{} temperatures outside -60 to 80 C were taken as unknown", believed.count(None) - stated.count(None)
+            "{} <temperature|temperatures> outside -60 to 80 C <was|were> taken as unknown",
+            believed.count(None) - stated.count(None),
         )
         return believed
 
@@ -163,7 +166,8 @@ class Builder:
         if options.unit:
             throw = in_units(throw, dict.fromkeys(throw.signals, options.unit))
         if options.rms:
-            self._note(f"{{}} waveforms at {throw.rate_hz:g} Hz became RMS curves at {options.rms:g} Hz")
+            result = f"<an RMS curve|RMS curves> at {options.rms:g} Hz"
+            self._note(f"{{}} <waveform|waveforms> at {throw.rate_hz:g} Hz became {result}")
             return as_rms(throw, options.rms)
         if options.rms is None and is_among_first:
             _refuse_waveform(throw)

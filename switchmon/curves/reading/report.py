@@ -1,5 +1,6 @@
 """What the reader says back: what it read, what it left out, and which options it had no use for."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ _DECISIVE = {
 # These only fill in or leave out, so they can be given for every file alike.
 _HARMLESS = {"exclude": "--exclude", "date_order": "--date-order", "decimal": "--decimal", "encoding": "--encoding"}
 _SHOWN_LABELS = 15
+_ONE_OR_MANY = re.compile(r"<([^<>|]*)\|([^<>|]*)>")
 
 
 @dataclass
@@ -32,7 +34,7 @@ class Reading:
     throws: list[Throw] = field(default_factory=list)  # empty where they are streamed
     files: int = 0
     layouts: list[str] = field(default_factory=list)
-    notes: Counter[str] = field(default_factory=Counter)  # each has {} where its count goes, or no count
+    notes: Counter[str] = field(default_factory=Counter)
     used: set[str] = field(default_factory=set)  # fields of ReadOptions
 
     _lengths: set[int] = field(default_factory=set)
@@ -42,6 +44,7 @@ class Reading:
     _signals: dict[str, str | None] = field(default_factory=dict)  # with their units
 
     def note(self, text: str, count: int = 1) -> None:
+        """Like notes add up. The total takes the place of {}, and chooses between the forms in <one|many>."""
         if count:
             self.notes[text] += count
 
@@ -98,7 +101,7 @@ class Reading:
         return [self.summary(), *(f"note: {notice}" for notice in self.notices())]
 
     def notices(self) -> list[str]:
-        return [text.replace("{}", f"{count:,}", 1) for text, count in self.notes.items()]
+        return [_counted(text, count) for text, count in self.notes.items()]
 
     def summary(self) -> str:
         shortest, longest, rates = min(self._lengths), max(self._lengths), sorted(self._rates)
@@ -130,6 +133,13 @@ class Task:
 
     def use(self, option: str) -> None:
         self.reading.used.add(option)
+
+
+def _counted(note: str, count: int) -> str:
+    if not note.startswith("{}"):
+        return note
+    worded = _ONE_OR_MANY.sub(r"\1" if count == 1 else r"\2", note)
+    return worded.replace("{}", f"{count:,}", 1)
 
 
 def _count(number: int, noun: str, plural: str = "s") -> str:

@@ -37,13 +37,13 @@ def start_table(raw: Iterator[Row], place: str, task: Task, has_decimal_commas: 
         head = list(islice(rows, HEAD_ROWS))
 
     first, has_header = find_start([cells for _, cells in head])
-    task.reading.note("{} title rows above the data were skipped", first)
+    task.reading.note("{} title <row|rows> above the data <was|were> skipped", first)
     stated = stated_facts([*comments, *(cells for _, cells in head[:first])])
     header = head[first][1] if has_header else None
     head = head[first + has_header :]
     if header and len(head) > 1 and is_unit_row(head[0][1]):
         header = with_units(header, head.pop(0)[1])
-        task.reading.note("{} rows of units were read as part of their header")
+        task.reading.note("{} <row of units was|rows of units were> read as part of the header")
     if not head:
         raise InputError(f"{place} has a header but no curves")
 
@@ -64,7 +64,7 @@ def tidy(raw: Iterable[Row], task: Task, comments: list[list[str]] | None = None
             cells.pop()
         is_comment = len(cells) == 1 and cells[0].startswith("#") and not is_missing(cells[0])
         if is_comment or (cells and cells[0] in _ANNOTATIONS):
-            task.reading.note("{} comment rows were skipped")
+            task.reading.note("{} comment <row was|rows were> skipped")
             if comments is not None and len(comments) < HEAD_ROWS:
                 comments.append(cells)
         elif cells:
@@ -98,7 +98,7 @@ def _of_data(table: Table, rows: Iterable[Row], task: Task) -> Iterator[Row]:
     for number, cells in rows:
         is_header = len(cells) == len(header) and all(map(_is_heading, cells, header))
         if is_header or (follows_header and is_unit_row(cells)):
-            task.reading.note("{} repeated headers were skipped", is_header)
+            task.reading.note("{} repeated <header was|headers were> skipped", is_header)
         elif cells[0].lower() in TOTALS:
             task.reading.note(f"row {number} of {table.place} holds totals and was skipped")
         elif len(cells) > len(header):

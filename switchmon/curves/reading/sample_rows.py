@@ -160,5 +160,6 @@ def _each_once(axis: Seconds, samples: Floats, columns: Columns) -> tuple[Second
             "or --field, and if they are repeats, keep the first of each with --drop-duplicates",
             int(is_new.argmin()),
         )
-    columns.task.reading.note("{} rows repeat a time within their curve, and were dropped", int((~is_new).sum()))
+    repeats = int((~is_new).sum())
+    columns.task.reading.note("{} <row repeats|rows repeat> a time within a curve, and <was|were> dropped", repeats)
     return axis._replace(values=axis.values[is_new]), samples[is_new]

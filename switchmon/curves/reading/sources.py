@@ -76,7 +76,8 @@ def _without_sidecars(groups: list[Group], task: Task) -> list[Group]:
     if task.options.include:
         left_out = {entry for entry in left_out if entry.path.name not in task.options.include}
     for entry in sorted(left_out):
-        task.reading.note(f"{{}} files named {entry.path.name!r} are unlike the curves beside them, and were left out")
+        why = "<is unlike the curves beside it, and was|are unlike the curves beside them, and were> left out"
+        task.reading.note(f"{{}} <file|files> named {entry.path.name!r} {why}")
     return [group for group in groups if group.entries.get("") not in left_out]
 
 
@@ -133,7 +134,9 @@ def _of_channels(group: Group, task: Task) -> Iterator[Draft]:
     names, entries = list(group.entries), list(group.entries.values())
     place = str(Path(entries[0].place).parent)
     chosen = choose_signals(names, task, place) if task.options.picks_signals else as_channels(names, place)
-    task.reading.note("{} files of other channels were left out", len(names) - len(chosen))
+    task.reading.note(
+        "{} <file of another channel was|files of other channels were> left out", len(names) - len(chosen)
+    )
     inner = Task(replace(task.options, column=None, channels={}), task.reading)
     drafts = {channel: list(singly(_drafts(entries[index], inner))) for index, channel in chosen.items()}
     counts = {len(own) for own in drafts.values()}

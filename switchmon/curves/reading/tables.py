@@ -97,7 +97,7 @@ def selected(table: Table, blocks: Iterable[Block], task: Task) -> Iterator[Bloc
             codes, values = table.cells(block, column).coded()
             is_kept &= np.array([each.lower() == value.lower() for each in values])[codes]
             seen.update(values[: _SHOWN_VALUES - len(seen)])
-        task.reading.note("{} rows were left out by --where", int(np.count_nonzero(~is_kept)))
+        task.reading.note("{} <row was|rows were> left out by --where", int(np.count_nonzero(~is_kept)))
         if is_kept.any():
             has_any = True
             yield Block(block.rows[is_kept], [column.filter(is_kept) for column in block.columns])

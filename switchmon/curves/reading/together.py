@@ -42,7 +42,8 @@ class Harmony:
         usual = dict(pair for pair, _ in reversed(usage.units.most_common()))
         is_changed = {pair: conversion(pair[1], usual[pair[0]]) not in (None, 1) for pair in usage.units}
         changed = sum(count for pair, count in usage.units.items() if is_changed[pair])
-        reading.note(f"{{}} curves were converted to {', '.join(sorted(set(usual.values())))}, as most are in", changed)
+        units = ", ".join(sorted(set(usual.values())))
+        reading.note(f"{{}} <curve was|curves were> converted to {units}, which most are in", changed)
         return cls(
             labels=_respellings(usage.labels, "label", reading),
             switches=_respellings(usage.switches, "switch", reading),
@@ -85,11 +86,13 @@ def harmonised(throws: Sequence[Throw], task: Task) -> list[Throw]:
 def without_repeats(throws: Iterable[Throw], task: Task, doubtful: Container[object] | None = None) -> Iterator[Throw]:
     """Only a throw with a time can be told from one that merely looks the same. They are dropped only if asked."""
     drops, seen = task.options.drop_duplicates, set()
-    fate = "were dropped" if drops else "were kept; --drop-duplicates drops them"
+    fate = "<was|were> dropped" if drops else "<was|were> kept; --drop-duplicates drops <it|them>"
     for throw in throws:
         if throw.time and (doubtful is None or (throw.switch, throw.time) in doubtful):
             if (identity := (throw.digest(), throw.label)) in seen:
-                task.reading.note(f"{{}} curves repeat an earlier one's switch, time and samples, and {fate}")
+                task.reading.note(
+                    f"{{}} <curve repeats|curves repeat> an earlier one's switch, time and samples, and {fate}"
+                )
                 if drops:
                     continue
             seen.add(identity)

@@ -32,7 +32,7 @@ def workbook_tables(path: Path, place: str, task: Task) -> Iterator[Table]:
         )
     task.use("sheet")
     task.use("all_sheets")
-    task.reading.note("{} sheets without curves were not read", len(sheets) - len(chosen))
+    task.reading.note("{} <sheet|sheets> without curves <was|were> not read", len(sheets) - len(chosen))
     for name in chosen:
         rows = ((number, [as_cell(value) for value in row]) for number, row in enumerate(sheets[name], 1))
         table = make_table(rows, f"{place}, sheet {name!r}" if count > 1 else place, task)

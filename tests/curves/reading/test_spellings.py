@@ -182,7 +182,7 @@ def test_a_folder_gives_labels_and_its_names_give_switch_and_time(tmp_path):
     assert facts(reading.throws) == [("W_1", WHEN, "jam", 25, A), ("W2", WHEN + timedelta(hours=1), "ok", 25, B)]
     assert "2 curves from 2 files" in reading.summary()
     assert "8 to 9 samples at 25 Hz" in reading.summary()
-    assert reading.notices() == ["1 files ending in '.jpg' are no curve files and were not read"]
+    assert reading.notices() == ["1 file ending in '.jpg' is no curve file and was not read"]
 
 
 @pytest.mark.parametrize(
