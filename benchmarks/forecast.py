@@ -123,7 +123,7 @@ def row(case: Case, outcomes: Sequence[Outcome]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103, 104])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[201, 202, 203, 204])
     seeds = parser.parse_args().seeds
     if not SCRIPT.exists():
         sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")

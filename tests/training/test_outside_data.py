@@ -1,4 +1,4 @@
-"""The stated targets on other people's curves."""
+"""Likelihoods and error rates on other people's curves."""
 
 import numpy as np
 import pytest
@@ -33,9 +33,9 @@ def test_one_start_is_enough_for_any_seed():
         assert (fit.log_likelihood >= -156_000, fit.subclass_sizes) == (True, [40, 35])
 
 
-@pytest.mark.parametrize(("name", "most"), [("trace", 0.01), ("powercons", 0.017)])
+@pytest.mark.parametrize(("name", "most"), [("ucr/trace", 0.01), ("ucr/powercons", 0.017), ("actuator/actuator", 0.09)])
 def test_accuracy_on_a_test_file(name, most):
-    known, held = (shared_throws(f"ucr/{name}_{part}.csv") for part in ("train", "test"))
+    known, held = (shared_throws(f"{name}_{part}.csv") for part in ("train", "test"))
     result = summarise("", judge(train(known, Settings()).model, held, [t.label for t in held]), set())
     assert result.error_rate <= most
     assert result.calibration_error <= 0.05
