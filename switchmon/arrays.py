@@ -9,6 +9,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+_KEPT_DIGITS = 7  # as many as single precision has, in which curves are scored
+
 
 def log_sum_exp(values: Floats, axis: int = -1) -> Floats:
     """log(sum(exp(values))) along an axis, which is kept with length one."""
@@ -43,5 +45,9 @@ def spaced(count: int, most: int) -> Ints:
 
 
 def rounded(values: Floats) -> Floats:
-    """To float32's seven digits, in decimal, which halves the size of a model file."""
-    return np.array([float(f"{value:.7g}") for value in values.ravel().tolist()]).reshape(values.shape)
+    """To a few decimal digits, which halves the size of a model file."""
+    exact = np.asarray(values, dtype=float)
+    magnitudes = np.floor(np.log10(np.abs(exact).clip(1e-300, 1e300)))
+    scales = 10.0 ** (_KEPT_DIGITS - 1 - magnitudes)
+    short: Floats = np.round(exact * scales) / scales
+    return short

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
-import struct
 from typing import Any
 
 import msgspec
+import numpy as np
+
+_MARKED_NUMBER = np.dtype([("mark", "S1"), ("value", "<f8")])
 
 
 def fingerprint_of(content: Any) -> str:
@@ -24,12 +26,12 @@ def fingerprint_of(content: Any) -> str:
         elif isinstance(value, list):
             digest.update(b"[%d" % len(value))
             if set(map(type, value)) <= {int, float}:
-                digest.update(b"".join(map(_packed, value)))
+                digest.update(_packed(value))
             else:
                 for item in value:
                     feed(item)
         elif type(value) in (int, float):
-            digest.update(_packed(value))
+            digest.update(_packed([value]))
         else:
             digest.update(json.dumps(value).encode())
 
@@ -37,5 +39,8 @@ def fingerprint_of(content: Any) -> str:
     return digest.hexdigest()[:16]
 
 
-def _packed(number: float) -> bytes:
-    return struct.pack("<cd", b"#", number + 0.0)  # adding zero turns -0.0 into 0.0
+def _packed(numbers: list[float]) -> bytes:
+    marked = np.empty(len(numbers), _MARKED_NUMBER)
+    marked["mark"] = b"#"
+    marked["value"] = np.array(numbers, dtype=float) + 0.0  # adding zero turns -0.0 into 0.0
+    return marked.tobytes()

@@ -60,8 +60,8 @@ def fit_refiners(model: Model, data: TrainingSet, workers: Workers = IN_TURN) ->
     channels = [_channel(view, data.curves[name], classes) for name, view in model.views.items()]
     groups = np.concatenate([each.groups for each in channels])
     values = np.hstack([each.values for each in channels])
-    centre = values.mean(axis=0)
-    scales, kernels = _kernels(values - centre, np.concatenate([each.scatters for each in channels]), groups)
+    centred = values - values.mean(axis=0)
+    scales, kernels = _kernels(centred, np.concatenate([each.scatters for each in channels]), groups)
 
     def fit(view: _View) -> Discriminant:
         return fit_discriminant(np.tensordot(view.stresses, kernels, 1), view.penalty, classes, switches)
@@ -75,7 +75,8 @@ def fit_refiners(model: Model, data: TrainingSet, workers: Workers = IN_TURN) ->
 
     weights = np.zeros((len(groups), len(priors)))
     for share, view, each in zip(shares, views, fits, strict=True):
-        weights += (share * view.stresses[groups] * scales**2)[:, None] * ((values - centre).T @ each.dual)
+        if share > 0:
+            weights += (share * view.stresses[groups] * scales**2)[:, None] * (centred.T @ each.dual)
     intercepts = priors + shares @ np.array([each.intercepts for each in fits])
     edges = np.cumsum([len(each.groups) for each in channels])[:-1]
     return [
@@ -149,7 +150,8 @@ def _groups(features: Features, probes: Probes) -> Ints:
 
 def _kernels(centred: Floats, scatters: Floats, groups: Ints) -> tuple[Floats, Floats]:
     """The (columns,) scales that give each group's kernel a mean diagonal of one, and the (groups, n, n) kernels."""
-    energies = np.bincount(groups, np.square(centred / scatters).mean(axis=0), minlength=len(_GROUPS))
+    variances = np.einsum("ij,ij->j", centred, centred) / len(centred)
+    energies = np.bincount(groups, variances / scatters**2, minlength=len(_GROUPS))
     scales = 1 / (scatters * np.sqrt(energies[groups] + 1e-9))
     parts = (centred[:, groups == index] * scales[groups == index] for index in range(len(_GROUPS)))
     return scales, np.array([part @ part.T for part in parts])

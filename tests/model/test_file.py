@@ -4,9 +4,9 @@ import os
 import pytest
 
 from switchmon import InputError
-from switchmon.model import file
 from switchmon.model.assessment import assess
 from switchmon.model.file import load_model, save_model
+from switchmon.model.fingerprint import fingerprint_of
 from tests.helpers import Sensor
 
 
@@ -41,7 +41,7 @@ def test_reformatting_keeps_a_model_valid(model, model_path, tmp_path):
 def test_an_inconsistent_model_is_refused(model_path, tmp_path, damage, cause):
     document = json.loads(model_path.read_text())
     damage(document)
-    document["fingerprint"] = file._fingerprint(
+    document["fingerprint"] = fingerprint_of(
         {k: v for k, v in document.items() if k not in ("format", "version", "fingerprint")}
     )
     (path := tmp_path / "m.json").write_text(json.dumps(document))
