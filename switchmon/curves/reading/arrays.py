@@ -14,7 +14,7 @@ from switchmon.curves.reading.names import assign_roles, listed, time_unit
 from switchmon.curves.reading.options import Layout
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.sequences import are_pairs, draft_of
-from switchmon.curves.throw import ONLY
+from switchmon.curves.throw import MOST_CHANNELS, ONLY
 from switchmon.curves.units import signal_unit
 from switchmon.errors import InputError
 
@@ -33,7 +33,7 @@ def read_npy(path: Path, place: str, task: Task) -> Iterator[Draft]:
         ) from None
     if not _is_numeric(values) or not values.size:
         raise InputError(f"{place} does not hold an array of real numbers")
-    return _read_matrix(values, {}, place, task)
+    return _read_named({"": values}, place, task) if _has_channels(values) else _read_matrix(values, {}, place, task)
 
 
 def read_npz(path: Path, place: str, task: Task) -> Iterator[Draft]:
@@ -87,7 +87,7 @@ def _is_numeric(values: Any) -> bool:
 
 
 def _depth(values: Any) -> int:
-    """One for a curve, two for several, and zero for anything else."""
+    """One for a curve, two for several, more for more axes, and zero for what is no numbers."""
     if _is_numeric(values):
         return int(values.squeeze().ndim)
     is_ragged = values.dtype == object and values.ndim == 1 and len(values) > 0
@@ -122,7 +122,22 @@ def _chosen_signals(arrays: Mapping[str, Any], roles: Mapping[str, str], place: 
     raise ask_which_signal(f"{place} has the arrays", signals, ", or use --layout columns if each is a throw")
 
 
+def _has_channels(values: Any) -> bool:
+    return _depth(values) == 3 and min(values.squeeze().shape[1:]) <= MOST_CHANNELS
+
+
+def _by_channel(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """An array of throws by channels by samples, or by samples by channels, becomes one array for each channel."""
+    flat = {name: values for name, values in arrays.items() if not _has_channels(values)}
+    for name in (each for each in arrays if each not in flat):
+        values = arrays[name].squeeze()
+        channels = np.moveaxis(values, 1 if values.shape[1] <= values.shape[2] else 2, 0)
+        flat |= {f"{name}{number}": matrix for number, matrix in enumerate(channels, 1)}
+    return flat
+
+
 def _read_named(arrays: Mapping[str, Any], place: str, task: Task) -> Iterator[Draft]:
+    arrays = _by_channel(arrays)
     roles, names = _roles_of(arrays, place, task), list(arrays)
     facts = {role: name for role, name in roles.items() if role != "samples"}
     chosen = _chosen_signals(arrays, roles, place, task)
@@ -159,6 +174,7 @@ def _read_matrix(
             f"{place}, row {index + 1}" if len(curves) > 1 else place,
             task,
             facts=own,
+            names={role: own_name for role, (own_name, _) in beside.items()},
             axis=axis,
             axis_unit_s=time_unit(beside["time"][0]) if axis is not None else None,
             unit=signal_unit(name),

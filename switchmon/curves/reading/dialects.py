@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from switchmon.curves.reading.heads import with_units
 from switchmon.curves.reading.names import plain
 from switchmon.curves.reading.numbers import is_number
 from switchmon.curves.reading.tables import Row
@@ -43,7 +44,23 @@ def _with_side_notes(head: list[Row], rest: Iterator[Row]) -> Iterator[Row]:
         yield number, ["", "", "", *cells[3:]]
 
 
-DIALECTS = (Dialect(_has_increment, _with_increment), Dialect(_has_side_notes, _with_side_notes))
+def _is_toa5(head: list[Row]) -> bool:
+    """As Campbell's loggers write it: a title, the names, their units, and how each value was processed."""
+    return len(head) > 4 and head[0][1][0] == "TOA5"
+
+
+def _without_processing(head: list[Row], rest: Iterator[Row]) -> Iterator[Row]:
+    (number, names), (_, units) = head[1:3]
+    own_names = ["index" if name == "RECORD" else name for name in names]
+    yield number, with_units(own_names, ["" if unit in ("TS", "RN") else unit for unit in units])
+    yield from chain(head[4:], rest)
+
+
+DIALECTS = (
+    Dialect(_has_increment, _with_increment),
+    Dialect(_has_side_notes, _with_side_notes),
+    Dialect(_is_toa5, _without_processing),
+)
 
 
 def is_series_set(first_lines: list[str]) -> bool:

@@ -127,6 +127,7 @@ class _Records:
                 f"{place}, field {name!r}",
                 task,
                 facts=facts,
+                names=roles,
                 axis=record[roles["time"]] if has_axis else None,
                 axis_unit_s=time_unit(roles["time"]) if has_axis else None,
                 unit=as_cell(units.get(name)) or signal_unit(name),

@@ -27,6 +27,7 @@ class Source(NamedTuple):
     blame: Blame
     numbers: Numbers
     stated: Mapping[str, str]  # facts that hold wherever a draft has none of its own
+    names: Mapping[str, str]  # of each role's column, which may state a unit
 
 
 class Draft(NamedTuple):
@@ -88,13 +89,13 @@ def singly(drafts: Drafts) -> Iterator[Draft]:
         yield from each.drafts() if isinstance(each, Batch) else [each]
 
 
-def plain_source(place: str) -> Source:
+def plain_source(place: str, names: Mapping[str, str] | None = None) -> Source:
     """For a format that has no columns."""
 
     def blame(row: int | None, role: str, problem: object) -> InputError:
         return InputError(f"{place}{'' if row is None else f', row {row}'}, {role}: {problem}")
 
-    return Source(place, blame, Numbers(".,"), stated={})
+    return Source(place, blame, Numbers(".,"), stated={}, names=names or {})
 
 
 def choose_signals(names: Sequence[str], task: Task, place: str) -> dict[int, str]:

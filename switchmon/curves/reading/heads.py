@@ -6,18 +6,20 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from switchmon.curves.reading.measures import HZ_PER_UNIT
 from switchmon.curves.reading.names import is_known, plain
 from switchmon.curves.reading.numbers import is_list, is_missing, is_number, is_quantity
 from switchmon.curves.units import parse_unit, seconds_in, split_unit
 
 _COMPARED_CELLS = 50
 _TIME_LIKE = re.compile(r"\d{1,4}[-/.:]\d{1,2}[-/.:]\d")
-_OTHER_UNITS = frozenset(("", "hz", "c", "degc", "utc", "unit", "units", "mm", "m", "deg", "rpm", "g", "sequence"))
+_OTHER_UNITS = frozenset(
+    ("", "hz", "khz", "c", "degc", "f", "degf", "k", "utc", "unit", "units", "mm", "m", "deg", "rpm", "g", "sequence")
+)
 _STATEMENT = re.compile(r"#?\s*([^:=,;\t]+?)\s*[:=,;\t]+\s*([^\t;]+)")
 _RATE_KEYS = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "sampleratehz", "ratehz", "fs")
 _INTERVAL_KEYS = ("sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "deltat", "dt")
-_UNIT_KEYS = ("unit", "units", "verticalunits", "yunit")
-_RATE_UNITS = {"": 1.0, "hz": 1.0, "s/s": 1.0, "sa/s": 1.0, "sps": 1.0, "khz": 1e3, "ks/s": 1e3, "ksa/s": 1e3}
+_UNIT_KEYS = ("unit", "units", "verticalunits", "yunit", "yunitlabel")
 
 
 class Start(NamedTuple):
@@ -111,8 +113,8 @@ def stated_facts(rows: Sequence[list[str]]) -> dict[str, str]:
         value = float(number.replace(",", ".")) if is_number(number) and sum(map(number.count, ".,")) < 2 else 0.0
         if plain(key) in _UNIT_KEYS and parse_unit(rest):
             facts["unit"] = rest
-        elif value and plain(key) in _RATE_KEYS and unit.lower() in _RATE_UNITS:
-            facts["rate_hz"] = repr(value * _RATE_UNITS[unit.lower()])
+        elif value and plain(key) in _RATE_KEYS and unit.lower() in HZ_PER_UNIT:
+            facts["rate_hz"] = repr(value * HZ_PER_UNIT[unit.lower()])
         elif value and plain(key) in _INTERVAL_KEYS and (seconds := seconds_in(unit or "s")):
             facts["rate_hz"] = f"{1 / (value * seconds):.6g}"
     return facts

@@ -11,12 +11,13 @@ from switchmon.errors import InputError, suggestion
 _NAMES = {
     "switch": "switch switchid switchname turnout turnoutid pointmachine machine machineid asset assetname assetid",
     "time": "time timestamp datetime t times timesec seconds sec timems tms ms milliseconds ts epoch "
-    "timeus timemsec msec elapsed zeit temps tiempo время 时间",
+    "timeus timemsec msec elapsed xvalue zeit temps tiempo время 时间",
     "date": "date day",
     "direction": "direction dir",
     "label": "label class fault faulttype category target labels",
-    "rate_hz": "ratehz rate samplerate sampleratehz samplingrate fs hz samplingfrequency",
-    "temperature_c": "temperaturec temperature tempc temp",
+    "rate_hz": "ratehz rate samplerate sampleratehz samplingrate fs hz samplingfrequency ratekhz sampleratekhz fskhz "
+    "sampleinterval samplinginterval sampleperiod samplingperiod",
+    "temperature_c": "temperaturec temperature tempc temp temperaturef tempf",
     "id": "id throwid throw curveid eventid event operationid throwno",
     "seq": "seq sequence",
     "index": "index sampleindex sample idx n step sampleno samplenumber unnamed0",

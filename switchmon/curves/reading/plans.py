@@ -21,7 +21,7 @@ from switchmon.curves.reading.numbers import is_list
 from switchmon.curves.reading.options import ALL_CHANNELS
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.tables import Table
-from switchmon.curves.throw import ONLY
+from switchmon.curves.throw import ONLY, is_healthy_label
 from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
 
@@ -146,6 +146,15 @@ class Columns:
         unused = [column for column in columns if column not in (but, self.roles.get("channel"))]
         if unused:
             self.task.reading.note(f"columns not used: {listed([self.table.name(column) for column in unused])}")
+        for column in unused if "label" not in self.roles else ():
+            values = {cell.lower() for cell in self.table.sample(column)}
+            if any(map(is_healthy_label, values)) and "reverse" not in values:
+                name = self.table.called(column)
+                self.task.reading.note(f"the column {name!r} seems to hold labels; if so, use --field label={name}")
+
+    @cached_property
+    def _role_names(self) -> dict[str, str]:
+        return {role: self.table.name(column) for role, column in self.roles.items()}
 
     def source(self, signal: int | None = None) -> Source:
         """`signal` is the column that a fault in the samples is blamed on."""
@@ -155,7 +164,7 @@ class Columns:
             column = roles.get(role, roles.get("date") if role == "time" else None)
             return table.fail(row or 0, column, problem)
 
-        return Source(table.place, blame, table.numbers, table.stated)
+        return Source(table.place, blame, table.numbers, stated=table.stated, names=self._role_names)
 
 
 def _channel_columns(table: Table) -> dict[int, str]:

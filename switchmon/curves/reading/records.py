@@ -1,6 +1,5 @@
 """Make throws from drafts."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from switchmon.curves.reading.drafts import Batch, Source
+from switchmon.curves.reading.measures import rate_in_hz, temperature_in_c
 from switchmon.curves.reading.numbers import Numbers, is_missing
 from switchmon.curves.reading.report import Task
 from switchmon.curves.throw import (
@@ -90,7 +90,7 @@ class Builder:
         return self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
 
     def _rates_hz(self, batch: Batch) -> list[float]:
-        pairs = list(zip(_read(batch, "rate_hz", partial(_number, batch.source.numbers)), batch.axis_hz, strict=True))
+        pairs = list(zip(_measured(batch, "rate_hz", rate_in_hz), batch.axis_hz, strict=True))
         rates = {}
         for pair, count in Counter(pairs).items():
             rates[pair] = rate_hz = self._rate_hz(*pair, batch.source, count)
@@ -118,7 +118,7 @@ class Builder:
         return None if is_missing(stamp) else parse_time(stamp.replace("\xa0", " "), self._zone, self._order)
 
     def _temperatures_c(self, batch: Batch) -> list[float | None]:
-        stated = _read(batch, "temperature_c", partial(_number, batch.source.numbers))
+        stated = _measured(batch, "temperature_c", temperature_in_c)
         believed = list(map(plausible_celsius, stated))
         self._note(
             "{} <temperature|temperatures> outside -60 to 80 C <was|were> taken as unknown",
@@ -191,6 +191,10 @@ def _read(batch: Batch, role: str, read: Callable[[str], Value], texts: Sequence
     return list(map(values.__getitem__, texts))
 
 
+def _measured(batch: Batch, role: str, read: Callable[[Numbers, str, str], Value]) -> list[Value]:
+    return _read(batch, role, partial(read, batch.source.numbers, batch.source.names.get(role, "")))
+
+
 def _refuse_waveform(throw: Throw) -> None:
     for samples in throw.signals.values():
         if hz := waveform_hz(samples, throw.rate_hz):
@@ -201,18 +205,14 @@ def _refuse_waveform(throw: Throw) -> None:
             )
 
 
-@lru_cache(maxsize=4096)
-def _number(numbers: Numbers, text: str) -> float | None:
-    value = numbers.one(text.lower().removesuffix("hz").removesuffix("°c").strip())
-    return None if math.isnan(value) else value
-
-
 def _seq(numbers: Numbers, text: str) -> int | None:
+    if is_missing(text):
+        return None
     is_exact = text.isascii() and text.isdigit() and len(text) < 20
-    seq = int(text) if is_exact else _number(numbers, text)  # a float cannot hold every 64-bit counter
-    if seq is not None and (seq % 1 or not 0 <= seq < 2**63):
+    seq = int(text) if is_exact else numbers.one(text)  # a float cannot hold every 64-bit counter
+    if seq % 1 or not 0 <= seq < 2**63:
         raise ValueError(f"expected a whole number from 0, found {seq:g}")
-    return None if seq is None else int(seq)
+    return int(seq)
 
 
 @lru_cache(maxsize=256)

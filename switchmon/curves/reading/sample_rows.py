@@ -11,12 +11,14 @@ from switchmon.curves.reading.drafts import Draft
 from switchmon.curves.reading.parting import filled_down
 from switchmon.curves.reading.plans import Columns
 from switchmon.curves.reading.separators import MOST_VALUES
-from switchmon.curves.throw import ONLY
+from switchmon.curves.throw import DEFAULT_RATE_HZ, ONLY
 from switchmon.curves.units import conversion, signal_unit
 
 _FACTS = ("switch", "id", "direction", "label", "rate_hz", "temperature_c", "seq", "unit")
 # A clock that ticks this slowly stamps several samples alike.
 _COARSE_S = 0.5
+# The rows in one such tick tell the rate to within this share.
+_RATE_DOUBT = 0.1
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,8 @@ def _timed(
             raise BadCell("the time is missing, or falls", int(np.argmin(np.diff(own.values) >= 0)) + 1)
         if not _is_coarse(own, task.options.rate, has_index=rows.indices is not None):
             return evenly_spaced(*_each_once(own, samples, columns), task)
+        if not (task.options.rate or "rate_hz" in columns.roles or "rate_hz" in columns.table.stated):
+            _refuse_assumed_rate(own)
     if rows.indices is None or np.isnan(rows.indices[part]).any():
         return samples, None
     counts = Seconds(rows.indices[part], is_dated=False, is_count=True)
@@ -148,6 +152,19 @@ def _is_coarse(axis: Seconds, rate_hz: float | None, has_index: bool) -> bool:
     if rate_hz and abs(rate_hz * np.median(ticks) * len(ticks) / len(steps) - 1) < 0.5 and 2 * len(ticks) <= len(steps):
         return bool(rate_hz * np.median(ticks) > 1.5)
     return bool(ticks.min() >= _COARSE_S and not (axis.is_count and len(steps) < 4 * len(ticks)))
+
+
+def _refuse_assumed_rate(axis: Seconds) -> None:
+    """Coarse stamps cannot give the rate exactly, but the rows of a whole tick can show that the default is wrong."""
+    ticks, counts = np.unique(axis.values, return_counts=True)
+    if len(ticks) < 3 or axis.is_count:
+        return
+    rate_hz = float(np.median(counts[1:-1] / np.diff(ticks)[1:]))
+    if abs(rate_hz / DEFAULT_RATE_HZ - 1) > _RATE_DOUBT:
+        raise ValueError(
+            f"the time stamps are coarser than the samples, and suggest about {rate_hz:.4g} Hz; "
+            f"give the exact rate, as in --rate {rate_hz:.4g}"
+        )
 
 
 def _each_once(axis: Seconds, samples: Floats, columns: Columns) -> tuple[Seconds, Floats]:

@@ -51,7 +51,8 @@ def refuse_signals(columns: Columns, separators: Sequence[Separator], what: str)
     raise InputError(
         f"{columns.table.place} {what}: the column {name!r} holds {listed(sorted(separator.values))}. "
         f"Choose one with --where {name}=VALUE, or read them as the channels of one throw with --channels all. "
-        f"If they are switches, use --field switch={name}, and if they mean nothing, --ignore {name}"
+        f"If they are switches or throws, use --field switch={name} or --field id={name}, "
+        f"and if they mean nothing, --ignore {name}"
     )
 
 

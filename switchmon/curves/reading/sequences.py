@@ -34,6 +34,7 @@ def draft_of(
     task: Task,
     *,
     facts: Mapping[str, str] | None = None,
+    names: Mapping[str, str] | None = None,
     axis: Any = None,
     axis_unit_s: float | None = None,
     unit: str | None = None,
@@ -55,7 +56,7 @@ def draft_of(
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{place}: {error}") from None
     return Draft(
-        plain_source(place), None, {ONLY: samples}, facts or {}, units={ONLY: unit}, axis_hz=rate_hz, time=start
+        plain_source(place, names), None, {ONLY: samples}, facts or {}, units={ONLY: unit}, axis_hz=rate_hz, time=start
     )
 
 

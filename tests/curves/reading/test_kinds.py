@@ -68,6 +68,16 @@ ASKED = {
         {"ignore": ("user",)},
         plain(A),
     ),
+    "throws with names in no known column": (
+        table("run,t,power", "x" * 9 + "y" * 9, ticks(0.04, count=18), A + B),
+        {"fields": {"id": "run"}},
+        plain(A, B),
+    ),
+    "stamps in whole seconds": (
+        table("time,power", [f"2026-04-17 06:00:0{n // 25}" for n in range(90)], A * 10),
+        {"rate": 25},
+        plain(A * 10),
+    ),
     "repeated rows": (table("time,power", TWICE, np.repeat(A, 2)), {"drop_duplicates": True}, plain(A)),
     "three phases": (
         table("t,R,S,T", ticks(0.04), A, B, A),
