@@ -29,6 +29,8 @@ _PLAUSIBLE_HZ = (1.0, 200_000.0)
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 # A step of more than this many usual ones is a hole.
 _HOLE = 1.6
+_DAY_S = 86_400
+_MIDNIGHT_STEP_S = 1.5  # allows for stamps in whole seconds
 _LATEST_START = 7e9  # seconds since 1970 that are surely a date
 
 
@@ -65,7 +67,8 @@ class Axis:
         """Takes all that `read` gave."""
         if self.is_numeric:
             return numeric_seconds(values, self._task, unit_s=time_unit(self._table.name(self.column)))
-        return Seconds(values, is_dated=bool(np.nanmax(values, initial=0) >= EPOCH_FROM), states_unit=True)
+        is_dated = bool(np.nanmax(values, initial=0) >= EPOCH_FROM)
+        return Seconds(values if is_dated else _past_midnight(values), is_dated=is_dated, states_unit=True)
 
     def first_values(self) -> Floats:
         values = []
@@ -116,6 +119,14 @@ class Axis:
         return parse_time(text, self._zone, self._order).timestamp()
 
 
+def _past_midnight(clock: Floats) -> Floats:
+    """A clock with no date starts again at midnight, and a throw that is running goes on."""
+    steps = np.diff(clock, prepend=clock[:1])
+    is_midnight = np.abs(steps) > _DAY_S - _MIDNIGHT_STEP_S
+    running: Floats = clock - _DAY_S * np.cumsum(np.where(is_midnight, np.sign(steps), 0))
+    return running
+
+
 def numeric_seconds(values: Floats, task: Task, unit_s: float | None = None) -> Seconds:
     """`unit_s` is the unit that the file states. Without one, the size of the numbers tells."""
     known = values[~np.isnan(values)]
@@ -154,7 +165,7 @@ def _serial_seconds(days: Floats, first: float, task: Task) -> Floats:
     distinct, which = np.unique(whole, return_inverse=True)
     zone = parse_zone(task.options.timezone)
     noons = [(_SERIAL_EPOCH + timedelta(days=min(day, _SERIAL_DAYS[1]) + 0.5)).replace(tzinfo=zone) for day in distinct]
-    seconds: Floats = np.array([noon.timestamp() for noon in noons])[which] + np.round((days - whole - 0.5) * 86_400, 4)
+    seconds: Floats = np.array([noon.timestamp() for noon in noons])[which] + np.round((days - whole - 0.5) * _DAY_S, 4)
     return seconds
 
 

@@ -15,7 +15,7 @@ from switchmon.curves.reading.drafts import Batch, Draft, Drafts, joined
 from switchmon.curves.reading.names import matching, shown, time_unit
 from switchmon.curves.reading.plans import Columns, Family
 from switchmon.curves.reading.separators import MOST_VALUES, Separator, channel_column, refuse_signals
-from switchmon.curves.reading.tables import Block
+from switchmon.curves.reading.tables import Block, Table
 from switchmon.curves.throw import ONLY
 from switchmon.curves.units import signal_unit
 from switchmon.errors import InputError
@@ -79,35 +79,46 @@ def read_cells(columns: Columns, signals: dict[int, str]) -> Drafts:
     return _read(_Reader(columns, [*signals, *unit_columns.values()], signals_of))
 
 
-def read_rows(columns: Columns, family: Family | None) -> Drafts:
-    """One column for each sample. Without a `family`, every cell that has no other role is one."""
+def read_rows(columns: Columns, families: Mapping[str, Family] | None = None) -> Drafts:
+    """One column for each sample. Without the `families` of the channels, every cell that has no role is one."""
     table = columns.table
 
     def signals_of(block: Block) -> Signals:
-        own = family.columns if family else [c for c in range(len(block.columns)) if c not in columns.roles.values()]
-        if not own:
-            raise table.fail(block.rows[0], None, "there are no samples")
+        if families:
+            samples = {name: family.columns for name, family in families.items()}
+        else:
+            samples = {ONLY: [column for column in range(len(block.columns)) if column not in columns.facts]}
+        curves, units = zip(*(_curves_across(table, block, own) for own in samples.values()), strict=True)
+        found = [dict(zip(samples, row, strict=True)) for row in zip(*curves, strict=True)]
+        return Signals(found, [dict(zip(samples, units, strict=True))] * len(found))
+
+    if not families:
+        return _read(_Reader(columns, list(range(table.width)), signals_of))
+    used = [column for family in families.values() for column in family.columns]
+    return _read(_Reader(columns, used, signals_of, _rate_of_header(columns, next(iter(families.values())))))
+
+
+def _curves_across(table: Table, block: Block, own: list[int]) -> tuple[list[Floats], str | None]:
+    """Each row's curve from these columns, and their unit."""
+    if not own:
+        raise table.fail(block.rows[0], None, "there are no samples")
+    try:
+        values, unit = table.cells(block, *own).quantities()
+    except BadCell as error:
+        place, row = divmod(error.position, len(block.rows))
+        raise table.fail(block.rows[row], own[place], error) from None
+    curves = []
+    for number, row_values in zip(block.rows, values.reshape(len(own), -1).T.copy(), strict=True):
         try:
-            values, unit = table.cells(block, *own).quantities()
+            curves.append(curve_of(row_values))
         except BadCell as error:
-            place, row = divmod(error.position, len(block.rows))
-            raise table.fail(block.rows[row], own[place], error) from None
-        units = {ONLY: unit or signal_unit(table.name(own[0]))}
-        found = []
-        for number, row_values in zip(block.rows, values.reshape(len(own), -1).T.copy(), strict=True):
-            try:
-                found.append({ONLY: curve_of(row_values)})
-            except BadCell as error:
-                raise table.fail(number, own[error.position], error) from None
-        return Signals(found, [units] * len(found))
-
-    used = family.columns if family else list(range(table.width))
-    return _read(_Reader(columns, used, signals_of, _rate_of_header(columns, family)))
+            raise table.fail(number, own[error.position], error) from None
+    return curves, unit or signal_unit(table.name(own[0]))
 
 
-def _rate_of_header(columns: Columns, family: Family | None) -> float | None:
+def _rate_of_header(columns: Columns, family: Family) -> float | None:
     """A header of fractions, or of numbers with a unit of time, is a time axis."""
-    if family is None or len(family.numbers) < 2:
+    if len(family.numbers) < 2:
         return None
     marks, table = np.array(family.numbers), columns.table
     unit_s = time_unit(table.name(family.columns[0])) if not family.prefix else None

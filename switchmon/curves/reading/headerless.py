@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from switchmon.curves.reading.axes import Axis
+from switchmon.curves.reading.axes import EPOCH_FROM, Axis
 from switchmon.curves.reading.by_row import read_rows
 from switchmon.curves.reading.by_sample import read_samples
 from switchmon.curves.reading.drafts import Drafts
@@ -26,6 +26,8 @@ _COMPARED_CELLS = 50
 # Labels repeat: there are at most three of them, or this many for each row.
 _LABELS_A_ROW = 0.6
 _LARGEST_LABEL = 50
+# So many first samples do not rise by one from row to row by chance.
+_LEAST_COUNTED_ROWS = 4
 
 
 def fits_cells(columns: Columns) -> bool:
@@ -82,8 +84,26 @@ def _are_mostly_fractions(cells: list[str]) -> bool:
     return 2 * sum(bool(_WHOLE.fullmatch(cell)) for cell in cells) < len(cells)
 
 
-def _label_first(table: Table) -> Likelihood:
+def _starts_with_dates(columns: Columns) -> bool:
+    axis, table = Axis(columns.table, 0, columns.task), columns.table
+    if axis.is_numeric and table.width > 1 and (Axis(table, 1, columns.task).first_values() >= EPOCH_FROM).any():
+        return False  # the samples are as large
+    values = axis.first_values()
+    return len(values) == len(table.preview) and bool(values.min() >= EPOCH_FROM)
+
+
+def _counts_rows(table: Table) -> bool:
     firsts = [row[0] for row in table.preview]
+    if len(firsts) < _LEAST_COUNTED_ROWS or not firsts[0].isdecimal():
+        return False
+    return firsts == [str(int(firsts[0]) + row) for row in range(len(firsts))]
+
+
+def _label_first(columns: Columns) -> Likelihood:
+    table = columns.table
+    firsts = [row[0] for row in table.preview]
+    if 0 in columns.facts or _starts_with_dates(columns):
+        return "no"
     if not any(map(is_number, firsts)):
         return "yes"
     if table.width < _LEAST_SAMPLES or not _are_few_whole_numbers(firsts):
@@ -109,27 +129,44 @@ def _label_last(table: Table) -> Likelihood:
 
 
 def fits_label_first(columns: Columns) -> bool:
-    return _is_matrix(columns) and _label_first(columns.table) != "no" and _label_last(columns.table) != "yes"
+    return _is_matrix(columns) and _label_first(columns) != "no" and _label_last(columns.table) != "yes"
 
 
 def fits_label_last(columns: Columns) -> bool:
-    return _is_matrix(columns) and _label_last(columns.table) != "no" and _label_first(columns.table) != "yes"
+    return _is_matrix(columns) and _label_last(columns.table) != "no" and _label_first(columns) != "yes"
 
 
 def fits_rows(columns: Columns) -> bool:
     table = columns.table
     is_wide = table.width >= _LEAST_SAMPLES and _is_matrix(columns)
-    return is_wide and "yes" not in (_label_first(table), _label_last(table))
+    return is_wide and "yes" not in (_label_first(columns), _label_last(table))
+
+
+def read_matrix(columns: Columns) -> Drafts:
+    if 0 in columns.facts or columns.task.options.layout:
+        return read_rows(columns)
+    if _counts_rows(columns.table):
+        raise InputError(
+            f"{columns.table.place}: column 1 counts the rows; take it as the throws' ids with --field id=1, "
+            "as their first samples with --layout rows, or leave it out with --ignore 1"
+        )
+    return read_rows(_with_dates(columns))
+
+
+def _with_dates(columns: Columns) -> Columns:
+    return columns.with_role("time", 0) if _starts_with_dates(columns) else columns
 
 
 def read_label_first(columns: Columns) -> Drafts:
-    return read_rows(columns.with_role("label", 0), None)
+    return read_rows(columns.with_role("label", 0))
 
 
 def read_label_last(columns: Columns) -> Drafts:
     table = columns.table
     moved = replace(table, blocks=(_with_last_first(table, block) for block in table.blocks))
-    return read_rows(replace(columns, table=moved).with_role("label", 0), None)
+    roles = {role: column + 1 for role, column in _with_dates(columns).roles.items()}
+    ignored = [column + 1 for column in columns.ignored]
+    return read_rows(replace(columns, table=moved, roles=roles, ignored=ignored).with_role("label", 0))
 
 
 def _with_last_first(table: Table, block: Block) -> Block:

@@ -12,6 +12,10 @@ from switchmon.curves.reading.numbers import is_list, is_missing, is_number, is_
 from switchmon.curves.units import parse_unit, seconds_in, split_unit
 
 _COMPARED_CELLS = 50
+# A row is a time axis if it rises through this many short steps that differ by no more than rounding explains.
+_LEAST_TIMES = 8
+_LONGEST_STEP_S = 0.5
+_EVEN_STEPS = 1.1
 _TIME_LIKE = re.compile(r"\d{1,4}[-/.:]\d{1,2}[-/.:]\d")
 _OTHER_UNITS = frozenset(
     ("", "hz", "khz", "c", "degc", "f", "degf", "k", "utc", "unit", "units", "mm", "m", "deg", "rpm", "g", "sequence")
@@ -32,6 +36,8 @@ def find_start(rows: Sequence[list[str]]) -> Start:
     width = Counter(map(len, reversed(rows[first:]))).most_common(1)[0][0]
     data = next((index for index in range(first, len(rows)) if _is_data(rows[index], width)), len(rows))
     if data < len(rows) and _is_numbered_header(rows[data], is_alone=len(rows) == 1):
+        return Start(data, is_header=True)
+    if data == first and len(rows) > data + 1 and _is_time_row(rows[data]) and not _is_time_row(rows[data + 1]):
         return Start(data, is_header=True)
     above = [index for index in range(first, data) if len(rows[index]) >= min(width, 2)]
     known = [(sum(map(is_known, rows[index][:_COMPARED_CELLS])), index) for index in above]
@@ -90,6 +96,15 @@ def _is_numbered_header(row: list[str], is_alone: bool) -> bool:
     steps = {round(later - earlier, 6) for earlier, later in pairwise(numbers)}
     is_named = is_known(row[0]) or row[0] == "" or (not is_alone and len(numbers) > 10 and numbers[:2] == [0, 1])
     return is_named and len(numbers) >= 4 and len(steps) == 1 and min(steps) > 0
+
+
+def _is_time_row(row: list[str]) -> bool:
+    """Such as `0,0.04,0.08`, above the curves that it belongs to."""
+    if len(row) < _LEAST_TIMES or not all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in row):
+        return False
+    times = [float(cell.replace(",", ".")) for cell in row]
+    steps = [later - earlier for earlier, later in pairwise(times)]
+    return times[0] <= steps[0] and 0 < max(steps) < min(_EVEN_STEPS * min(steps), _LONGEST_STEP_S)
 
 
 def is_unit_row(row: list[str]) -> bool:

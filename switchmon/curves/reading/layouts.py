@@ -8,7 +8,7 @@ import numpy as np
 from switchmon.curves.reading import headerless
 from switchmon.curves.reading.by_row import read_cells, read_rows
 from switchmon.curves.reading.by_sample import read_samples
-from switchmon.curves.reading.drafts import Drafts, ask_which_signal
+from switchmon.curves.reading.drafts import Drafts, ask_which_signal, choose_signals
 from switchmon.curves.reading.names import listed, names_a_signal
 from switchmon.curves.reading.options import ALL_CHANNELS, LAYOUT_WORDS, Layout
 from switchmon.curves.reading.plans import Columns, Family
@@ -22,6 +22,8 @@ _SAMPLE_PREFIXES = ("", "s", "sample", "x", "t", "v", "value", "p", "att", "poin
 _THROW_PREFIXES = ("", "curve", "throw", "run", "op", "operation", "cycle", "trace", "test", "rec", "record", "event")
 _SWITCH_PREFIXES = ("w", "sw", "switch", "s", "sample", "y", "x", "c", "col", "column", "series")
 _LEAST_SAMPLE_COLUMNS = 4
+# Further numbered columns are another signal if they are this share of the most numerous ones.
+_RIVAL_SHARE = 0.5
 # A machine is logged on up to this many channels as a rule, so that few columns must be named like throws.
 _USUAL_CHANNELS = 4
 
@@ -121,7 +123,18 @@ def _read_rows(columns: Columns) -> Drafts:
     family = columns.family
     if len(family.columns) < 2:
         family = Family("", columns.numeric or columns.free, [])
-    return read_rows(columns, family)
+    least = max(_RIVAL_SHARE * len(family.columns), _LEAST_SAMPLE_COLUMNS)
+    signals = [each for each in columns.families if len(each.columns) >= least]
+    return _read_families(columns, signals) if len(signals) > 1 else read_rows(columns, {ONLY: family})
+
+
+def _read_families(columns: Columns, families: list[Family]) -> Drafts:
+    """Each row holds several signals, one after the other."""
+    names, place = [columns.stem(each) for each in families], columns.table.place
+    if not columns.task.options.picks_signals:
+        raise ask_which_signal(f"{place} has numbered columns for each of", names)
+    chosen = {channel: families[index] for index, channel in choose_signals(names, columns.task, place).items()}
+    return read_rows(columns.taking({each.columns[0]: channel for channel, each in chosen.items()}), chosen)
 
 
 def _with_label(place: int) -> Callable[[Columns], Drafts]:
@@ -216,7 +229,7 @@ _WITHOUT_HEADER = {
     Layout.CELL: Recogniser(headerless.fits_cells, headerless.refuse_cells),
     Layout.LABEL_FIRST: Recogniser(headerless.fits_label_first, headerless.read_label_first),
     Layout.LABEL_LAST: Recogniser(headerless.fits_label_last, headerless.read_label_last),
-    Layout.ROWS: Recogniser(headerless.fits_rows, lambda columns: read_rows(columns, None)),
+    Layout.ROWS: Recogniser(headerless.fits_rows, headerless.read_matrix),
     Layout.LONG: Recogniser(headerless.fits_long, headerless.read_long),
     Layout.COLUMNS: Recogniser(_never, headerless.read_columns),
 }

@@ -47,6 +47,7 @@ _SIGNAL_COLUMNS = frozenset(
 )
 # One with such a name may change in the course of a throw.
 _REMARKS = re.compile("phase|stage|state|status|quality|comment|note|remark|flag|mode|segment")
+_MULTIPLE = re.compile(r"[x*]? ?(\d+(?:[.,]\d+)?) ?(\w+)")  # of a unit, as in `Time (10 ms)`
 
 
 def shown(name: str) -> str:
@@ -87,6 +88,8 @@ def names_an_axis(name: str) -> bool:
 
 def time_unit(name: str) -> float | None:
     """The seconds in the unit that a time column's name states."""
+    if multiple := _MULTIPLE.fullmatch(split_unit(name)[1] or ""):
+        return float(multiple[1].replace(",", ".")) * (seconds_in(multiple[2]) or 0.0) or None
     stated = seconds_in(split_unit(name)[1]) or seconds_in(re.sub("^(time|t)", "", plain(name)))
     return None if plain(name) in ("ts", "times") and not split_unit(name)[1] else stated or seconds_in(plain(name))
 

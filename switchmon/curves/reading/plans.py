@@ -26,12 +26,12 @@ from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
 
 _CHANNEL_COLUMN = re.compile(r"(?i)samples_(.+)")
-_NUMBERED = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)[\])]?(?: ?[(\[].*[)\]])?")
+_NUMBERED = re.compile(r"(\D*?|\D+\d[_ ]\D*?)(\d+(?:[.,]\d+)?)[\])]?(?: ?[(\[].*[)\]])?")
 _SEARCHED_COLUMNS = 100
 
 
 class Family(NamedTuple):
-    """Columns that are named like s0, s1, s2."""
+    """Columns that are named like s0, s1, s2, or like L1_0, L1_1."""
 
     prefix: str
     columns: list[int]  # in the order of their numbers
@@ -82,10 +82,14 @@ class Columns:
         return self.task.options.picks_signals and not self.chosen
 
     @cached_property
+    def facts(self) -> set[int]:
+        """The columns that have a role beside the samples, or are ignored."""
+        return {*(column for role, column in self.roles.items() if role != "samples"), *self.ignored}
+
+    @cached_property
     def free(self) -> list[int]:
         """The columns that may hold samples."""
-        facts = {column for role, column in self.roles.items() if role != "samples"}
-        barred = {*facts, *self.axes, *self.ignored}
+        barred = {*self.facts, *self.axes}
         return list(self.chosen) or [column for column in range(self.table.width) if column not in barred]
 
     @cached_property
@@ -110,14 +114,26 @@ class Columns:
         return [column for column in self.free if column in self.chosen or self.table.is_numeric(column)]
 
     @cached_property
-    def family(self) -> Family:
-        """The largest one."""
+    def families(self) -> list[Family]:
+        """The largest first."""
         families: dict[str, list[tuple[float, int]]] = {}
         for column in self.free:
             if match := _NUMBERED.fullmatch(shown(self.table.name(column))):
                 families.setdefault(plain(match[1]), []).append((float(match[2].replace(",", ".")), column))
-        prefix, members = max(families.items(), key=lambda item: len(item[1]), default=("", []))
-        return Family(prefix, [column for _, column in sorted(members)], sorted(number for number, _ in members))
+        return [
+            Family(prefix, [column for _, column in sorted(members)], sorted(number for number, _ in members))
+            for prefix, members in sorted(families.items(), key=lambda item: -len(item[1]))
+        ]
+
+    @property
+    def family(self) -> Family:
+        """The largest one."""
+        return self.families[0] if self.families else Family("", [], [])
+
+    def stem(self, family: Family) -> str:
+        """What its columns are called, without their numbers."""
+        match = _NUMBERED.fullmatch(shown(self.table.name(family.columns[0])))
+        return match[1].strip("_-.([ ") if match else ""
 
     @cached_property
     def axis(self) -> Axis | None:

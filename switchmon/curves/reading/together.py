@@ -44,6 +44,10 @@ class Harmony:
         changed = sum(count for pair, count in usage.units.items() if is_changed[pair])
         units = ", ".join(sorted(set(usual.values())))
         reading.note(f"{{}} <curve was|curves were> converted to {units}, which most are in", changed)
+        for (channel, unit), count in usage.units.items():
+            if conversion(unit, usual[channel]) is None:
+                other = f"another quantity than the {usual[channel]} of the others"
+                reading.note(f"{{}} <curve is|curves are> in {unit}, which measures {other}", count)
         return cls(
             labels=_respellings(usage.labels, "label", reading),
             switches=_respellings(usage.switches, "switch", reading),

@@ -31,6 +31,10 @@ def table(header, *columns, separator=","):
     return "\n".join([*filter(None, [header]), *rows]) + "\n"
 
 
+def across(*rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
 def ticks(step, start=0, count=9):
     return [round(start + step * n, 10) for n in range(count)]
 
@@ -77,6 +81,26 @@ ASKED = {
         table("time,power", [f"2026-04-17 06:00:0{n // 25}" for n in range(90)], A * 10),
         {"rate": 25},
         plain(A * 10),
+    ),
+    "signals one after the other in a row": (
+        across([f"{name}_{n}" for name in ("L1", "L2") for n in range(9)], A + B),
+        {"channels": ALL, "rate": 25},
+        [(25, {"L1": A, "L2": B})],
+    ),
+    "one of the signals in a row": (
+        across([f"{name}{n}" for name in "IP" for n in range(9)], A + B),
+        {"column": "P", "rate": 25},
+        plain(B),
+    ),
+    "a matrix whose rows are counted": (
+        across(*([n, *A] for n in range(1, 5))),
+        {"fields": {"id": "1"}, "rate": 25},
+        plain(A, A, A, A),
+    ),
+    "a matrix with a column that means nothing": (
+        across(*([n, *B] for n in range(4))),
+        {"ignore": ("1",), "rate": 25},
+        plain(B, B, B, B),
     ),
     "repeated rows": (table("time,power", TWICE, np.repeat(A, 2)), {"drop_duplicates": True}, plain(A)),
     "three phases": (

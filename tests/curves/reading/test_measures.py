@@ -84,3 +84,32 @@ def test_a_third_axis_holds_channels(read, axes):
 def test_the_heads_of_data_loggers(read, top, row):
     [throw] = read(top + "".join(row.format(n=n, ms=40 * n, value=value) for n, value in enumerate(CURVE.split())))
     assert (throw.rate_hz, throw.unit(""), throw.samples.tolist()) == (25, "A", list(map(float, CURVE.split())))
+
+
+@pytest.mark.parametrize("first", ["1776405600", "2026-04-17T06:00:00Z"])
+@pytest.mark.parametrize("last", ["", ",jam"])
+def test_dates_before_a_matrix_are_times_and_not_labels(read, first, last):
+    [throw] = read(f"{first},{CURVE.replace(' ', ',')}{last}\n")
+    assert (throw.time.timestamp(), throw.label, len(throw.samples)) == (1776405600, last[1:] or None, 9)
+
+
+def test_times_above_a_matrix_are_no_curve(read):
+    throws = read(",".join(f"{0.04 * n:.2f}" for n in range(9)) + f"\n{CURVE.replace(' ', ',')}" * 2)
+    assert [(throw.rate_hz, throw.samples[1]) for throw in throws] == [(25, 930)] * 2
+
+
+def test_a_throw_goes_on_through_midnight(read):
+    clock = ["23:59:59.88", "23:59:59.92", "23:59:59.96", *(f"00:00:00.{4 * n:02d}" for n in range(6))]
+    [throw] = read("time,power\n" + "".join(f"{at},{value}\n" for at, value in zip(clock, CURVE.split(), strict=True)))
+    assert (throw.rate_hz, len(throw.samples)) == (25, 9)
+
+
+@pytest.mark.parametrize("unit", ["10 ms", "0.01 s", "x10ms"])
+def test_a_time_axis_in_multiples_of_a_unit(read, unit):
+    [throw] = read(f"Time ({unit}),power\n" + "".join(f"{4 * n},{value}\n" for n, value in enumerate(CURVE.split())))
+    assert throw.rate_hz == 25
+
+
+def test_amperes_among_watts_are_pointed_out(tmp_path):
+    (path := tmp_path / "curves.csv").write_text("unit,samples\n" + "".join(f"{unit},{CURVE}\n" for unit in "WWA"))
+    assert any(each.startswith("1 curve is in A") for each in read_curves([path], ReadOptions()).notices())
