@@ -36,7 +36,8 @@ class Network:
 
     def fill(self):
         while len(self.workers) < 2:
-            worker, name = self._stack.enter_context(Process()), os.urandom(4).hex()
+            worker = self._stack.enter_context(Process())
+            name = f"worker-{os.urandom(4).hex()}"  # Dask turns a name of digits alone into a number
             elsewhere = {"cwd": self._folder, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
             worker.launch([*self._worker, "--name", name], self._folder / f"{name}.log", **elsewhere)
             self.workers[name] = worker
