@@ -186,7 +186,7 @@ class CurveClassifier:
         )
 
     def _throws(self, X: Curves) -> list[Throw]:
-        return throws_of(X, self.rate_hz)
+        return throws_of(X, rate_of=lambda _: self.rate_hz)
 
     def _scores(self, X: Curves) -> list[Prediction]:
         model = self._fitted()

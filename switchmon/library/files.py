@@ -43,5 +43,8 @@ def _read_options(given: Mapping[str, Any]) -> ReadOptions:
         options["layout"] = Layout(layout)
     for name in options.keys() & {"ignore", "include", "exclude"}:
         options[name] = (options[name],) if isinstance(options[name], str) else tuple(options[name])
-    options["where"] = {column: str(value) for column, value in options.get("where", {}).items()}
+    for name in options.keys() & {"where", "fields", "channels"}:  # columns may be given by their numbers
+        options[name] = {str(key): str(value) for key, value in (options[name] or {}).items()}
+    for name in options.keys() & {"column", "sheet"}:
+        options[name] = None if options[name] is None else str(options[name])
     return checked(ReadOptions(**options))

@@ -1,7 +1,7 @@
 """Turn what a Python program has, from a matrix to a pandas frame, into throws."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,24 +9,34 @@ from typing import Any
 import numpy as np
 
 from switchmon.arrays import Floats
-from switchmon.curves.throw import LARGEST_SAMPLE, ONLY, RATE_RANGE_HZ, Throw, is_channel_name, plausible_celsius
+from switchmon.curves.throw import (
+    LARGEST_SAMPLE,
+    MOST_CHANNELS,
+    ONLY,
+    RATE_RANGE_HZ,
+    Throw,
+    is_channel_name,
+    plausible_celsius,
+)
 from switchmon.curves.times import from_epoch, parse_time
+from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
 
 FACTS = ("rate_hz", "switch", "time", "direction", "temperature_c", "label", "id", "seq")
 _CHANNEL = "samples_"
+# From a switch's name, the rate of its curves that state none.
+RateOf = Callable[[str], float]
 
 
 class _WrongType(InputError, TypeError):
     """Release 1.0.0 raised the first for this, and scikit-learn expects the second."""
 
 
-def throws_of(curves: Any, rate_hz: float) -> list[Throw]:
-    """`rate_hz` is for curves that state none."""
+def throws_of(curves: Any, rate_of: RateOf) -> list[Throw]:
     rows = _rows(curves)
     if not rows:
         raise InputError("expected at least one curve")
-    return [throw_of(row, rate_hz, name=f"curve {number}") for number, row in enumerate(rows)]
+    return [throw_of(row, rate_of, name=f"curve {number}") for number, row in enumerate(rows)]
 
 
 def _rows(curves: Any) -> list[Any]:
@@ -61,19 +71,34 @@ def _is_channel(name: object, cell: object) -> bool:
     return isinstance(name, str) and name.startswith(_CHANNEL) and (isinstance(cell, str) or np.ndim(cell) == 1)  # type: ignore[arg-type]
 
 
-def throw_of(curve: Any, rate_hz: float, name: str) -> Throw:
+def throw_of(curve: Any, rate_of: RateOf, name: str) -> Throw:
     """Takes a throw, its samples, or a mapping with the fields of a throw's message or of a curve file's row."""
     try:
         if isinstance(curve, Throw):
             return _checked(curve)
         if isinstance(curve, Mapping):
-            facts = {key: curve[key] for key in FACTS if not _is_missing(curve.get(key))}
-            return _checked(Throw.of_signals(_signals(curve), **{"rate_hz": rate_hz, **facts}))
-        return _checked(Throw(curve, rate_hz))
+            return _checked(_of_fields(curve, rate_of))
+        if isinstance(curve, np.ndarray) and curve.ndim == 2 and 0 < len(curve) <= MOST_CHANNELS < curve.shape[1]:
+            return _checked(Throw.of_signals(_numbered(curve), rate_hz=rate_of("")))
+        return _checked(Throw(curve, rate_of("")))
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     except TypeError as error:
         raise _WrongType(f"{name}: expected numbers: {error}") from None
+
+
+def _of_fields(fields: Mapping[Any, Any], rate_of: RateOf) -> Throw:
+    facts = {key: fields[key] for key in FACTS if not _is_missing(fields.get(key))}
+    facts.setdefault("rate_hz", rate_of(str(facts.get("switch", ""))))
+    signals = _signals(fields)
+    stated = {name: fields.get(f"unit_{name}", fields.get("unit")) for name in signals}
+    units = {name: unit.symbol for name, text in stated.items() if (unit := parse_unit(str(text)))}
+    return Throw.of_signals(signals, units=units or None, **facts)
+
+
+def _numbered(rows: Floats) -> dict[str, Floats]:
+    """One row for each channel, as aeon and sktime hold a series."""
+    return {ONLY: rows[0]} if len(rows) == 1 else {str(number): row for number, row in enumerate(rows, 1)}
 
 
 def _is_missing(value: object) -> bool:

@@ -47,23 +47,30 @@ class Monitor:
         return made
 
     def _start(self, watching: monitor.Monitor) -> None:
+        self._watching = watching
         self._replay = Replay(watching, start_wall=time())
 
     def observe(self, throw: Any, **facts: Any) -> Outcome:
         """Judge one throw, and learn from it. Bare samples take their facts as keywords, such as `switch="W1"`."""
         for name in facts.keys() - set(FACTS):
             raise InputError(f"unknown fact {name!r}; {suggestion(name, FACTS)}")
-        given = replace(throw_of(throw, DEFAULT_RATE_HZ, name="the throw"), **facts)
+        stated = throw_of(throw, lambda switch: self._rate_of(str(facts.get("switch", switch))), name="the throw")
+        given = replace(stated, **facts)
         [outcome] = self.run([given])
         return outcome
 
     def run(self, throws: Any) -> list[Outcome]:
         """As `observe` for each of many throws, and faster. If one is refused, none is learnt."""
-        given = throws_of(list(throws) if isinstance(throws, Iterator) else throws, DEFAULT_RATE_HZ)
+        given = throws_of(list(throws) if isinstance(throws, Iterator) else throws, self._rate_of)
         named = [replace(throw, switch=throw.switch or UNNAMED) for throw in given]
         for throw in named:
             self._replay.model_for(throw).model.place(throw)
         return list(self._outcomes(named))
+
+    def _rate_of(self, switch: str) -> float:
+        """As in the daemon, a throw that states no rate has its model's."""
+        served = self._watching.model_for(switch or UNNAMED)
+        return served.model.grid.rate_hz if served else DEFAULT_RATE_HZ
 
     def _outcomes(self, throws: Iterable[Throw]) -> Iterator[Outcome]:
         between: list[Alert] = []

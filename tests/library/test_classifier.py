@@ -13,6 +13,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from switchmon import CurveClassifier, InputError
 from switchmon.curves.simulate.paper import simulate_waveforms
+from switchmon.model.file import load_model
 from tests.helpers import Sensor, three_phased, written
 from tests.rig import ROOT
 
@@ -146,3 +147,17 @@ def test_unlabelled_curves_of_any_length_give_a_density():
 def test_misuse_is_explained(action, cause):
     with pytest.raises(InputError, match=cause):
         action(CurveClassifier())
+
+
+def test_an_array_of_curves_by_channels_by_samples_has_numbered_channels():
+    both = np.stack([np.ones_like(X) + X[::-1] % 0.1, X], axis=1)
+    fitted = CurveClassifier(starts=1, subclasses=1).fit(both, Y)
+    named = [{"channels": {"2": second, "1": first}} for first, second in both]
+    assert fitted.score(both, Y) > 0.8
+    assert fitted.predict_proba(named).tolist() == fitted.predict_proba(both).tolist()
+
+
+def test_a_unit_column_reaches_the_model(tmp_path):
+    frame = pd.DataFrame({"samples": [throw.samples for throw in Sensor().throws(12)], "unit": "W"})
+    CurveClassifier(starts=1).fit(frame, ["healthy"] * 12).save(tmp_path / "m.json")
+    assert load_model(tmp_path / "m.json").grid.unit == "W"

@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from switchmon import InputError, Monitor, read_curves
+from switchmon import CurveClassifier, InputError, Monitor, read_curves
 from tests.helpers import Sensor, cli_json, written
 
 
@@ -55,3 +55,17 @@ def test_files_are_read_with_the_commands_options_and_notes(tmp_path):
         [throw] = read_curves(str(path), where={"kind": 2}, channels=["left=a", "b"], scale=2)
     assert any("100 Hz" in str(note.message) for note in notes)
     assert {name: each.tolist() for name, each in throw.channels.items()} == {"left": [14, 16, 18], "b": [2, 2, 4]}
+
+
+def test_a_throw_that_states_no_rate_has_its_models():
+    sensor = Sensor(rate_hz=25)
+    monitor = Monitor(CurveClassifier(starts=1).fit(sensor.throws(30), ["healthy"] * 30))
+    throw = sensor.throw()
+    stated, bare = monitor.observe(throw), monitor.observe(throw.samples.tolist(), switch="W2")
+    assert (bare.verdict.status, bare.verdict.duration_s) == ("healthy", stated.verdict.duration_s)
+
+
+def test_a_column_can_be_given_by_its_number(tmp_path):
+    (path := tmp_path / "log.csv").write_text("".join(f"{n % 7};{10 * (n % 5)}\n" for n in range(30)))
+    [throw] = read_curves(path, layout="columns", column=2, rate=25)
+    assert throw.samples[:3].tolist() == [0, 10, 20]
