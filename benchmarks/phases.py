@@ -80,7 +80,7 @@ def boundary_rows() -> Iterator[list[object]]:
 def stretch_row(name: str) -> list[object]:
     """Each phase after the inrush is stretched, if the curve shows both its ends."""
     throws = outside(name)
-    model, hits = train(throws, Settings()).model, []
+    model, hits, shows_all = train(throws, Settings()).model, [], []
     rate_hz = model.grid.rate_hz
     for throw, plain in zip(throws, phases(model, throws), strict=True):
         curve, shows = model.grid.trim(throw), [*(phase.start_found for phase in plain), True]
@@ -90,14 +90,16 @@ def stretch_row(name: str) -> list[object]:
             [found] = phases(model, [Throw(np.concatenate([curve[:start], longer, curve[stop:]]), rate_hz)])
             changes = [b.end_s - b.start_s - (a.end_s - a.start_s) for a, b in zip(plain, found, strict=True)]
             hits.append(np.abs(changes - STRETCH_S * (np.arange(len(plain)) == index)).max() <= 1.5 * NEAR_S)
-    return [name, len(hits), f"{np.mean(hits):.0%}"]
+            shows_all.append(all(shows))
+    return [name, len(hits), f"{np.mean(hits):.0%}", sum(shows_all), f"{np.mean(hits, where=shows_all):.0%}"]
 
 
 def main() -> None:
     header = ["Curves", "Trained on their like", "At clear steps", "Trained on the usual boundaries", "At clear steps"]
     table(f"Boundaries found within {NEAR_S} s", header, boundary_rows())
     files = ("reference/switch_a.csv", "reference/switch_b.csv", "turnouts/fleet_power.csv")
-    table(f"One phase stretched by {STRETCH_S} s", ["Curves", "Phases", "It alone changed"], map(stretch_row, files))
+    header = ["Curves", "Phases", "It alone changed", "Phases of curves that show every boundary", "It alone changed"]
+    table(f"One phase stretched by {STRETCH_S} s", header, map(stretch_row, files))
 
 
 if __name__ == "__main__":
