@@ -21,6 +21,8 @@ _LEAST_MAINS_PERIODS = 4
 _LEAST_SWING = 0.05
 # A waveform reaches about as far above its mean as below. An inrush rules most throws out before any spectrum.
 _MOST_LOPSIDED = 4.0
+# Only swings beyond this share of the standard deviation count as crossings, so a curve's noise needs no spectrum.
+_CLEAR_SWING = 0.3
 _MOST_SAMPLES = 2**17
 
 
@@ -34,8 +36,10 @@ def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
     above, below = swing.max(), -swing.min()
     if max(above, below) > _MOST_LOPSIDED * min(above, below):
         return None
-    crossings = np.count_nonzero(np.diff(swing > 0))
-    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or swing.std() <= _LEAST_SWING * abs(mean):
+    spread = swing.std()
+    clear_swings = swing[np.abs(swing) > _CLEAR_SWING * spread]
+    crossings = np.count_nonzero(np.diff(clear_swings > 0))
+    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or spread <= _LEAST_SWING * abs(mean):
         return None
     spectrum = np.square(np.abs(np.fft.rfft(swing)))
     periods = int(spectrum.argmax())

@@ -104,11 +104,11 @@ def load_model(path: Path) -> Model:
         )
     try:
         document = msgspec.convert(content | {"switches": {}}, _Document, dec_hook=_array)
-        document.switches = _histories(content.get("switches", {}))
+        histories = _histories(content.get("switches", {}))
         if fingerprint_of(content) != fingerprint:
             raise ValueError("its content does not match its fingerprint, so it was edited or damaged")
         del content  # so that the scoring tables can have its memory
-        return _checked(_from_document(document, fingerprint))
+        return _checked(replace(_from_document(document, fingerprint), histories=histories))
     except (ValueError, LookupError, ArithmeticError, RecursionError, msgspec.ValidationError) as error:
         raise InputError(f"{path} is not a valid model: {error}; copy it again or retrain") from None
 
@@ -125,8 +125,9 @@ def _decode(text: str) -> Any:
         return None
 
 
-def _histories(undecoded: dict[str, msgspec.Raw]) -> dict[str, list[PackedReference]]:
-    return {switch: msgspec.json.decode(part, type=list[PackedReference]) for switch, part in undecoded.items()}
+def _histories(undecoded: dict[str, msgspec.Raw]) -> Histories:
+    decoder = msgspec.json.Decoder(list[PackedReference])
+    return Histories.holding((switch, decoder.decode(part)) for switch, part in undecoded.items())
 
 
 def _array(_: type, value: Any) -> Any:
@@ -162,7 +163,7 @@ def _to_document(model: Model) -> _Document:
         classes=classes,
         normal=model.normal,
         refiner=model.refiner,
-        switches=model.histories.switches,
+        switches={switch: model.histories.packed(switch) for switch in model.histories.switches},
         marks=model.marks,
         channel=model.channel,
         other_channels=[_to_document(other) for other in model.others],
@@ -190,7 +191,7 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
         settings=document.settings,
         trained_on=document.trained_on,
         fingerprint=fingerprint,
-        histories=Histories(document.switches),
+        histories=Histories.holding(document.switches.items()),
         marks=document.marks,
         channel=document.channel,
         others=tuple(_from_document(other, fingerprint) for other in document.other_channels),

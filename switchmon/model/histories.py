@@ -1,16 +1,16 @@
 """What the training history shows of each switch, so that its sound shapes count from its first live throw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct, field, msgpack
 
 from switchmon.model.reference import Reference
 from switchmon.model.traits import TRAITS
 
 
 class PackedReference(Struct, frozen=True, gc=False):
-    """A `Reference` as the model file holds it. The daemon keeps one for every switch, so it is small."""
+    """A `Reference` as the model file holds it."""
 
     direction: str | None
     throws: int
@@ -42,12 +42,23 @@ class PackedReference(Struct, frozen=True, gc=False):
 
 
 class Histories(Struct, frozen=True):
-    switches: dict[str, list[PackedReference]] = field(default_factory=dict)
+    """Each switch's references are one block of MessagePack, as the daemon holds those of a thousand switches."""
+
+    switches: dict[str, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def holding(cls, packed: Iterable[tuple[str, list[PackedReference]]]) -> "Histories":
+        # The copy sheds the spare room that msgspec leaves behind its output.
+        return cls({switch: bytes(memoryview(msgpack.encode(own))) for switch, own in packed})
 
     @classmethod
     def packing(cls, references: Mapping[str, Sequence[Reference]]) -> "Histories":
-        return cls({switch: [PackedReference.of(each) for each in own] for switch, own in references.items()})
+        return cls.holding((switch, [PackedReference.of(each) for each in own]) for switch, own in references.items())
+
+    def packed(self, switch: str) -> list[PackedReference]:
+        block = self.switches.get(switch)
+        return [] if block is None else msgpack.decode(block, type=list[PackedReference])
 
     def of(self, switch: str) -> list[Reference]:
         """One reference for each direction, or none if training saw too little of this switch."""
-        return [each.unpack() for each in self.switches.get(switch, [])]
+        return [each.unpack() for each in self.packed(switch)]

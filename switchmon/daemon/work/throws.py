@@ -16,7 +16,7 @@ from switchmon.monitor.sensor import REFUSALS_TO_ALARM
 from switchmon.monitor.settings import Served
 from switchmon.monitor.verdicts import assess_each
 
-_SCORED_TOGETHER = 8  # more gains little speed, and costs megabytes with a large model
+_SCORED_TOGETHER = 4  # more gains little speed, and costs megabytes with a large model
 
 
 @dataclass(frozen=True, slots=True)
