@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from switchmon.training.train import train
 
 FLEET = Fleet(switches=50, days=20, rate_hz=25, fault_share=0.002, rough=True)
 PARTS = 16
+ROUNDS = 3
 
 
 class Run(NamedTuple):
@@ -61,16 +63,21 @@ def prepare(folder: Path, sizes: list[int]) -> None:
 def spread(data: Path) -> Iterator[list[object]]:
     from distributed import LocalCluster  # late, for the same reason as in `main`
 
-    alone = backtest(data, "--jobs", 1)
-
-    def row(name: str, run: Run) -> list[object]:
-        is_same = "yes" if run.output == alone.output else "NO"
-        return [name, f"{int(data.name) / run.seconds:,.0f}", f"{alone.seconds / run.seconds:.2f}", is_same]
-
-    yield row("`--jobs 1`", alone)
-    yield row("`--jobs 2`", backtest(data, "--jobs", 2))
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        yield row("`--scheduler`, two workers", backtest(data, "--scheduler", cluster.scheduler_address))
+        ways = {
+            "`--jobs 1`": ("--jobs", 1),
+            "`--jobs 2`": ("--jobs", 2),
+            "`--scheduler`, two workers": ("--scheduler", cluster.scheduler_address),
+        }
+        # The ways take turns, so that a busy moment on the machine falls on all.
+        rounds = [[backtest(data, *options) for options in ways.values()] for _ in range(ROUNDS)]
+    runs_by_way = list(zip(*rounds, strict=True))
+    alone = runs_by_way[0]
+    for name, runs in zip(ways, runs_by_way, strict=True):
+        rate = int(data.name) / statistics.median(run.seconds for run in runs)
+        gain = statistics.median(one.seconds / run.seconds for one, run in zip(alone, runs, strict=True))
+        is_same = all(run.output == alone[0].output for run in runs)
+        yield [name, f"{rate:,.0f}", f"{gain:.2f}", "yes" if is_same else "NO"]
 
 
 def main() -> None:
