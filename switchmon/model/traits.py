@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +22,8 @@ TRAITS = ROUGHNESS.stop
 _UNNOTICED = np.repeat(np.array([0.01, 0.002], dtype=np.float32), ZONES)
 # Stands in for the duration and the level of a dead throw, whose logarithms would be infinite.
 _TINY = 1e-30
+# Measuring takes several copies of the curves, so only this many samples are measured together.
+_BLOCK_SAMPLES = 250_000
 
 
 def traits_of(profile: Profile) -> Floats:
@@ -37,12 +39,11 @@ def traits_of(profile: Profile) -> Floats:
 
 def traits_of_all(curves: Sequence[Floats], rate_hz: float) -> Floats:
     """(n, TRAITS) of trimmed curves. Those of one length are measured together, which is many times as fast."""
-    rows_by_length: dict[int, list[int]] = defaultdict(list)
-    for row, curve in enumerate(curves):
-        rows_by_length[len(curve)].append(row)
     traits = np.empty((len(curves), TRAITS), dtype=np.float32)
-    traits[rows_by_length.pop(0, [])] = traits_of(profile_of(np.empty(0), rate_hz))
-    for length, rows in rows_by_length.items():
+    for length, rows in _blocks_of_one_length(curves):
+        if not length:
+            traits[rows] = traits_of(profile_of(np.empty(0), rate_hz))
+            continue
         levels, windows, texture = measure(np.array([curves[row] for row in rows]), rate_hz)
         levels = np.maximum(levels, _TINY)
         traits[rows, DURATION] = math.log(length / rate_hz)
@@ -50,6 +51,17 @@ def traits_of_all(curves: Sequence[Floats], rate_hz: float) -> Floats:
         traits[rows, SHAPE] = windows / levels[:, None].astype(np.float32)
         traits[rows, TEXTURE] = np.log(texture + _UNNOTICED)
     return traits
+
+
+def _blocks_of_one_length(curves: Sequence[Floats]) -> Iterator[tuple[int, list[int]]]:
+    """A length, and some rows that have it."""
+    rows_by_length: dict[int, list[int]] = defaultdict(list)
+    for row, curve in enumerate(curves):
+        rows_by_length[len(curve)].append(row)
+    for length, rows in rows_by_length.items():
+        size = 1 + _BLOCK_SAMPLES // (length + 1)
+        for start in range(0, len(rows), size):
+            yield length, rows[start : start + size]
 
 
 def is_dead(traits: Floats) -> Mask:

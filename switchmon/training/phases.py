@@ -1,6 +1,7 @@
 """Learn what the phases of a healthy sub-class are usually like, from where they are found in its throws."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ _LEAST_SPREADS = np.array([0.03, 0.01, 0.01])
 _SIGMA_PER_MEDIAN = 1.48
 
 
+class _Measured(NamedTuple):
+    """One phase of one throw."""
+
+    share: float  # of the throw's duration
+    shape: Floats  # level, slope and bend
+
+
+def examples_for_plan(curves: Sequence[Floats]) -> list[Floats]:
+    """As many as a plan needs, so that no more go to a worker."""
+    return [curves[row] for row in spaced(len(curves), _MOST_THROWS)]
+
+
 def fit_plan(curves: Sequence[Floats], regimes: int) -> Plan:
     """Find the phases by the plan, and make the plan from the phases, in turns.
 
@@ -30,10 +43,13 @@ def fit_plan(curves: Sequence[Floats], regimes: int) -> Plan:
     its regimes is the padding.
     """
     plan = _first_guess(regimes)
-    running = [curves[i] for i in spaced(len(curves), _MOST_THROWS) if len(curves[i]) > regimes]
+    running = [curve for curve in curves if len(curve) > regimes]
+    sums = [RunningSums(normalised(curve, len(curve))) for curve in running]
     for _ in range(_ROUNDS):
         phasings = [find_phases(curve, [plan], len(curve)) for curve in running]
-        plan = Plan([_regime(running, phasings, phase) or plan.regimes[phase] for phase in range(regimes)])
+        measured = [_measure(own, phasing) for own, phasing in zip(sums, phasings, strict=True)]
+        by_phase = ([each[phase] for each in measured if phase in each] for phase in range(regimes))
+        plan = Plan([_regime(own) if own else usual for own, usual in zip(by_phase, plan.regimes, strict=True)])
     return plan
 
 
@@ -42,16 +58,17 @@ def _first_guess(regimes: int) -> Plan:
     return Plan([Regime(share, _GUESS_LEEWAY, shape=(1.0, 0.0, 0.0), spread=_GUESS_SPREAD) for share in shares])
 
 
-def _regime(curves: Sequence[Floats], phasings: Sequence[Phasing], phase: int) -> Regime | None:
-    """None if no throw reaches this phase."""
-    shares, shapes = [], []
-    for curve, phasing in zip(curves, phasings, strict=True):
-        start, stop = np.array(phasing.edges[phase : phase + 2])
-        if stop > start:
-            shares.append((stop - start) / len(curve))
-            shapes.append(RunningSums(normalised(curve, len(curve))).fit(start, stop).shapes)
-    if not shares:
-        return None
+def _measure(sums: RunningSums, phasing: Phasing) -> dict[int, _Measured]:
+    """Each phase that this throw reaches, by its number."""
+    edges = np.array(phasing.edges)
+    reached = np.flatnonzero(np.diff(edges) > 0)
+    starts, stops = edges[reached], edges[reached + 1]
+    measured = map(_Measured, (stops - starts) / edges[-1], sums.fit(starts, stops).shapes.T)
+    return dict(zip(reached.tolist(), measured, strict=True))
+
+
+def _regime(measured: Sequence[_Measured]) -> Regime:
+    shares, shapes = [each.share for each in measured], [each.shape for each in measured]
     leeway = max(float(_scatter(np.log(shares))), _LEAST_LEEWAY) if len(shares) > 1 else UNMEASURED_LEEWAY
     shape = median(shapes)
     spread = np.maximum(_scatter(np.array(shapes)), _LEAST_SPREADS * max(abs(shape[0]), 1.0) ** 2)

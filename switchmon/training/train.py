@@ -24,13 +24,14 @@ from switchmon.training.data import TrainingSet
 from switchmon.training.grids import learn_grids
 from switchmon.training.histories import fit_histories
 from switchmon.training.novelty import fit_envelope, for_one_of
-from switchmon.training.phases import fit_plan
+from switchmon.training.phases import examples_for_plan, fit_plan
 from switchmon.training.refinement import fit_refiners
 from switchmon.training.screening import find_suspects, find_wrong_levels
 from switchmon.training.selection import Selection, select
 from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
 
 _MOST_PROFILES = 6000
+_USUAL_PHASES = 5  # for a method that has no regimes
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def train(
         is_sound = np.isin(everything.classes, model.healthy)
         sound_traits = {name: own[is_sound] for name, own in everything.traits.items()}
         histories = fit_histories(list(compress(throws, is_sound)), sound_traits)
-        model = _joined([_finished(view, data, selections, histories[name]) for name, view in model.views.items()])
+        views = [_with_plans(view, data, selections, workers) for view in model.views.values()]
+        model = _joined([_with_norms(view, data, histories[view.channel]) for view in views])
 
     kept = list(compress(throws, ~is_suspect))
     model = replace(
@@ -141,9 +143,21 @@ def _fit_classes(data: TrainingSet, settings: Settings, workers: Workers) -> tup
     return _joined(views), selections
 
 
-def _finished(view: Model, data: TrainingSet, selections: Mapping[str, Selection], histories: Histories) -> Model:
-    """Add to one channel what verdicts need beyond the label: what is usual, and where the phases lie."""
-    healthy, curves = view.healthy, data.curves[view.channel]
+def _with_plans(view: Model, data: TrainingSet, selections: Mapping[str, Selection], workers: Workers) -> Model:
+    """Add to one channel where the phases of each healthy sub-class lie."""
+    curves, classes = data.curves[view.channel], list(view.classes)
+    for index in view.healthy:
+        each = classes[index]
+        rows, members = np.flatnonzero(data.classes == index), selections[each.label].chosen.members
+        counts = each.mixture.regimes if METHODS[view.method].regimes else (_USUAL_PHASES,) * len(each.mixture.regimes)
+        jobs = [(examples_for_plan([curves[i] for i in rows[members == k]]), count) for k, count in enumerate(counts)]
+        classes[index] = replace(each, plans=list(workers.map(lambda job: fit_plan(*job), jobs, "Finding phases")))
+    return replace(view, classes=tuple(classes))
+
+
+def _with_norms(view: Model, data: TrainingSet, histories: Histories) -> Model:
+    """Add to one channel what is usual: for the healthy classes together, for each defect, and for each switch."""
+    healthy = view.healthy
     if not healthy:
         return view
 
@@ -153,16 +167,8 @@ def _finished(view: Model, data: TrainingSet, selections: Mapping[str, Selection
         fitted = fit_envelope(own.traits[view.channel], own.switches, healthy=of == healthy, aligned=view.grid.aligned)
         return for_one_of(len(data.grids), fitted)
 
-    finished = []
-    for c, each in enumerate(view.classes):
-        if not each.healthy:
-            finished.append(replace(each, envelope=envelope([c])))
-            continue
-        rows, members = np.flatnonzero(data.classes == c), selections[each.label].chosen.members
-        counts = each.mixture.regimes if METHODS[view.method].regimes else (5,) * len(each.mixture.regimes)
-        plans = [fit_plan([curves[i] for i in rows[members == k]], count) for k, count in enumerate(counts)]
-        finished.append(replace(each, plans=plans))
-    return replace(view, classes=tuple(finished), normal=envelope(healthy), histories=histories)
+    classes = [each if each.healthy else replace(each, envelope=envelope([c])) for c, each in enumerate(view.classes)]
+    return replace(view, classes=tuple(classes), normal=envelope(healthy), histories=histories)
 
 
 def _provenance(throws: Sequence[Throw], labels: Sequence[str], set_aside: int) -> dict[str, Any]:
