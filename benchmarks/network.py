@@ -95,8 +95,8 @@ def main() -> None:
             header = ("Workers", "Throws a second", "Times as fast", "Identical output")
             table(f"{arguments.throws:,} throws", header, spread(folder / str(arguments.throws)))
         runs = ((count, backtest(folder / str(count), "--jobs", 1)) for count in arguments.sizes)
-        rows = ([f"{count:,}", f"{run.peak_mb:.0f}", f"{count / run.seconds:,.0f}"] for count, run in runs)
-        table("One job", ("Throws", "Peak MB", "Throws a second"), rows)
+        rows = ([f"{count:,}", f"{run.peak_mb:.0f}"] for count, run in runs)
+        table("One job", ("Throws", "Peak MB"), rows)
 
 
 if __name__ == "__main__":
