@@ -87,6 +87,9 @@ class Link:
         self.session_present: bool | None = None  # None until the broker accepts us
         self.terms = Terms()
         self.in_flight = 0
+        # The time spent waiting with nothing on its way. Answers are timed by this, since they queue behind all that
+        # the broker has sent before them, and a broker that exceeds its window may send a whole backlog at once.
+        self.idle_s = 0.0
         self._is_mqtt5 = mqtt.protocol == "5"
         self._framer = Framer(payload_bytes)
         self._traffic = Traffic()
@@ -143,10 +146,9 @@ class Link:
         return traffic
 
     def _exchange(self, timeout: float, wake: int | None) -> None:
-        wire, own = self._wire, self._wire.fileno()
+        wire = self._wire
         self.flush()
-        waits = [own] if wake is None else [own, wake]
-        if wire.has_decrypted() or own in select.select(waits, [own] * bool(wire.outgoing), [], timeout)[0]:
+        if wire.has_decrypted() or self._wait_for_data(timeout, wake):
             self._take(wire.receive())
         while wire.for_paho and not self._client.loop_read():
             pass
@@ -157,6 +159,15 @@ class Link:
             raise LinkDown("the broker has stopped answering")
         if self.session_present is None and monotonic() - self.opened > HANDSHAKE_S:
             raise LinkDown("the broker does not answer")
+
+    def _wait_for_data(self, timeout: float, wake: int | None) -> bool:
+        own, started = self._wire.fileno(), monotonic()
+        to_read = [own] if wake is None else [own, wake]
+        to_write = [own] if self._wire.outgoing else []
+        readable, _, _ = select.select(to_read, to_write, [], timeout)
+        if not self._framer.is_amid_packet:  # a link that dies amid a packet is left to the keepalive
+            self.idle_s += monotonic() - started
+        return own in readable
 
     def _take(self, data: bytes) -> None:
         now = monotonic()

@@ -95,6 +95,10 @@ class Framer:
         self._missing: int | None = None  # bytes of the body; None while the header is being read
         self._is_clipped = False
 
+    @property
+    def is_amid_packet(self) -> bool:
+        return bool(self._header)
+
     def feed(self, data: bytes) -> list[Packet]:
         packets, at = [], 0
         while at < len(data):

@@ -23,7 +23,7 @@ class Subscriptions:
         self._filters = topics.filters()._replace(helpful=[], states=[]) if is_wary else topics.filters()
         self._asked: dict[int, list[str]] = {}
         self._unasked = self._filters.helpful
-        self._answered = monotonic()  # when the broker last answered, or was asked
+        self._answered = link.idle_s  # when the broker last answered, or was asked
         self._has_read_back = False
         self._read_back_until: float | None = None
         self.refused: dict[str, str] = {}  # needed filters, and why
@@ -42,7 +42,7 @@ class Subscriptions:
 
     @property
     def are_overdue(self) -> bool:
-        return not self.are_settled and monotonic() - self._answered > HANDSHAKE_S
+        return not self.are_settled and self._link.idle_s - self._answered > HANDSHAKE_S
 
     @property
     def await_extras(self) -> bool:
@@ -51,7 +51,7 @@ class Subscriptions:
 
     def answer(self, grants: list[Grant]) -> None:
         for grant in grants:
-            filters, self._answered = self._asked.pop(grant.mid, []), monotonic()
+            filters, self._answered = self._asked.pop(grant.mid, []), self._link.idle_s
             for name, code in zip(filters, grant.codes.ljust(len(filters), b"\x80"), strict=False):
                 if name in self._filters.needed:
                     self._note(name, code)
@@ -59,7 +59,7 @@ class Subscriptions:
             self._ask(self._unasked)
             self._unasked = []
         self.are_settled = self.are_settled or not self._asked
-        if self.refused and not self._asked and monotonic() - self._answered > _RETRY_S:
+        if self.refused and not self._asked and self._link.idle_s - self._answered > _RETRY_S:
             self._ask(sorted(self.refused))
 
     def begin_read_back(self) -> bool:
@@ -97,7 +97,7 @@ class Subscriptions:
         for is_for_commands, alike in groupby(filters, key=self._topics.is_for_commands):
             for some in _in_packets(list(alike)):
                 self._asked[self._link.subscribe(some, keep_retain_flag=is_for_commands)] = some
-        self._answered = monotonic()
+        self._answered = self._link.idle_s
 
     def _take_back(self, filters: list[str]) -> None:
         for some in _in_packets(filters):
