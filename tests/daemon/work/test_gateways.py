@@ -126,8 +126,8 @@ def test_a_date_order():
 @pytest.mark.parametrize(
     ("entry", "payload", "reason"),
     [
-        ({}, gzip.compress(b" " * 1001), "too_large"),
-        ({}, gzip.compress(AS_JSON)[:-4], "invalid"),
+        ({}, gzip.compress(b" " * 1001, mtime=0), "too_large"),  # the bytes are part of the test's id
+        ({}, gzip.compress(AS_JSON, mtime=0)[:-4], "invalid"),
         ({"base64": True}, b"%%", "invalid"),
         ({"format": "msgpack"}, b"\x91" * 100_000, "too_deep"),
         ({"format": "int16", "header_bytes": 8}, b"1234", "invalid"),
