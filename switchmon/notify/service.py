@@ -11,7 +11,7 @@ import msgspec
 
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.access import Access, secret_path
-from switchmon.daemon.broker.link import HANDSHAKE_S, Link, LinkDown
+from switchmon.daemon.broker.link import Link, LinkDown
 from switchmon.daemon.broker.packets import FIRST_FAILURE, Delivery
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
@@ -88,8 +88,6 @@ class _Listener:
         while not signals.stop:
             traffic = link.poll(_POLL_S, signals.wake)
             signals.drain()
-            if link.session_present is None and monotonic() - link.opened > HANDSHAKE_S:
-                raise LinkDown("the broker does not answer")
             if link.session_present is not None and subscription is None:
                 subscription = link.subscribe(self._config.topics().of_all_boxes("status", "alerts", "state"))
             for grant in traffic.grants:

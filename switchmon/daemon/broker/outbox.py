@@ -37,7 +37,7 @@ class Outbox:
         self._hang_ups = 0  # at the first of the suspects
         self._blamed: int | None = None  # the latest letter that was
         self._pause_s = _RETRY_S
-        self._progressed = 0.0  # the link's idle time when the oldest message in flight became the oldest
+        self._waiting_since = 0.0  # for the oldest message in flight, by the link's `idle_s`
         self._cursor = 0
         self._forgive()
 
@@ -82,7 +82,7 @@ class Outbox:
 
     @property
     def is_overdue(self) -> bool:
-        return bool(self._flying) and self._idle_s - self._progressed > _CONFIRM_S
+        return bool(self._flying) and self._idle_s - self._waiting_since > _CONFIRM_S
 
     @property
     def _idle_s(self) -> float:
@@ -103,7 +103,7 @@ class Outbox:
         if self._link is None or not self.has_more:
             return
         if not self._flying:
-            self._progressed = self._idle_s
+            self._waiting_since = self._idle_s
         letters = self._store.letters(self._cursor, self._room)
         self._cursor = letters[-1].n if letters else self._store.last_letter
         for letter in letters:
@@ -125,7 +125,7 @@ class Outbox:
     def confirm(self, confirmations: list[Confirmation]) -> None:
         for mid, code in confirmations:
             if mid == next(iter(self._flying), None):  # later ones must not hide that the oldest is still waiting
-                self._progressed = self._idle_s
+                self._waiting_since = self._idle_s
             if (letter := self._flying.pop(mid, None)) is None:
                 continue
             self._suspects.discard(letter.n)

@@ -23,7 +23,7 @@ class Subscriptions:
         self._filters = topics.filters()._replace(helpful=[], states=[]) if is_wary else topics.filters()
         self._asked: dict[int, list[str]] = {}
         self._unasked = self._filters.helpful
-        self._answered = link.idle_s  # when the broker last answered, or was asked
+        self._answered = link.idle_s  # when the broker last answered, or was asked, by the link's `idle_s`
         self._has_read_back = False
         self._read_back_until: float | None = None
         self.refused: dict[str, str] = {}  # needed filters, and why
