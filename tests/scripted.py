@@ -60,9 +60,12 @@ class ScriptedBroker:
         with self._lock, suppress(OSError):
             self._client.sendall(data)
 
-    def deliver(self, topic, payload, content=b"", qos=1):
+    def delivery(self, topic, payload, content=b"", qos=1):
         self._mid += 1
-        self.send(packet(0x30 | qos << 1, text(topic) + self._mid.to_bytes(2) + properties(content) + payload))
+        return packet(0x30 | qos << 1, text(topic) + self._mid.to_bytes(2) + properties(content) + payload)
+
+    def deliver(self, topic, payload, content=b"", qos=1):
+        self.send(self.delivery(topic, payload, content, qos))
 
     def heard(self, outlet):
         return [json.loads(payload) for topic, payload in list(self.accepted) if f"/{outlet}/" in topic]
@@ -113,3 +116,11 @@ class ScriptedBroker:
     def __exit__(self, *_):
         self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+
+
+class Forgetful(ScriptedBroker):
+    """On its first connection, it neither takes nor confirms an alert."""
+
+    def _answer(self, first_byte, body):
+        is_swallowed = self.connections == 1 and b"switchmon/alerts/" in body
+        return is_swallowed or super()._answer(first_byte, body)

@@ -8,7 +8,7 @@ import pytest
 from switchmon.daemon.decoding.payloads import encode_throw
 from tests.helpers import Sensor
 from tests.rig import Daemon, wait_for
-from tests.scripted import ScriptedBroker, packet, properties, text
+from tests.scripted import Forgetful, ScriptedBroker, packet, properties, text
 
 # Section 1.5.4 allows each of these, and Mosquitto passes them on.
 LEGAL_TEXTS = ["", "\ufeff", "a\ufeffb", "\U0001f682", "%s {0}", "\u2028", "é" * 5000]
@@ -151,11 +151,6 @@ def test_a_broker_that_hangs_up_at_one_topic_holds_up_no_other(tmp_path, model_p
 
 
 def test_a_message_that_is_never_confirmed_is_sent_again(tmp_path, model_path):
-    class Forgetful(ScriptedBroker):
-        def _answer(self, first_byte, body):
-            is_swallowed = self.connections == 1 and b"switchmon/alerts/" in body
-            return is_swallowed or super()._answer(first_byte, body)
-
     impatient = "from switchmon.daemon.broker import outbox\noutbox._CONFIRM_S = 2"
     with Forgetful() as broker, Daemon(tmp_path, broker.port, model_path).start(prelude=impatient):
         broker.deliver("switchmon/curves/W1", encode_throw(Sensor().throw("jam")))

@@ -7,7 +7,7 @@ import pytest
 from switchmon.daemon.decoding.payloads import encode_throw
 from tests.helpers import Sensor
 from tests.rig import Daemon, wait_for
-from tests.scripted import ScriptedBroker, packet, properties, text
+from tests.scripted import Forgetful, ScriptedBroker
 
 IMPATIENT = """
 from switchmon.daemon.broker import outbox, subscriptions
@@ -33,8 +33,8 @@ class Backlogged(ScriptedBroker):
         return super()._answer(first_byte, body)
 
     def _trickle(self):
-        for mid, throw in enumerate(self.throws, 1000):
-            data = packet(0x32, text("switchmon/curves/W2") + mid.to_bytes(2) + properties(b"") + encode_throw(throw))
+        for throw in self.throws:
+            data = self.delivery("switchmon/curves/W2", encode_throw(throw))
             self.send(data[:100])
             time.sleep(PAUSE_S)
             self.send(data[100:])
@@ -54,11 +54,6 @@ def test_an_answer_behind_a_backlog_costs_no_connection(tmp_path, model_path, ki
 
 
 def test_a_message_that_is_never_confirmed_is_noticed_while_throws_keep_coming(tmp_path, model_path):
-    class Forgetful(ScriptedBroker):
-        def _answer(self, first_byte, body):
-            is_swallowed = self.connections == 1 and b"switchmon/alerts/" in body
-            return is_swallowed or super()._answer(first_byte, body)
-
     with Forgetful() as broker, Daemon(tmp_path, broker.port, model_path).start(prelude=IMPATIENT):
         broker.deliver("switchmon/curves/W1", encode_throw(Sensor().throw("jam")))
         for throw in Sensor("W2").throws(200):
