@@ -1,8 +1,6 @@
 """Forecasts at the first drift alert, on histories of ../shared/tools/rough_fleet.py with wear added."""
 
 import argparse
-import sys
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import on_all_cores, table
-from benchmarks.rough import SCRIPT, History, make_history
+from benchmarks.histories import by_switch, rough_history
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
 from switchmon.monitor.messages import Alert, Forecast
@@ -87,18 +85,11 @@ def first_alert(model: Model, throws: Sequence[Throw], wear: Wear) -> Outcome:
     return Outcome(wear.case, 0.0, None)
 
 
-def by_switch(history: History) -> list[list[Throw]]:
-    throws = defaultdict(list)
-    for throw in history.live:
-        throws[throw.switch].append(throw)
-    return list(throws.values())
-
-
 def run_fleet(seed: int) -> tuple[list[Outcome], list[bool]]:
     """The outcome of each case on each switch, and whether each switch gets an early forecast when left sound."""
-    history, rng = make_history(seed, days=372), np.random.default_rng(seed)
+    history, rng = rough_history(seed, days=372), np.random.default_rng(seed)
     model, outcomes, is_misled = train(history.training, Settings()).model, [], []
-    for throws in by_switch(history):
+    for throws in by_switch(history.live).values():
         is_misled.append(any(seen and seen.days < SOON_DAYS for _, _, seen in observations(model, throws)))
         for case in CASES:
             onset, per_day = day_of(throws[0]) + rng.uniform(0, 60), rng.uniform(0.001, 0.005)
@@ -125,8 +116,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[201, 202, 203, 204])
     seeds = parser.parse_args().seeds
-    if not SCRIPT.exists():
-        sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")
     fleets = on_all_cores(run_fleet, seeds)
     outcomes = [outcome for own, _ in fleets for outcome in own]
     is_misled = [each for _, own in fleets for each in own]

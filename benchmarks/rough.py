@@ -1,38 +1,18 @@
 """The monitor on histories of ../shared/tools/rough_fleet.py, whose sound throws vary as real ones do."""
 
 import argparse
-import csv
-import subprocess
-import sys
-import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import DATA, on_all_cores, table
-from switchmon.curves.reading import read_curves
-from switchmon.curves.throw import Throw
+from benchmarks.common import on_all_cores, table
+from benchmarks.histories import History, replay, rough_history
 from switchmon.model.classifier import Model
-from switchmon.monitor.messages import Alert
-from switchmon.monitor.monitor import Monitor, Observation
-from switchmon.monitor.replay import Replay
-from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
-SCRIPT = DATA.parent / "tools" / "rough_fleet.py"
-TRAINING_THROWS = 100  # of each switch
 LASTING_FROM = 300  # live throws of each switch before its lasting hump begins
-
-
-@dataclass(frozen=True)
-class History:
-    training: list[Throw]
-    live: list[Throw]
-    truths: dict[str | None, str]  # by id: sound, hump or jam
 
 
 @dataclass(frozen=True)
@@ -43,26 +23,6 @@ class Figures:
     false_alarms: float  # in 1,000 sound throws: every alarm that a sound throw raises, drift included
     jams: float
     humps: float
-
-
-def make_history(seed: int, switches: int = 16, days: int = 200) -> History:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "history.csv"
-        options = ["--seed", str(seed), "--switches", str(switches), "--days", str(days)]
-        subprocess.run([sys.executable, SCRIPT, path, *options], check=True)
-        with path.open(newline="") as stream:
-            truths = {row["id"]: row["truth"] for row in csv.DictReader(stream)}
-        throws = read_curves([path]).throws
-    history, counts = History([], [], truths), Counter[str]()
-    for throw in throws:
-        counts[throw.switch] += 1
-        (history.training if counts[throw.switch] <= TRAINING_THROWS else history.live).append(throw)
-    return history
-
-
-def replay(model: Model, throws: Sequence[Throw]) -> Iterator[tuple[Throw, Observation]]:
-    results = Replay(Monitor([Served(model)], MonitorSettings())).run(throws)
-    return (result for result in results if not isinstance(result, Alert))
 
 
 def measure(model: Model, history: History) -> Figures:
@@ -109,7 +69,7 @@ def lasting_humps(model: Model, history: History, seed: int) -> list[float]:
 
 def rows_for(seed: int) -> tuple[list[object], list[object]]:
     """With the switches known to the model, and with the same model but switches that it has no history of."""
-    history = make_history(seed)
+    history = rough_history(seed)
     model = train(history.training, Settings()).model
     strangers = replace(history, live=[replace(throw, switch=f"new {throw.switch}") for throw in history.live])
     lasting = lasting_humps(model, history, seed)
@@ -126,8 +86,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
     seeds = parser.parse_args().seeds
-    if not SCRIPT.exists():
-        sys.exit("skipped: this benchmark needs ../shared/tools/rough_fleet.py")
     known, strangers = zip(*on_all_cores(rows_for, seeds), strict=True)
     header = ["Seed", "Sound throws flagged", "Worst switch", "False alarms in 1,000", "Jams caught", "Humps caught"]
     table("Trained on each switch's first 100 throws", [*header, "A lasting hump flagged"], known)

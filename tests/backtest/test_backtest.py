@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks import rough
+from benchmarks.histories import rough_history
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.file import save_model
 from switchmon.training.settings import Settings
@@ -49,7 +49,7 @@ def test_replaying_the_training_data_is_warned_of(tmp_path, config):
 
 def test_on_a_rough_fleet_the_daemon_says_what_backtest_says_and_both_are_right(daemon, peer, tmp_path):
     shared("turnouts/fleet_power.csv")
-    history = rough.make_history(seed=0, switches=4, days=70)
+    history = rough_history(seed=0, switches=4, days=70)
     save_model(train(history.training, Settings(subclasses={"": "2"}, starts=1)).model, tmp_path / "rough.json")
     window = {"start": "01:00", "end": "05:00", "timezone": "Europe/Paris", "switches": ["R00", "R01"]}
     daemon.configure(models=[{"path": str(tmp_path / "rough.json")}], monitor={"maintenance": [window]})
