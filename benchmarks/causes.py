@@ -12,12 +12,12 @@ from benchmarks.common import on_all_cores, outside, table
 from benchmarks.edits import likeliest_causes, train_on_edits
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
-from switchmon.monitor.causes import CAUSES
-from switchmon.monitor.channels import judge_alone
+from switchmon.monitor.diagnosis.advice import CAUSES
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.folds import assign_folds
 from switchmon.training.settings import Settings
 from switchmon.training.train import train

@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.common import outside, table
 from switchmon.curves.throw import Throw
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

@@ -80,7 +80,7 @@ def daemon_bytes(folder: Path, model: Model, throws: list[Throw], has_stream: bo
             desk.send(chunk, inlet="samples")
         if second in due:
             desk.send(due[second])
-        while sent < desk.store.last_letter:
+        while sent < desk.store.last_posted:
             desk.store.mark_sent(sent := sent + 1)
         if second % 60 == 0 or desk.store.unsettled():
             tidy(desk.store, desk.config.storage, desk.board.clock().steady, desk.metrics, by_age=second % 60 == 0)

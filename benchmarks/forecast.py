@@ -15,7 +15,7 @@ from switchmon.monitor.messages import Alert, Forecast
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.timeline import DAY_S
+from switchmon.monitor.state.timeline import DAY_S
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

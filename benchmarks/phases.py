@@ -11,9 +11,9 @@ from switchmon.arrays import Floats
 from switchmon.curves.simulate.machine import draw_curve, make_machine
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.messages import Phase
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

@@ -15,8 +15,8 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.assessment import assess
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.switch import Switch
-from switchmon.monitor.timeline import Moment
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.state.timeline import Moment
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

@@ -33,7 +33,7 @@ def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
     desk = Desk(setup.state_dir, setup.monitor().models[0].model, monitor=setup.config.monitor)
     stored = list(History(desk.store.database).throws())
     assert (len(stored), stored[-1].throw.label, desk.board.switches["W1"].condition) == (16, "gauge", "critical")
-    assert [letter.outlet for letter in desk.store.letters(0, 100)].count("verdicts") == 16
+    assert [letter.outlet for letter in desk.store.outbox(0, 100)].count("verdicts") == 16
     [stream] = (each for each in desk.store.streams() if each.switch == "W2")
     assert (len(stream.buffer) > 8 * 40, stream.continuity.seq in (0, 1), len(stream.continuity.recent)) == (
         True,

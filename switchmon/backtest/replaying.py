@@ -22,10 +22,10 @@ from switchmon.curves.throw import Throw
 from switchmon.daemon.config import Limits
 from switchmon.daemon.decoding.foresight import Foresight, Refusals
 from switchmon.model.provenance import TrainingCurves
+from switchmon.monitor.alarms.worklist import seconds_of
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
-from switchmon.monitor.worklist import seconds_of
 from switchmon.pages.markup import Html
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
@@ -132,6 +132,6 @@ def _replay_switch(
         yield unprompted(alert, at_least=last if brief.by_date else Turn(math.inf, _NO_THROW))
 
     switch = replay.switches[tally.switch]
-    tally.glance = switch.glance()
+    tally.summary = switch.summarise()
     if details:
         details.state = switch.state(replay.wall)

@@ -7,10 +7,10 @@ from datetime import tzinfo
 
 from switchmon.backtest.tally import Tally, summary, switch_rows
 from switchmon.curves.throw import Throw
+from switchmon.monitor.alarms.worklist import make_worklist
 from switchmon.monitor.messages import State, Verdict
-from switchmon.monitor.picture import Picture, TrendPoint
-from switchmon.monitor.verdicts import Judgement
-from switchmon.monitor.worklist import make_worklist
+from switchmon.monitor.verdict.judgement import Judgement
+from switchmon.monitor.verdict.picture import Picture, TrendPoint
 from switchmon.pages.log import alert_table
 from switchmon.pages.markup import Html, badge, document, join, section, table, tag
 from switchmon.pages.throws import Shown, throw_details
@@ -82,7 +82,7 @@ def report(tallies: Sequence[Tally], details: Mapping[str, Html], end: float, zo
     cells = [[row[0], badge(str(row[1])), *row[2:]] for row in rows]
     first, others = cells[:_SWITCHES_LISTED], cells[_SWITCHES_LISTED:]
     rest = tag("details", tag("summary", f"The other {len(others)} switches"), table(header, others))
-    worklist = make_worklist(tally.glance.standing for tally in tallies)
+    worklist = make_worklist(tally.summary.standing for tally in tallies)
     return document(
         "Backtest · switchmon",
         tag("h1", "Backtest"),
@@ -109,5 +109,5 @@ def _causes(tallies: Sequence[Tally]) -> Html:
 
 
 def _folded(tally: Tally, content: Html, is_open: bool) -> Html:
-    title = tag("strong", tally.switch), " ", badge(tally.glance.condition), f" {tally.alarms.total()} alarms"
+    title = tag("strong", tally.switch), " ", badge(tally.summary.condition), f" {tally.alarms.total()} alarms"
     return tag("section", tag("details", tag("summary", *title), content, open="" if is_open else None))

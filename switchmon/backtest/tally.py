@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from switchmon.curves.throw import Throw, date_of
-from switchmon.monitor.glance import Glance, urgency
+from switchmon.monitor.alarms.summary import SwitchSummary, urgency
 from switchmon.monitor.messages import Alert, Verdict
-from switchmon.monitor.timeline import DAY_S
+from switchmon.monitor.state.timeline import DAY_S
 from switchmon.pages.reports import Rows
 
 _LATEST_ALERTS = 10
@@ -29,7 +29,7 @@ class Tally:
     latest_alerts: deque[Alert] = field(default_factory=lambda: deque(maxlen=_LATEST_ALERTS))
     first_date: float | None = None
     last_date: float | None = None
-    glance: Glance = field(init=False)  # at the end
+    summary: SwitchSummary = field(init=False)  # at the end
 
     def add(self, throw: Throw, verdict: Verdict) -> None:
         self.throws += 1
@@ -55,7 +55,7 @@ class Tally:
     @property
     def rank(self) -> tuple[object, ...]:
         """The most alarms first."""
-        return -self.alarms.total(), *urgency(self.glance)
+        return -self.alarms.total(), *urgency(self.summary)
 
 
 def summary(tallies: Sequence[Tally]) -> list[str]:
@@ -80,8 +80,8 @@ def summary(tallies: Sequence[Tally]) -> list[str]:
 def switch_rows(tallies: Sequence[Tally]) -> Rows:
     rows: list[list[object]] = []
     for tally in tallies:
-        raised, glance = tally.alarms.total(), tally.glance
+        raised, summary = tally.alarms.total(), tally.summary
         yearly = f"{raised / tally.years:.1f}" if tally.years >= _LEAST_YEARS else "-"
         counts = (tally.throws, tally.statuses["defect"], tally.statuses["anomaly"], raised, yearly, tally.silences)
-        rows.append([tally.switch, glance.condition, *counts, f"{glance.drift_percent:+.1f}%"])
+        rows.append([tally.switch, summary.condition, *counts, f"{summary.drift_percent:+.1f}%"])
     return ["Switch", "At the end", "Throws", "Defects", "Anomalies", "Alarms", "A year", "Silent", "Drift"], rows

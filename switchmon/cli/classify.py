@@ -5,8 +5,8 @@ from switchmon.cli.output import emit, say, show_table
 from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.model.file import load_model
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
 
 
 @grouped(reading=read_options)

@@ -16,8 +16,8 @@ from switchmon.daemon.broker.retained import read_retained
 from switchmon.daemon.broker.topics import Topics, as_level
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
-from switchmon.monitor.labels import nearly_known
-from switchmon.monitor.maintenance import matches
+from switchmon.monitor.alarms.labels import nearly_known
+from switchmon.monitor.alarms.maintenance import matches
 from switchmon.monitor.messages import Command, Rejection, State
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}

@@ -30,8 +30,8 @@ from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.passwords import hash_password
 from switchmon.daemon.setup import Setup
 from switchmon.model.file import save_model
+from switchmon.monitor.alarms.worklist import Standing, make_worklist
 from switchmon.monitor.messages import Alert, State, Verdict
-from switchmon.monitor.worklist import Standing, make_worklist
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

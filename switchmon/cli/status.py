@@ -7,7 +7,7 @@ from switchmon.cli.options import ConfigFile, Json
 from switchmon.cli.output import emit, say, show_table, tell
 from switchmon.daemon.broker.retained import Retained, read_retained
 from switchmon.daemon.setup import Setup
-from switchmon.monitor.worklist import WHENS, Standing, Task, Worklist, age, make_worklist
+from switchmon.monitor.alarms.worklist import WHENS, Standing, Task, Worklist, age, make_worklist
 
 
 def main(

@@ -12,8 +12,8 @@ from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.decoding.throws import decode_throw, switch_of
 from switchmon.errors import InputError
 from switchmon.files import reading
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.monitor import Monitor
+from switchmon.monitor.verdict.channels import judge_alone
 
 _SHOWN_SAMPLES = 8
 _SOME_SWITCH = "example"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from switchmon.daemon.config import Http
 from switchmon.daemon.orders import Order
-from switchmon.monitor.glance import Glance
+from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.monitor import Monitor
-from switchmon.monitor.timeline import Moment
+from switchmon.monitor.state.timeline import Moment
 
 # A receipt takes a moment even on a good link, and the page should not flicker meanwhile.
 _RECEIPT_S = 10.0
@@ -41,7 +41,7 @@ class Board:
     http: Http = field(default_factory=Http)
     url: str = ""
     orders: deque[Order] = field(default_factory=deque)  # from the HTTP thread to the worker
-    switches: dict[str, Glance] = field(default_factory=dict)
+    switches: dict[str, SwitchSummary] = field(default_factory=dict)
     connected: bool = False
     subscribed: bool = False
     refused_filters: list[str] = field(default_factory=list)

@@ -22,14 +22,14 @@ from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.daemon.decoding.throws import DROPPABLE
 from switchmon.daemon.storage.retention import KINDS, used_bytes
 from switchmon.model.assessment import Status
-from switchmon.monitor.glance import Glance
+from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.messages import Forecast
-from switchmon.monitor.timeline import DAY_S
+from switchmon.monitor.state.timeline import DAY_S
 from switchmon.pages.frame import link
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
-_BY_SWITCH: dict[str, tuple[str, Callable[[Glance], float | None]]] = {
+_BY_SWITCH: dict[str, tuple[str, Callable[[SwitchSummary], float | None]]] = {
     "condition": ("Worst active alarm: 0 none, 1 warning, 2 critical.", lambda g: _CONDITIONS[g.condition]),
     "drift_ratio": ("Drift of the worst phase from the anchored baseline.", lambda g: g.drift_percent / 100),
     "last_throw_timestamp_seconds": ("When the latest throw arrived.", lambda g: g.last_throw_wall),
@@ -113,16 +113,16 @@ class BoardCollector(Collector):
         yield _gauge("uplink_connected", "1 while the bridge reaches the central broker.", bridges, "bridge")
         yield _gauge("uplink_unconfirmed_alerts", "Alerts with no receipt from it.", {(): board.uplink.unconfirmed})
         yield _gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest of them.", {(): board.unconfirmed_s()})
-        glances = list(board.switches.values())
-        yield _gauge("switches", "Switches known.", {(): len(glances)})
+        summaries = list(board.switches.values())
+        yield _gauge("switches", "Switches known.", {(): len(summaries)})
         for name, (help_text, read) in _BY_SWITCH.items():
-            yield _by_switch(f"switch_{name}", help_text, glances, read)
-        alarmed = [each for each in glances if each.alarms]
+            yield _by_switch(f"switch_{name}", help_text, summaries, read)
+        alarmed = [each for each in summaries if each.alarms]
         acknowledged = {(each.name,): each.acknowledged for each in alarmed}
         yield _gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
         about = {_alarm_labels(each, board.url): 1 for each in alarmed}
         yield _gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
-        forecasts = {(each.name,): each.forecast for each in glances if each.forecast}
+        forecasts = {(each.name,): each.forecast for each in summaries if each.forecast}
         for name, (help_text, read_days) in _BY_FORECAST.items():
             seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}
             yield _gauge(f"switch_{name}_seconds", help_text, seconds, "switch")
@@ -139,15 +139,17 @@ class BoardCollector(Collector):
         yield _gauge("storage_bytes", "Space in use in the database.", {(): size})
 
 
-def _alarm_labels(glance: Glance, url: str) -> tuple[str, ...]:
-    worst = min(glance.alarms, key=lambda alarm: (alarm.severity != "critical", alarm.acknowledged))
-    return glance.name, worst.cause or "unknown", worst.advice or "", url + link("switch", name=glance.name)
+def _alarm_labels(summary: SwitchSummary, url: str) -> tuple[str, ...]:
+    worst = min(summary.alarms, key=lambda alarm: (alarm.severity != "critical", alarm.acknowledged))
+    return summary.name, worst.cause or "unknown", worst.advice or "", url + link("switch", name=summary.name)
 
 
-def _by_switch(name: str, help_text: str, glances: list[Glance], read: Callable[[Glance], float | None]) -> Metric:
+def _by_switch(
+    name: str, help_text: str, summaries: list[SwitchSummary], read: Callable[[SwitchSummary], float | None]
+) -> Metric:
     """Its samples are made one at a time as they are written, which saves half a megabyte."""
     family: Any = _gauge(name, help_text, {}, "switch")
-    values = ((each.name, read(each)) for each in glances)
+    values = ((each.name, read(each)) for each in summaries)
     family.samples = (Sample(family.name, {"switch": own}, float(value)) for own, value in values if value is not None)
     return family  # type: ignore[no-any-return]
 

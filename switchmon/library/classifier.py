@@ -21,9 +21,9 @@ from switchmon.library.segments import Segmentation, phases_by_regime, regime_pr
 from switchmon.model.assessment import Assessment, assess, score_placed
 from switchmon.model.classifier import Model, Prediction
 from switchmon.model.file import fingerprinted, load_model, save_model
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.messages import Phase
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.settings import DEFAULT_METHOD, Settings
 from switchmon.training.train import check_names, labels_of, train
 

@@ -9,24 +9,24 @@ from msgspec import Struct
 from switchmon.curves.throw import Throw, format_epoch
 from switchmon.errors import InputError
 from switchmon.model.assessment import Assessment, assess_placed
-from switchmon.model.founding import Example
-from switchmon.monitor.alarms import Evidence
-from switchmon.monitor.baseline import Experience
-from switchmon.monitor.causes import UNKNOWN, Trouble
-from switchmon.monitor.channels import combined
-from switchmon.monitor.faults import Fault
-from switchmon.monitor.fitting import Fit
-from switchmon.monitor.glance import Glance
-from switchmon.monitor.grading import grade_against_baseline, grade_against_fleet
-from switchmon.monitor.maintenance import window_end
+from switchmon.model.learning import Example
+from switchmon.monitor.alarms.alarms import Evidence
+from switchmon.monitor.alarms.faults import Fault
+from switchmon.monitor.alarms.maintenance import window_end
+from switchmon.monitor.alarms.mute import is_past
+from switchmon.monitor.alarms.summary import SwitchSummary
+from switchmon.monitor.baseline.baseline import Experience
+from switchmon.monitor.baseline.fitting import Fit
+from switchmon.monitor.baseline.grading import grade_against_baseline, grade_against_fleet
+from switchmon.monitor.diagnosis.advice import UNKNOWN, Trouble
 from switchmon.monitor.messages import Alert, Command, Verdict
-from switchmon.monitor.mute import is_past
-from switchmon.monitor.sensor import REFUSED_FOR_S
+from switchmon.monitor.sensor.watch import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.switch import Switch
-from switchmon.monitor.timeline import Moment, Placing
-from switchmon.monitor.verdicts import Judgement, judge
-from switchmon.monitor.yardsticks import choose_yardstick
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.state.timeline import Moment, Placing
+from switchmon.monitor.verdict.channels import combined
+from switchmon.monitor.verdict.judgement import Judgement, judge
+from switchmon.monitor.verdict.reference import choose_yardstick
 
 
 class Observation(Struct, frozen=True, eq=False):
@@ -112,16 +112,16 @@ class Monitor:
         is_muted = switch.mute.until or window_end(self.settings.maintenance, switch.name, now.wall)
         return [] if is_muted else switch.note_trouble(trouble, format_epoch(now.wall))
 
-    def is_due(self, glance: Glance, now: Moment, listening: bool = True) -> bool:
+    def is_due(self, summary: SwitchSummary, now: Moment, listening: bool = True) -> bool:
         """Whether `tick` would change this switch."""
-        if glance.muted_until:
-            return is_past(glance.muted_until, now)
-        return not glance.silent and self._is_silent(glance, now, listening)
+        if summary.muted_until:
+            return is_past(summary.muted_until, now)
+        return not summary.silent and self._is_silent(summary, now, listening)
 
     def tick(self, switch: Switch, now: Moment, listening: bool = True) -> list[Alert]:
         """What the mere passing of time does: mutes and windows end, and sensors fall silent."""
         alerts = switch.end_pauses(now)
-        if not switch.mute.until and self._is_silent(switch.glance(), now, listening):
+        if not switch.mute.until and self._is_silent(switch.summarise(), now, listening):
             alerts += switch.fall_silent(now)
         return alerts
 
@@ -168,11 +168,11 @@ class Monitor:
             switch.mute.enter_window(ends, placing.time, now)
         return ends is not None
 
-    def _is_silent(self, glance: Glance, now: Moment, listening: bool) -> bool:
+    def _is_silent(self, summary: SwitchSummary, now: Moment, listening: bool) -> bool:
         """Whether nothing usable comes from the sensor."""
-        if glance.refused_since is not None and now.steady - glance.refused_since >= REFUSED_FOR_S:
+        if summary.refused_since is not None and now.steady - summary.refused_since >= REFUSED_FOR_S:
             return True
-        return listening and 0 < self.settings.silent_after_s <= now.steady - glance.heard_steady
+        return listening and 0 < self.settings.silent_after_s <= now.steady - summary.heard_steady
 
 
 def _review_signal(switch: Switch, judgement: Judgement, time: str) -> list[Alert]:

@@ -6,13 +6,13 @@ from itertools import islice
 from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw, date_of
 from switchmon.errors import InputError
+from switchmon.monitor.alarms.mute import is_past
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor, Observation
-from switchmon.monitor.mute import is_past
 from switchmon.monitor.settings import Served
-from switchmon.monitor.switch import Switch
-from switchmon.monitor.timeline import Moment
-from switchmon.monitor.verdicts import assess_each
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.state.timeline import Moment
+from switchmon.monitor.verdict.judgement import assess_each
 
 _SCORED_TOGETHER = 128
 # Silence is counted in days, so it is enough to look at every switch this often.

@@ -14,8 +14,8 @@ from switchmon.errors import InputError, suggestion
 from switchmon.model.classifier import Model
 from switchmon.model.envelope import Envelope
 from switchmon.model.traits import DURATION, INRUSH
-from switchmon.monitor.causes import CauseName
-from switchmon.monitor.maintenance import Window, matches
+from switchmon.monitor.alarms.maintenance import Window, matches
+from switchmon.monitor.diagnosis.advice import CauseName
 
 Severity = Literal["warning", "critical"]
 Positive = Annotated[float, Meta(gt=0, le=1e12)]

@@ -17,7 +17,7 @@ from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
 from switchmon.daemon.storage.database import lock_folder
 from switchmon.errors import InputError
-from switchmon.monitor.maintenance import matches
+from switchmon.monitor.alarms.maintenance import matches
 from switchmon.monitor.messages import Alert, Presence, State
 from switchmon.notify.courier import Courier, notice_of
 from switchmon.notify.receivers import Notice, Receiver, read_receivers
@@ -90,7 +90,7 @@ class _Listener:
             signals.drain()
             if link.session_present is not None and subscription is None:
                 subscription = link.subscribe(self._config.topics().of_all_boxes("status", "alerts", "state"))
-            for grant in traffic.grants:
+            for grant in traffic.subacks:
                 if min(grant.codes, default=FIRST_FAILURE) >= FIRST_FAILURE:
                     raise LinkDown("the broker refuses the subscription; let this login read the alerts")
                 log.info("listening for alerts")

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
 
 from switchmon.curves.writing import as_text
+from switchmon.monitor.alarms.worklist import Worklist
 from switchmon.monitor.messages import Alert
-from switchmon.monitor.worklist import Worklist
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> bytes:

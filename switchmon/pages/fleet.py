@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from switchmon.monitor.glance import Glance, most_urgent_first
+from switchmon.monitor.alarms.summary import SwitchSummary, most_urgent_first
+from switchmon.monitor.alarms.worklist import age
 from switchmon.monitor.messages import Alarm
-from switchmon.monitor.worklist import age
 from switchmon.pages.frame import Frame, link, switch_link
 from switchmon.pages.markup import Html, badge, join, local_time, table, tag
 
@@ -13,30 +13,30 @@ _SWITCHES_PER_PAGE = 100
 _LOOKS = ("critical", "warning", "unseen", "unjudged", "muted", "ok")
 
 
-def look_of(glance: Glance) -> str:
+def look_of(summary: SwitchSummary) -> str:
     """A switch with no alarm is not known to be fine if it is muted, or if its latest message could not be used."""
-    if glance.condition != "ok":
-        return glance.condition
-    if glance.muted_until:
+    if summary.condition != "ok":
+        return summary.condition
+    if summary.muted_until:
         return "muted"
-    if glance.is_unjudged:
+    if summary.is_unjudged:
         return "unjudged"
-    return "unseen" if glance.unseen else "ok"
+    return "unseen" if summary.unseen else "ok"
 
 
-def badges(glance: Glance) -> Html:
-    look = look_of(glance)
-    return join([badge(look), *([" ", badge("muted")] if glance.muted_until and look != "muted" else [])])
+def badges(summary: SwitchSummary) -> Html:
+    look = look_of(summary)
+    return join([badge(look), *([" ", badge("muted")] if summary.muted_until and look != "muted" else [])])
 
 
-def fleet_page(frame: Frame, glances: Sequence[Glance], *, search: str, show: str, first: int) -> str:
-    counts = Counter(look for glance in glances for look in _looks(glance))
+def fleet_page(frame: Frame, summaries: Sequence[SwitchSummary], *, search: str, show: str, first: int) -> str:
+    counts = Counter(look for summary in summaries for look in _looks(summary))
     words = search.casefold().split()
-    chosen = [each for each in glances if (not show or show in _looks(each)) and _has_words(each, words)]
+    chosen = [each for each in summaries if (not show or show in _looks(each)) and _has_words(each, words)]
     shown, following = most_urgent_first(chosen)[first : first + _SWITCHES_PER_PAGE], first + _SWITCHES_PER_PAGE
 
     def choice(look: str) -> Html:
-        text = join([badge(look), f" {counts[look]}"]) if look else f"all {len(glances)}"
+        text = join([badge(look), f" {counts[look]}"]) if look else f"all {len(summaries)}"
         return tag("a", text, href=link("./", q=search, show=look), aria_current="true" if look == show else None)
 
     finder = tag(
@@ -54,7 +54,7 @@ def fleet_page(frame: Frame, glances: Sequence[Glance], *, search: str, show: st
         else None,
     ]
     header = ("Switch", "Condition", "Alarm's age", "What", "Drift", "Latest throw")
-    nothing = tag("p", "No switch matches." if glances else "No throw has arrived yet.")
+    nothing = tag("p", "No switch matches." if summaries else "No throw has arrived yet.")
     return frame.page(
         f"{counts['critical']} critical, {counts['warning']} warning",
         tag("h1", f"Switches at {frame.instance}"),
@@ -64,45 +64,45 @@ def fleet_page(frame: Frame, glances: Sequence[Glance], *, search: str, show: st
             tag("nav", choice(""), *(choice(look) for look in _LOOKS if counts[look]), class_="filters"),
             class_="bar",
         ),
-        table(header, (_row(frame, glance) for glance in shown), kind="fleet") if shown else nothing,
+        table(header, (_row(frame, summary) for summary in shown), kind="fleet") if shown else nothing,
         tag("nav", *pages),
     )
 
 
-def _looks(glance: Glance) -> set[str]:
+def _looks(summary: SwitchSummary) -> set[str]:
     return {
-        look_of(glance),
-        *(["muted"] if glance.muted_until else []),
-        *(["unseen"] if glance.standing.unseen else []),
+        look_of(summary),
+        *(["muted"] if summary.muted_until else []),
+        *(["unseen"] if summary.standing.unseen else []),
     }
 
 
-def _has_words(glance: Glance, words: Sequence[str]) -> bool:
-    causes = " ".join(alarm.cause or "" for alarm in glance.standing.alarms)
-    parts = (glance.name, glance.name.replace("%2F", "/"), causes, causes.replace("_", " "), glance.summary)
+def _has_words(summary: SwitchSummary, words: Sequence[str]) -> bool:
+    causes = " ".join(alarm.cause or "" for alarm in summary.standing.alarms)
+    parts = (summary.name, summary.name.replace("%2F", "/"), causes, causes.replace("_", " "), summary.sentence)
     text = " ".join(parts).casefold()
     return all(word in text for word in words)
 
 
-def _row(frame: Frame, glance: Glance) -> list[object]:
-    alarm = next(iter([*glance.standing.alarms, *reversed(glance.standing.unseen)]), None)
-    since = alarm and f"{age(alarm.since, frame.now)}{', acknowledged' if glance.acknowledged else ''}"
+def _row(frame: Frame, summary: SwitchSummary) -> list[object]:
+    alarm = next(iter([*summary.standing.alarms, *reversed(summary.standing.unseen)]), None)
+    since = alarm and f"{age(alarm.since, frame.now)}{', acknowledged' if summary.acknowledged else ''}"
     return [
-        switch_link(glance.name),
-        badges(glance),
+        switch_link(summary.name),
+        badges(summary),
         since,
-        _what(glance, alarm),
-        f"{glance.drift_percent:+.0f}%",
-        local_time(glance.last_time, frame.zone, seconds=False),
+        _what(summary, alarm),
+        f"{summary.drift_percent:+.0f}%",
+        local_time(summary.last_time, frame.zone, seconds=False),
     ]
 
 
-def _what(glance: Glance, alarm: Alarm | None) -> Html | None:
+def _what(summary: SwitchSummary, alarm: Alarm | None) -> Html | None:
     if alarm is None:
-        is_quiet = glance.status == "healthy" and not glance.is_unjudged
-        return None if is_quiet else join([glance.summary])
+        is_quiet = summary.status == "healthy" and not summary.is_unjudged
+        return None if is_quiet else join([summary.sentence])
     cause = tag("strong", alarm.cause.replace("_", " "), ": ") if alarm.cause else None
     if alarm.cleared:
         return join([cause, "a critical alarm cleared, and nobody has acknowledged it"])
-    has_let_up = glance.status == "healthy" and alarm.reason in ("defect", "anomaly") and alarm.cause != "sensor"
+    has_let_up = summary.status == "healthy" and alarm.reason in ("defect", "anomaly") and alarm.cause != "sensor"
     return join([cause, alarm.summary, "; the latest throw was healthy" * has_let_up])

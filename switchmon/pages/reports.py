@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from switchmon.files import replacing
-from switchmon.monitor.channels import judge_alone
-from switchmon.monitor.picture import Picture
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.picture import Picture
 from switchmon.pages.markup import Html, document, section, table, tag
 from switchmon.pages.throws import Shown, bare_chart, throw_details
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from switchmon.arrays import Floats
-from switchmon.monitor.glance import Glance
+from switchmon.monitor.alarms.summary import SwitchSummary
+from switchmon.monitor.alarms.worklist import age
 from switchmon.monitor.messages import Action, Alarm, Alert, State, Verdict
-from switchmon.monitor.picture import TrendPoint
-from switchmon.monitor.worklist import age
+from switchmon.monitor.verdict.picture import TrendPoint
 from switchmon.pages import forms
 from switchmon.pages.fleet import badges, look_of
 from switchmon.pages.frame import Frame, link
@@ -29,7 +29,7 @@ _STAGE_NOTES = {
 
 
 class SwitchView(NamedTuple):
-    glance: Glance
+    summary: SwitchSummary
     state: State
     title: str  # of the throw that is shown
     shown: Shown | None
@@ -47,13 +47,13 @@ class SwitchView(NamedTuple):
 
 
 def switch_page(frame: Frame, view: SwitchView) -> str:
-    state, glance, shown = view.state, view.glance, view.shown
+    state, summary, shown = view.state, view.summary, view.shown
     doubted = shown.verdict.id if shown and shown.verdict.status != "healthy" and not shown.throw.label else None
     trends = [trend_charts(view.trend, frame.zone, state), drift_table(state)] if view.trend else []
     whole_log = tag("nav", tag("a", "The whole log of this switch", href=link("alarms", switch=state.switch)))
     return frame.page(
-        f"{state.switch}: {look_of(glance)}",
-        tag("h1", state.switch, " ", badges(glance)),
+        f"{state.switch}: {look_of(summary)}",
+        tag("h1", state.switch, " ", badges(summary)),
         _just_done(frame, view),
         *(_alarm(frame, state.switch, alarm) for alarm in (*state.alarms, *reversed(state.unseen))),
         *_notes(frame, view),

@@ -11,7 +11,7 @@ from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS
 from switchmon.curves.throw import Throw
 from switchmon.curves.units import conversion
 from switchmon.monitor.messages import Phase, Verdict
-from switchmon.monitor.picture import Picture
+from switchmon.monitor.verdict.picture import Picture
 from switchmon.pages.charts import Plot, thinned, ticks
 from switchmon.pages.markup import Html, badge, join, local_time, table, tag
 

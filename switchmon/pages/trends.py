@@ -9,11 +9,11 @@ import numpy as np
 
 from switchmon.arrays import Floats, Mask, median
 from switchmon.curves.throw import is_date
-from switchmon.monitor.drift_words import describe_forecast
+from switchmon.monitor.alarms.worklist import seconds_of
+from switchmon.monitor.drift.words import describe_forecast
 from switchmon.monitor.messages import Forecast, MeasureDrift, PhaseDrift, State
-from switchmon.monitor.picture import TrendPoint
-from switchmon.monitor.timeline import DAY_S
-from switchmon.monitor.worklist import seconds_of
+from switchmon.monitor.state.timeline import DAY_S
+from switchmon.monitor.verdict.picture import TrendPoint
 from switchmon.pages.charts import Plot, thinned
 from switchmon.pages.markup import Html, table, tag
 

@@ -2,7 +2,7 @@
 
 from datetime import tzinfo
 
-from switchmon.monitor.worklist import WHENS, CommonChange, Task, Worklist, age
+from switchmon.monitor.alarms.worklist import WHENS, CommonChange, Task, Worklist, age
 from switchmon.pages.frame import Frame, switch_link
 from switchmon.pages.markup import Html, badge, join, local_time, section, table, tag
 

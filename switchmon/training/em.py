@@ -49,7 +49,7 @@ class Fit:
         return bic + self.log_certainty if name == "icl" else bic
 
 
-class Climb:
+class EmRun:
     """EM, or with `hard` classification EM, from one start. It can be paused. Takes a sample of each channel."""
 
     def __init__(
@@ -63,7 +63,7 @@ class Climb:
         self._iterations = 0
         self._stop: str | None = None
 
-    def advance(self, iterations: int) -> "Climb":
+    def advance(self, iterations: int) -> "EmRun":
         """By at most this many."""
         last = min(self._iterations + iterations, self._stopping.iterations)
         while self._stop is None and self._iterations < last:
@@ -124,7 +124,7 @@ def fit_mixture(
     hard: bool = False,
 ) -> Fit:
     """From one start to the end."""
-    return Climb(samples, start_mixtures(samples, shape, rng, attempt), stopping, hard).finish()
+    return EmRun(samples, start_mixtures(samples, shape, rng, attempt), stopping, hard).finish()
 
 
 def _occupied(posteriors: Floats) -> Ints:

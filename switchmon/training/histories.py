@@ -8,8 +8,8 @@ import numpy as np
 
 from switchmon.arrays import Floats
 from switchmon.curves.throw import Throw
-from switchmon.model.founding import MOST_SHAPES, Example, found_references
 from switchmon.model.histories import Histories
+from switchmon.model.learning import MOST_SHAPES, Example, learn_references
 from switchmon.model.reference import Reference
 from switchmon.model.traits import is_dead
 
@@ -38,7 +38,7 @@ def fit_histories(throws: Sequence[Throw], traits: Mapping[str, Floats]) -> dict
         for channel, own in traits.items():
             examples = examples_of([throws[row] for row in rows], own[rows])
             if len(examples) >= _LEAST_THROWS:
-                references[channel][switch] = found_references(examples, shapes_for(len(known) * len(traits)))
+                references[channel][switch] = learn_references(examples, shapes_for(len(known) * len(traits)))
     return {channel: Histories.packing(own) for channel, own in references.items()}
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from switchmon.jobs import IN_TURN, Workers
-from switchmon.training.em import Climb, Fit, Stopping
+from switchmon.training.em import EmRun, Fit, Stopping
 from switchmon.training.sample import Sample
 from switchmon.training.settings import Settings
 from switchmon.training.starts import Shape, start_mixtures
@@ -78,9 +78,9 @@ def _fit(samples: Mapping[str, Sequence[Sample]], settings: Settings, trial: _Tr
     return _begin(samples[trial.label], trial.shape, settings, trial.attempt).finish()
 
 
-def _begin(samples: Sequence[Sample], shape: Shape, settings: Settings, attempt: int) -> Climb:
+def _begin(samples: Sequence[Sample], shape: Shape, settings: Settings, attempt: int) -> EmRun:
     start = start_mixtures(samples, shape, np.random.default_rng([settings.seed, attempt]), attempt)
-    return Climb(samples, start, _stopping(settings), hard=settings.cem)
+    return EmRun(samples, start, _stopping(settings), hard=settings.cem)
 
 
 def _stopping(settings: Settings) -> Stopping:
@@ -96,7 +96,7 @@ def _race(samples: Sequence[Sample], shapes: Sequence[Shape], settings: Settings
 
     leader = heats[winner]
     if few is not samples:
-        leader = Climb(_thinned(samples, _FINAL_CURVES), leader.mixtures, _stopping(settings), hard=settings.cem)
+        leader = EmRun(_thinned(samples, _FINAL_CURVES), leader.mixtures, _stopping(settings), hard=settings.cem)
     return Selection(candidates, winner, chosen=leader.advance(settings.max_iterations).fit(whole=samples))
 
 

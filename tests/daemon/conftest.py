@@ -37,10 +37,10 @@ class Desk:
         return self._letters_of(lambda: self.worker.tick(listening_s=1e9))
 
     def _letters_of(self, work):
-        last = self.store.last_letter
+        last = self.store.last_posted
         work()
         self.worker.report()
-        return [(each.outlet, json.loads(each.payload or b"null")) for each in self.store.letters(last, 100_000)]
+        return [(each.outlet, json.loads(each.payload or b"null")) for each in self.store.outbox(last, 100_000)]
 
     def take(self, topic, payload, retained=False):
         return self.handle(

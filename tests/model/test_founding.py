@@ -6,7 +6,7 @@ import pytest
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.directions import split_directions
 from switchmon.model.file import load_model, save_model
-from switchmon.model.founding import MOST_SHAPES
+from switchmon.model.learning import MOST_SHAPES
 from switchmon.model.reference import unpack_shapes
 from switchmon.model.traits import DURATION, LEVEL
 from switchmon.training import histories

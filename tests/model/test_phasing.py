@@ -13,8 +13,8 @@ from switchmon.model.file import load_model
 from switchmon.model.phasing import find_phases
 from switchmon.model.pieces import RunningSums
 from switchmon.model.plan import plan_from_mean
-from switchmon.monitor.channels import judge_alone
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import shared_throws

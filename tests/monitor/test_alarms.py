@@ -20,9 +20,9 @@ def test_a_marginal_anomaly_must_repeat_then_escalates_and_clears_with_hysteresi
         watch.feed(humped(watch.sensor.throw()), watch.sensor.throw())
     assert watch.events() == [("raised", "anomaly", "warning")]
     watch.obey("acknowledge")
-    assert watch.switch.glance().acknowledged
+    assert watch.switch.summarise().acknowledged
     watch.run(1, "jam")
-    assert not watch.switch.glance().acknowledged
+    assert not watch.switch.summarise().acknowledged
     watch.run(4), watch.run(1, "jam"), watch.run(4)
     assert watch.events()[1:] == [("escalated", "anomaly", "critical")]
     watch.run(1)
@@ -199,7 +199,7 @@ def test_the_worst_alarm_speaks_for_the_switch_and_silence_is_raised_once(health
         ("silent", "warning"),
     ]
     assert (watch.state().condition, watch.alerts[1].summary[-16:]) == ("critical", "for 48 h or more")
-    assert not watch.monitor.is_due(watch.switch.glance(), watch.now)
+    assert not watch.monitor.is_due(watch.switch.summarise(), watch.now)
 
 
 def test_a_replay_keeps_its_clock_through_misdated_and_late_throws(healthy_model):

@@ -10,9 +10,9 @@ from benchmarks.causes import CAUSE_OF
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
-from switchmon.monitor.causes import CAUSES
-from switchmon.monitor.channels import judge_alone
+from switchmon.monitor.diagnosis.advice import CAUSES
 from switchmon.monitor.settings import ClassSettings, Served, SubclassSettings
+from switchmon.monitor.verdict.channels import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import Sensor, humped, scaled, shared_throws, stepped

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from switchmon.monitor.drift.drift_history import DriftHistory
 from switchmon.monitor.settings import MonitorSettings
-from switchmon.monitor.stored import pack_switch, unpack_switch
-from switchmon.monitor.trail import Trail
+from switchmon.monitor.state.stored import pack_switch, unpack_switch
 from tests.helpers import Sensor, humped, scaled
 from tests.monitor.watch import Watch
 
@@ -105,7 +105,7 @@ def test_a_restart_keeps_the_forecast_and_its_history(healthy_model):
 
 
 def test_a_trail_stays_small_and_keeps_the_latest_days_apart():
-    trail = Trail()
+    trail = DriftHistory()
     for day in np.arange(0, 1000, 0.25):
         trail.add(day, np.array([day / 100, 1.0]))
     assert (len(trail.days) <= 24, 400 >= trail.days[-1] - trail.days[0] > 200) == (True, True)

@@ -8,7 +8,7 @@ import pytest
 
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.monitor.settings import MonitorSettings
-from switchmon.monitor.stored import pack_switch, unpack_switch
+from switchmon.monitor.state.stored import pack_switch, unpack_switch
 from tests.helpers import Sensor, humped, scaled, stepped
 from tests.monitor.watch import Watch, flagged, statuses
 
@@ -26,7 +26,7 @@ def test_an_unusual_but_steady_machine_settles_down(healthy_model):
     watch = Watch(healthy_model, 0)
     watch.sensor.machine.levels[:, 0] *= 1.6
     verdicts = watch.run(60)
-    assert (verdicts[0].status, statuses(verdicts[12:]), watch.switch.glance().condition) == (
+    assert (verdicts[0].status, statuses(verdicts[12:]), watch.switch.summarise().condition) == (
         "anomaly",
         {"healthy"},
         "ok",

@@ -4,11 +4,11 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from switchmon.monitor.maintenance import Window, window_end
+from switchmon.monitor.alarms.maintenance import Window, window_end
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.timeline import Moment
+from switchmon.monitor.state.timeline import Moment
 from tests.helpers import Sensor, humped
 from tests.monitor.watch import Watch
 

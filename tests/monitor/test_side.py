@@ -5,14 +5,14 @@ import pytest
 
 from switchmon.curves.profile import WINDOWS, ZONES, Profile
 from switchmon.curves.simulate.machine import bump
-from switchmon.model.founding import Example
+from switchmon.model.learning import Example
 from switchmon.model.reference import TESTS, Reference, pack_shapes
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, TRAITS, traits_of
-from switchmon.monitor.drift import measure_drift
-from switchmon.monitor.fitting import fit_throw, is_same_machine, likely_sides
-from switchmon.monitor.habits import may_be_habit
+from switchmon.monitor.baseline.direction import Side
+from switchmon.monitor.baseline.fitting import fit_throw, is_same_machine, likely_sides
+from switchmon.monitor.baseline.habits import may_be_habit
+from switchmon.monitor.drift.drift import measure_drift
 from switchmon.monitor.settings import MonitorSettings
-from switchmon.monitor.side import Side
 
 EDGES = [0, 0.03, 0.28, 0.64, 0.8, 1]
 

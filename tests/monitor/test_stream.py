@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from switchmon.curves.throw import Throw
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.stored import pack_stream, unpack_stream
-from switchmon.monitor.stream import Rules, Stream
+from switchmon.monitor.state.stored import pack_stream, unpack_stream
+from switchmon.monitor.stream.stream import Rules, Stream
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import START, Sensor, chunks_of, shared_throws, signal_of

@@ -2,7 +2,7 @@
 
 import pytest
 
-from switchmon.monitor.timeline import DAY_S, Moment, Timeline
+from switchmon.monitor.state.timeline import DAY_S, Moment, Timeline
 
 TODAY = 1.8e9
 HOUR_S = 3600.0

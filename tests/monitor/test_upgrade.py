@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from switchmon.model.traits import LEVEL
-from switchmon.monitor.stored import pack_switch, unpack_switch
+from switchmon.monitor.state.stored import pack_switch, unpack_switch
 from tests.helpers import START, humped, stepped
 from tests.monitor.watch import Watch, flagged
 from tests.rig import ROOT

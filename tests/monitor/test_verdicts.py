@@ -9,7 +9,7 @@ import pytest
 from switchmon import InputError
 from switchmon.model.assessment import assess
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, SubclassSettings
-from switchmon.monitor.stored import pack_switch
+from switchmon.monitor.state.stored import pack_switch
 from tests.helpers import humped, reshaped, scaled, stepped
 from tests.monitor.watch import Watch, statuses
 

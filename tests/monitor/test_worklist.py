@@ -1,7 +1,7 @@
 import pytest
 
+from switchmon.monitor.alarms.worklist import Standing, make_worklist, task_of
 from switchmon.monitor.messages import Alarm, Forecast
-from switchmon.monitor.worklist import Standing, make_worklist, task_of
 from tests.monitor.watch import Watch
 
 

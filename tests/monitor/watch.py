@@ -7,8 +7,8 @@ from switchmon.model.assessment import assess
 from switchmon.monitor.messages import Command
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.switch import Switch
-from switchmon.monitor.timeline import Moment
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.state.timeline import Moment
 from switchmon.training.histories import fit_histories
 from tests.helpers import Sensor, traits_in
 
@@ -59,7 +59,7 @@ class Watch:
     def wait(self, seconds):
         """Let time pass, and look at the switch as the daemon does."""
         self.now = Moment(self.now.wall + seconds, self.now.steady + seconds)
-        if self.monitor.is_due(self.switch.glance(), self.now):
+        if self.monitor.is_due(self.switch.summarise(), self.now):
             self.alerts += self.monitor.tick(self.switch, self.now)
 
     def obey(self, name, **fields):

@@ -20,7 +20,7 @@ class Client:
     """Every failure, a refused publish included, is a LinkDown that names the broker and the cause."""
 
     def __init__(self, access: Access, filters: Sequence[str] = (), needs_all: bool = True) -> None:
-        """Without `needs_all`, it is enough that the broker grants one of the filters."""
+        """Without `needs_all`, it is enough that the broker subacks one of the filters."""
         self._decisive = max if needs_all else min
         self._place = f"the broker at {access.mqtt.host}:{access.mqtt.port}"
         self._deliveries: deque[Delivery] = deque()
@@ -67,8 +67,8 @@ class Client:
             raise self._failure(f"did not confirm {self._oldest()}: {error}") from None
         self._deliveries += traffic.deliveries
         self._link.acknowledge(traffic.deliveries)
-        grants = [(grant.mid, self._decisive(grant.codes, default=FIRST_FAILURE)) for grant in traffic.grants]
-        for mid, code in (*traffic.confirmations, *grants):
+        subacks = [(suback.mid, self._decisive(suback.codes, default=FIRST_FAILURE)) for suback in traffic.subacks]
+        for mid, code in (*traffic.confirmations, *subacks):
             what = self._awaited.pop(mid, None)
             if what and code >= FIRST_FAILURE:
                 raise self._failure(f"refused {what}: {reason(code)}")

@@ -21,7 +21,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from switchmon.daemon.access import Access
 from switchmon.daemon.broker import packets
-from switchmon.daemon.broker.packets import Confirmation, Delivery, Framer, Garbled, Grant, Terms, short_packet
+from switchmon.daemon.broker.packets import Confirmation, Delivery, Framer, Garbled, SubAck, Terms, short_packet
 from switchmon.daemon.broker.wire import Wire
 
 _RECEIVE_WINDOW = 100
@@ -51,7 +51,7 @@ class Traffic:
 
     deliveries: list[Delivery] = field(default_factory=list)
     confirmations: list[Confirmation] = field(default_factory=list)
-    grants: list[Grant] = field(default_factory=list)
+    subacks: list[SubAck] = field(default_factory=list)
 
 
 class _WiredClient(paho.Client):
@@ -173,7 +173,7 @@ class Link:
         now = monotonic()
         for packet in self._framer.feed(data):
             answer = packets.read(packet, self._is_mqtt5, arrived=now)
-            if self.session_present is None and not isinstance(answer, packets.Welcome | packets.Dismissal):
+            if self.session_present is None and not isinstance(answer, packets.ConnAck | packets.Disconnect):
                 raise Garbled("the answer is not MQTT; check mqtt.port, mqtt.tls and mqtt.transport")
             match answer:
                 case Delivery():
@@ -182,24 +182,24 @@ class Link:
                     self.in_flight = max(self.in_flight - 1, 0)
                     self._traffic.confirmations.append(answer)
                     self._wire.for_paho += short_packet(packets.PUBACK, answer.mid)
-                case Grant():
-                    self._traffic.grants.append(answer)
-                case packets.Welcome() if self.session_present is None:
-                    self._welcome(answer)
+                case SubAck():
+                    self._traffic.subacks.append(answer)
+                case packets.ConnAck() if self.session_present is None:
+                    self._connack(answer)
                 case packets.Release():
                     self._wire.send(short_packet(packets.PUBCOMP, answer.mid))
-                case packets.Dismissal():
+                case packets.Disconnect():
                     self._failure = LinkDown(f"the broker hung up: {packets.reason(answer.code)}", answer.code)
             if self._failure:
                 return
         if data and self.session_present is not None:  # the broker is alive, though a backlog may hold up its pong
             self._wire.for_paho += _PLAIN_PINGRESP
 
-    def _welcome(self, welcome: packets.Welcome) -> None:
-        if welcome.code:
-            self._failure = LinkDown(f"the broker refused the connection: {packets.reason(welcome.code)}", welcome.code)
+    def _connack(self, connack: packets.ConnAck) -> None:
+        if connack.code:
+            self._failure = LinkDown(f"the broker refused the connection: {packets.reason(connack.code)}", connack.code)
             return
-        self.session_present, self.terms = welcome.session_present, welcome.terms
+        self.session_present, self.terms = connack.session_present, connack.terms
         if self.terms.keepalive_s:
             self._client.ping_within(self.terms.keepalive_s / 2)
         body = b"\x00\x00\x00" if self._is_mqtt5 else b"\x00\x00"  # no flags, success, and no properties

@@ -12,7 +12,7 @@ from time import monotonic
 from switchmon.daemon.broker.link import Link
 from switchmon.daemon.broker.packets import FIRST_FAILURE, LARGEST_PACKET, PACKET_TOO_LARGE, Confirmation, reason
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.storage.store import Letter, Store
+from switchmon.daemon.storage.store import OutboxMessage, Store
 
 log = logging.getLogger(__name__)
 _RETRY_S = 30.0
@@ -31,11 +31,11 @@ class Outbox:
     def __init__(self, store: Store, metrics: Metrics) -> None:
         self._store, self._metrics = store, metrics
         self._link: Link | None = None
-        self._flying: dict[int, Letter] = {}
+        self._flying: dict[int, OutboxMessage] = {}
         self._largest_taken = 0
         self._suspects: set[int] = set()
         self._hang_ups = 0  # at the first of the suspects
-        self._blamed: int | None = None  # the latest letter that was
+        self._blamed: int | None = None  # the latest message that was
         self._pause_s = _RETRY_S
         self._waiting_since = 0.0  # for the oldest message in flight, by the link's `idle_s`
         self._cursor = 0
@@ -44,7 +44,7 @@ class Outbox:
     def _forgive(self) -> None:
         """Forget what has been inferred. It outlives a connection, since finding it out again may cost several."""
         self._fatal_topics: set[str] = set()  # at which the broker hangs up
-        self._too_large: set[int] = set()  # letters
+        self._too_large: set[int] = set()  # messages
         self._refused_size = LARGEST_PACKET  # no use trying this many bytes or more
         self._retry_at: float | None = None
 
@@ -65,7 +65,7 @@ class Outbox:
             self._forgive()  # the broker may come back with other settings
             return False
         was_on_trial = len(flying) == 1 and flying[0].n in self._suspects
-        self._suspects.update(letter.n for letter in flying)
+        self._suspects.update(message.n for message in flying)
         self._hang_ups = self._hang_ups + 1 if was_on_trial else 0
         if self._hang_ups >= _HANG_UPS_TO_BLAME:
             self._blame(flying[0])
@@ -74,11 +74,11 @@ class Outbox:
     @property
     def has_more(self) -> bool:
         """Whether `pump` could do more at once."""
-        return self._cursor < self._store.last_letter and self._room > 0
+        return self._cursor < self._store.last_posted and self._room > 0
 
     @property
     def is_idle(self) -> bool:
-        return not self._flying and self._cursor >= self._store.last_letter
+        return not self._flying and self._cursor >= self._store.last_posted
 
     @property
     def is_overdue(self) -> bool:
@@ -104,79 +104,81 @@ class Outbox:
             return
         if not self._flying:
             self._waiting_since = self._idle_s
-        letters = self._store.letters(self._cursor, self._room)
-        self._cursor = letters[-1].n if letters else self._store.last_letter
-        for letter in letters:
-            if letter.n not in self._sent:
-                self._send(self._link, letter)
+        messages = self._store.outbox(self._cursor, self._room)
+        self._cursor = messages[-1].n if messages else self._store.last_posted
+        for message in messages:
+            if message.n not in self._sent:
+                self._send(self._link, message)
         if not self._flying:
             self._suspects = {n for n in self._suspects if n > self._cursor}
 
-    def _send(self, link: Link, letter: Letter) -> None:
+    def _send(self, link: Link, message: OutboxMessage) -> None:
         # A size that is merely inferred never keeps an alert back.
-        is_hopeless = letter.n in self._too_large or (_size(letter) >= self._refused_size and letter.outlet != "alerts")
-        if is_hopeless or letter.topic in self._denied_topics or letter.topic in self._fatal_topics:
-            self._hold(letter)
-        elif _size(letter) > link.terms.largest_packet:
-            self._refused(letter, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
+        is_hopeless = message.n in self._too_large or (
+            _size(message) >= self._refused_size and message.outlet != "alerts"
+        )
+        if is_hopeless or message.topic in self._denied_topics or message.topic in self._fatal_topics:
+            self._hold(message)
+        elif _size(message) > link.terms.largest_packet:
+            self._refused(message, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
         else:
-            self._flying[link.publish(letter.topic, letter.payload, retain=letter.outlet == "state")] = letter
+            self._flying[link.publish(message.topic, message.payload, retain=message.outlet == "state")] = message
 
     def confirm(self, confirmations: list[Confirmation]) -> None:
         for mid, code in confirmations:
             if mid == next(iter(self._flying), None):  # later ones must not hide that the oldest is still waiting
                 self._waiting_since = self._idle_s
-            if (letter := self._flying.pop(mid, None)) is None:
+            if (message := self._flying.pop(mid, None)) is None:
                 continue
-            self._suspects.discard(letter.n)
+            self._suspects.discard(message.n)
             self._hang_ups = 0
             if code < FIRST_FAILURE:
-                self._taken(letter)
+                self._taken(message)
                 continue
             if code == PACKET_TOO_LARGE:
-                self._note_too_large(letter)
+                self._note_too_large(message)
             else:
-                self._denied_topics.add(letter.topic)
-            self._refused(letter, reason(code))
+                self._denied_topics.add(message.topic)
+            self._refused(message, reason(code))
 
-    def _taken(self, letter: Letter) -> None:
-        self._largest_taken = max(self._largest_taken, _size(letter))
-        if letter.n == self._blamed:
+    def _taken(self, message: OutboxMessage) -> None:
+        self._largest_taken = max(self._largest_taken, _size(message))
+        if message.n == self._blamed:
             self._pause_s = _RETRY_S
         # An older state must never follow this one, since the broker would retain it.
-        for n in (letter.n, *self._held_states.pop(letter.topic, ())):
+        for n in (message.n, *self._held_states.pop(message.topic, ())):
             self._store.mark_sent(n)
 
-    def _blame(self, letter: Letter) -> None:
-        self._suspects.discard(letter.n)
-        self._hang_ups, self._blamed = 0, letter.n
-        if _size(letter) > self._largest_taken:
-            self._note_too_large(letter)
+    def _blame(self, message: OutboxMessage) -> None:
+        self._suspects.discard(message.n)
+        self._hang_ups, self._blamed = 0, message.n
+        if _size(message) > self._largest_taken:
+            self._note_too_large(message)
         else:
-            self._fatal_topics.add(letter.topic)
+            self._fatal_topics.add(message.topic)
         is_first = self._retry_at is None
         # A link that flaps can get a message blamed by chance, so an alert never waits long.
-        pause_s = _RETRY_S if letter.outlet == "alerts" else self._pause_s
-        self._refused(letter, f"it hangs up at these {_size(letter)} bytes; check its size limit and ACL", pause_s)
+        pause_s = _RETRY_S if message.outlet == "alerts" else self._pause_s
+        self._refused(message, f"it hangs up at these {_size(message)} bytes; check its size limit and ACL", pause_s)
         if is_first:
             self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
 
-    def _note_too_large(self, letter: Letter) -> None:
-        self._too_large.add(letter.n)
-        self._refused_size = min(self._refused_size, _size(letter))
+    def _note_too_large(self, message: OutboxMessage) -> None:
+        self._too_large.add(message.n)
+        self._refused_size = min(self._refused_size, _size(message))
 
-    def _hold(self, letter: Letter) -> None:
-        if letter.outlet == "state":
-            self._held_states.setdefault(letter.topic, []).append(letter.n)
+    def _hold(self, message: OutboxMessage) -> None:
+        if message.outlet == "state":
+            self._held_states.setdefault(message.topic, []).append(message.n)
 
-    def _refused(self, letter: Letter, why: str, pause_s: float | None = None) -> None:
-        self._hold(letter)
+    def _refused(self, message: OutboxMessage, why: str, pause_s: float | None = None) -> None:
+        self._hold(message)
         self._metrics.publish_refusals.inc()
         if self._retry_at is None:
-            log.error("the broker does not take a message on %r (%s); it stays in the outbox", letter.topic, why)
-        if self._retry_at is None or letter.outlet == "alerts":
+            log.error("the broker does not take a message on %r (%s); it stays in the outbox", message.topic, why)
+        if self._retry_at is None or message.outlet == "alerts":
             self._retry_at = min(monotonic() + (pause_s or _RETRY_S), self._retry_at or math.inf)
 
 
-def _size(letter: Letter) -> int:
-    return len(letter.payload) + len(letter.topic.encode()) + _PACKET_OVERHEAD
+def _size(message: OutboxMessage) -> int:
+    return len(message.payload) + len(message.topic.encode()) + _PACKET_OVERHEAD

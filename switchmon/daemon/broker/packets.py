@@ -45,7 +45,7 @@ class Terms(NamedTuple):
     session_expiry_s: int | None = None
 
 
-class Welcome(NamedTuple):
+class ConnAck(NamedTuple):
     code: int
     session_present: bool
     terms: Terms
@@ -67,7 +67,7 @@ class Confirmation(NamedTuple):
     code: int
 
 
-class Grant(NamedTuple):
+class SubAck(NamedTuple):
     mid: int
     codes: bytes  # one for each filter: its QoS, or a failure
 
@@ -78,11 +78,11 @@ class Release(NamedTuple):
     mid: int
 
 
-class Dismissal(NamedTuple):
+class Disconnect(NamedTuple):
     code: int
 
 
-Answer = Welcome | Delivery | Confirmation | Grant | Release | Dismissal
+Answer = ConnAck | Delivery | Confirmation | SubAck | Release | Disconnect
 
 
 class Framer:
@@ -166,14 +166,14 @@ def read(packet: Packet, is_mqtt5: bool, arrived: float) -> Answer | None:
         mid = body.number(2)
         if is_mqtt5:
             body.properties()
-        return Grant(mid, codes=body.rest())
+        return SubAck(mid, codes=body.rest())
     if kind == CONNACK:
         flags, code = body.take(2)
-        return Welcome(_OLD_REFUSALS.get(code, code), session_present=bool(flags & 1), terms=_terms(body))
+        return ConnAck(_OLD_REFUSALS.get(code, code), session_present=bool(flags & 1), terms=_terms(body))
     if kind == PUBREL:
         return Release(mid=body.number(2))
     if kind == DISCONNECT:
-        return Dismissal(code=int.from_bytes(body.rest()[:1]))
+        return Disconnect(code=int.from_bytes(body.rest()[:1]))
     return None
 
 

@@ -142,7 +142,7 @@ class Session:
         subscriptions = self._subscriptions
         self.inbox.add(traffic.deliveries)
         self._outbox.confirm(traffic.confirmations)
-        subscriptions.answer(traffic.grants)
+        subscriptions.answer(traffic.subacks)
         if any(delivery.retained for delivery in traffic.deliveries):
             subscriptions.prolong_read_back()
         if subscriptions.are_overdue or self._outbox.is_overdue:

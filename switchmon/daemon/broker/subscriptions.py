@@ -6,7 +6,7 @@ from itertools import groupby
 from time import monotonic
 
 from switchmon.daemon.broker.link import HANDSHAKE_S, Link
-from switchmon.daemon.broker.packets import FIRST_FAILURE, Grant, reason
+from switchmon.daemon.broker.packets import FIRST_FAILURE, SubAck, reason
 from switchmon.daemon.broker.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -49,10 +49,10 @@ class Subscriptions:
         """Whether a filter that is not needed is waiting for its answer."""
         return any(filters[0] not in self._filters.needed for filters in self._asked.values())
 
-    def answer(self, grants: list[Grant]) -> None:
-        for grant in grants:
-            filters, self._answered = self._asked.pop(grant.mid, []), self._link.idle_s
-            for name, code in zip(filters, grant.codes.ljust(len(filters), b"\x80"), strict=False):
+    def answer(self, subacks: list[SubAck]) -> None:
+        for suback in subacks:
+            filters, self._answered = self._asked.pop(suback.mid, []), self._link.idle_s
+            for name, code in zip(filters, suback.codes.ljust(len(filters), b"\x80"), strict=False):
                 if name in self._filters.needed:
                     self._note(name, code)
         if not self._asked and self._unasked:
@@ -90,7 +90,7 @@ class Subscriptions:
             return
         self.refused.pop(name, None)
         if code == 0:
-            log.warning("the broker grants %r at QoS 0 only, so a crash or a cut link can lose messages", name)
+            log.warning("the broker subacks %r at QoS 0 only, so a crash or a cut link can lose messages", name)
 
     def _ask(self, filters: list[str]) -> None:
         # A retained command that a bridge brings again must be known for one, though it arrives as a live message.

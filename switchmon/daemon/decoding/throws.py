@@ -36,7 +36,7 @@ from switchmon.daemon.decoding.series import (
     without_holes,
 )
 from switchmon.daemon.sensors import ByChannel, Fields, Sensor
-from switchmon.monitor.maintenance import matches
+from switchmon.monitor.alarms.maintenance import matches
 
 _SIGNAL_FIELDS = ("samples", "channels")
 _OPTIONAL_TYPES = {

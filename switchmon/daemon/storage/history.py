@@ -11,9 +11,9 @@ import msgspec
 from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.signals import unpack_signals
 from switchmon.monitor.messages import Action, Alarm, Alert, Verdict
-from switchmon.monitor.picture import Picture, TrendPoint
-from switchmon.monitor.stored import unpack_switch
-from switchmon.monitor.switch import Switch
+from switchmon.monitor.state.stored import unpack_switch
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.verdict.picture import Picture, TrendPoint
 
 COLUMNS = "n, switch, time, id, rate_hz, direction, temperature_c, seq, corrected_label, samples, verdict, picture"
 NEWEST = 2**63 - 1

@@ -14,8 +14,8 @@ from switchmon.daemon.storage.database import FILE_NAME, ask_for_restating, open
 from switchmon.daemon.storage.history import COLUMNS, stored_throw
 from switchmon.daemon.storage.pages import DamagedFile, Row
 from switchmon.monitor.messages import Action, Alert
-from switchmon.monitor.stored import pack_switch, unpack_stream, unpack_switch
-from switchmon.monitor.switch import Switch
+from switchmon.monitor.state.stored import pack_switch, unpack_stream, unpack_switch
+from switchmon.monitor.state.switch import Switch
 
 _META_TYPES = {"client_id": str, "filters": str, "uplinks": str, "steady": float}
 _PAGES_IN_A_COMMIT = 100

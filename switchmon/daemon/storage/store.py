@@ -17,10 +17,10 @@ from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.reserve import Reserve
 from switchmon.daemon.storage.signals import pack_signals
 from switchmon.monitor.messages import Action, Verdict
-from switchmon.monitor.picture import Picture
-from switchmon.monitor.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
-from switchmon.monitor.stream import Stream
-from switchmon.monitor.switch import Switch
+from switchmon.monitor.state.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.stream.stream import Stream
+from switchmon.monitor.verdict.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -28,7 +28,7 @@ _CACHED_SWITCHES = 16  # some 25 kB each; reading one again takes less time than
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
 
-class Letter(NamedTuple):
+class OutboxMessage(NamedTuple):
     n: int
     outlet: Outlet
     topic: str
@@ -95,7 +95,7 @@ class Store:
         self._cache.clear()
         self._sent.clear()
         # SQLite reuses the numbers of an emptied table, and the sender relies on their rising.
-        self.last_letter: int = self.database.execute("SELECT coalesce(max(n), 0) FROM outbox").fetchone()[0]
+        self.last_posted: int = self.database.execute("SELECT coalesce(max(n), 0) FROM outbox").fetchone()[0]
 
     def close(self) -> None:
         """Leaves everything in the database file itself, if the disk allows."""
@@ -212,21 +212,21 @@ class Store:
         return number
 
     def post(self, outlet: Outlet, topic: str, payload: bytes, steady: float) -> None:
-        self.last_letter += 1
+        self.last_posted += 1
         self.database.execute(
-            "INSERT INTO outbox VALUES (?,?,?,?,?)", (self.last_letter, outlet, steady, topic, payload)
+            "INSERT INTO outbox VALUES (?,?,?,?,?)", (self.last_posted, outlet, steady, topic, payload)
         )
 
-    def letters(self, after: int, most: int) -> list[Letter]:
+    def outbox(self, after: int, most: int) -> list[OutboxMessage]:
         query = "SELECT n, outlet, topic, payload FROM outbox WHERE n > ? ORDER BY n LIMIT ?"
-        return [Letter(*row) for row in self.database.execute(query, (after, most))]
+        return [OutboxMessage(*row) for row in self.database.execute(query, (after, most))]
 
     def mark_sent(self, n: int) -> None:
         """Deleted with the next transaction. After a crash before that, the same bytes are sent again."""
         self._sent.append((n,))
 
     def unsettled(self) -> set[int]:
-        """Letters that are sent but not yet deleted."""
+        """Messages that are sent but not yet deleted."""
         return {n for (n,) in self._sent}
 
 

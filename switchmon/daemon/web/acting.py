@@ -10,7 +10,7 @@ from switchmon.daemon.orders import Order
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.web.messages import Answer, Request
 from switchmon.errors import InputError
-from switchmon.monitor.labels import nearly_known
+from switchmon.monitor.alarms.labels import nearly_known
 from switchmon.monitor.messages import Command
 
 _MOST_THROWS = 100  # labelled at once

@@ -11,7 +11,7 @@ from switchmon.daemon.board import Board
 from switchmon.daemon.storage.history import NEWEST, History, Stored
 from switchmon.daemon.web.messages import Request, Response
 from switchmon.errors import InputError
-from switchmon.monitor.glance import most_urgent_first
+from switchmon.monitor.alarms.summary import most_urgent_first
 from switchmon.monitor.messages import Action, Alert, State, Verdict
 
 PREFIX = "/api/v1/"

@@ -7,9 +7,9 @@ from switchmon.daemon.board import Board
 from switchmon.daemon.storage.history import NEWEST, History, Stored
 from switchmon.daemon.web.acting import known_labels
 from switchmon.daemon.web.messages import Request, Response, html
+from switchmon.monitor.alarms.worklist import Worklist, make_worklist
 from switchmon.monitor.messages import Alarm, Alert
-from switchmon.monitor.picture import sound_shapes
-from switchmon.monitor.worklist import Worklist, make_worklist
+from switchmon.monitor.verdict.picture import sound_shapes
 from switchmon.pages import downloads
 from switchmon.pages.fleet import fleet_page
 from switchmon.pages.frame import Frame
@@ -34,7 +34,7 @@ def fleet(request: Request, frame: Frame, board: Board, _: History) -> Response:
 
 
 def _worklist(board: Board) -> Worklist:
-    return make_worklist(glance.standing for glance in list(board.switches.values()))
+    return make_worklist(summary.standing for summary in list(board.switches.values()))
 
 
 def worklist(_: Request, frame: Frame, board: Board, __: History) -> Response:
@@ -85,7 +85,7 @@ def switch(request: Request, frame: Frame, board: Board, history: History) -> Re
     other = history.named(request.query.get("with_switch") or name, request.query.get("with", "").strip())
     listed_up_to = request.number("list") or NEWEST
     view = SwitchView(
-        glance=known.glance(),
+        summary=known.summarise(),
         state=state,
         title=title,
         shown=stored and Shown(stored.throw, stored.verdict, stored.picture),

@@ -16,7 +16,7 @@ from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.storage.unconfirmed import Unconfirmed
 from switchmon.monitor.messages import Alert, Rejection, State, Verdict
-from switchmon.monitor.switch import Switch
+from switchmon.monitor.state.switch import Switch
 
 log = logging.getLogger(__name__)
 _COMPLAINTS_A_MINUTE = 20  # in the log; all are counted
@@ -67,7 +67,7 @@ class Batch:
         for name in self._forgotten:
             self.board.switches.pop(name, None)
         for name, switch in self._changed.items():
-            self.board.switches[name] = switch.glance()
+            self.board.switches[name] = switch.summarise()
         for step in self._afterwards:
             step()
 

@@ -10,7 +10,7 @@ from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.streams import Streams
 from switchmon.monitor.messages import Action, Alert, Command
-from switchmon.monitor.switch import Switch
+from switchmon.monitor.state.switch import Switch
 
 log = logging.getLogger(__name__)
 

@@ -41,7 +41,7 @@ def compare(batch: Batch, name: str, delivery: Delivery) -> None:
 
 def unseen_alarms(batch: Batch) -> list[str]:
     """The switches in alarm for which the broker has shown no state."""
-    alarmed = (name for name, glance in batch.board.switches.items() if glance.condition != "ok")
+    alarmed = (name for name, summary in batch.board.switches.items() if summary.condition != "ok")
     return [name for name in alarmed if name not in batch.workshop.vouched]
 
 

@@ -15,7 +15,7 @@ from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.throws import Arrival, ThrowQueue
 from switchmon.monitor.settings import Served
-from switchmon.monitor.stream import Cut, Rules, Stream
+from switchmon.monitor.stream.stream import Cut, Rules, Stream
 
 _SAVE_AT_REST_S = 600.0
 # A switch is stored for having been heard once in this share of the time that makes it silent, or once an hour.

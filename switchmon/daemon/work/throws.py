@@ -11,10 +11,10 @@ from switchmon.daemon.storage.store import Record
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.identity import identify
 from switchmon.model.assessment import Assessment
-from switchmon.monitor.picture import Picture
-from switchmon.monitor.sensor import REFUSALS_TO_ALARM
+from switchmon.monitor.sensor.watch import REFUSALS_TO_ALARM
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdicts import assess_each
+from switchmon.monitor.verdict.judgement import assess_each
+from switchmon.monitor.verdict.picture import Picture
 
 _SCORED_TOGETHER = 4  # more gains little speed, and costs megabytes with a large model
 

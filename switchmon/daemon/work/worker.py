@@ -38,7 +38,7 @@ class Worker:
 
     def resume(self) -> None:
         """Read back what is kept in memory."""
-        self._workshop.board.switches = {switch.name: switch.glance() for switch in self._workshop.store.switches()}
+        self._workshop.board.switches = {switch.name: switch.summarise() for switch in self._workshop.store.switches()}
         self._streams.resume(self._workshop.board.clock().steady)
         self._uplink.resume()
 
@@ -97,7 +97,7 @@ class Worker:
         view = Batch(self._workshop)
         switches, monitor = view.board.switches, view.monitor
         is_listening = listening_s > min(_CATCH_UP_S, monitor.settings.silent_after_s or _CATCH_UP_S)
-        due = [name for name, glance in switches.items() if monitor.is_due(glance, view.now, is_listening)]
+        due = [name for name, summary in switches.items() if monitor.is_due(summary, view.now, is_listening)]
         unheard = [name for name in monitor.settings.expected_switches if name not in switches]
         if due or unheard:
             with self._transaction() as queue:

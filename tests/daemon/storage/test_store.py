@@ -67,4 +67,4 @@ def test_age_spares_corrected_throws_and_unsent_alerts(desk):
         "unsent_verdicts": 200,
     }
     assert db.execute("SELECT corrected_label FROM throws ORDER BY n").fetchone() == ("gauge",)
-    assert Counter(letter.outlet for letter in own.store.letters(0, 1000))["alerts"] == 2
+    assert Counter(letter.outlet for letter in own.store.outbox(0, 1000))["alerts"] == 2

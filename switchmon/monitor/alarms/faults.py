@@ -1,0 +1,114 @@
+"""When faulty throws amount to an alarm, and when that alarm is over."""
+
+from msgspec import Struct, field
+
+from switchmon.monitor.alarms.alarms import Evidence, Signal
+from switchmon.monitor.settings import MonitorSettings, Severity
+
+# A fault has gone and come back if at least this many throws lay between. Fewer are one spell of it.
+_LEAST_PAUSE = 5
+# After a longer pause than either of these, it is a new fault. Five days bridge a mild spell between frosty nights.
+_MOST_PAUSE = 200
+_MOST_PAUSE_DAYS = 5.0
+# A recurring fault is over after several times its longest pause, since one that strikes at random pauses unevenly.
+# Long pauses come from the daily round and are more even, so they need no more than a fixed margin.
+_PAUSES_TO_CLEAR = 5
+_MOST_MARGIN = 100
+# Nobody labels more throws than this by hand, so an alarm with more grounds is never cleared by labels.
+_MOST_GROUNDS = 32
+
+
+class Fault(Struct, frozen=True):
+    """A throw that was not healthy."""
+
+    curve_id: str
+    evidence: Evidence
+    severity: Severity
+    is_urgent: bool  # it raises an alarm without waiting for a repeat
+
+
+class Repeats(Struct):
+    """The latest throws: the id of each that was not healthy, and None for the others."""
+
+    latest: list[str | None] = field(default_factory=list)
+
+    def add(self, fault: Fault | None, settings: MonitorSettings) -> list[str]:
+        """Returns the ids of the throws that now justify an alarm, if any do."""
+        self.latest = [*self.latest, fault.curve_id if fault else None][-settings.repeat_within :]
+        if fault is None:
+            return []
+        if fault.is_urgent:
+            return [fault.curve_id]
+        faulty = [curve_id for curve_id in self.latest if curve_id is not None]
+        return faulty if len(faulty) >= settings.repeat else []
+
+    def excuse(self, curve_id: str) -> None:
+        self.latest = [None if each == curve_id else each for each in self.latest]
+
+
+class FaultWatch(Struct):
+    """Stored by field name: add fields with defaults."""
+
+    repeats: Repeats = field(default_factory=Repeats)
+    healthy_run: int = 0
+    grounds: list[str] = field(default_factory=list)  # ids of the throws that the alarm rests on
+    has_more_grounds: bool = False  # than those
+    alarming_day: float | None = None  # when a throw last justified an alarm
+    pause: int = 0  # throws since then
+    longest_pause: int = 0  # between two spells of the present fault
+
+    @property
+    def is_recurring(self) -> bool:
+        return self.longest_pause >= _LEAST_PAUSE
+
+    def faulty(self, fault: Fault, day: float, is_alarmed: bool, settings: MonitorSettings) -> Signal | None:
+        self.healthy_run = 0
+        grounds = self.repeats.add(fault, settings)
+        if grounds:
+            return self.alarming(fault, grounds, day, is_alarmed)
+        self.pause += 1
+        if is_alarmed:
+            self._rest_on([fault.curve_id])
+        return None
+
+    def alarming(self, fault: Fault, grounds: list[str], day: float, is_alarmed: bool) -> Signal:
+        """These throws justify an alarm."""
+        is_same_fault = self.pause <= _MOST_PAUSE and not self._is_long_ago(day)
+        self.longest_pause = max(self.longest_pause, self.pause) if is_same_fault else 0
+        self.alarming_day, self.pause, self.healthy_run = day, 0, 0
+        if not is_alarmed:
+            self.grounds, self.has_more_grounds = [], False
+        self._rest_on(grounds)
+        return fault.severity
+
+    def healthy(self, day: float, is_late: bool, settings: MonitorSettings) -> Signal | None:
+        """A late throw is older than the fault, so it cannot show that the fault has gone."""
+        self.repeats.add(None, settings)
+        if is_late:
+            return None
+        self.healthy_run += 1
+        self.pause += 1
+        if self.healthy_run < settings.clear_after:
+            return None
+        overdue = min(_PAUSES_TO_CLEAR * self.longest_pause, self.longest_pause + _MOST_MARGIN)
+        may_return = self.is_recurring and self.pause < overdue and not self._is_long_ago(day)
+        return None if may_return else "recovered"
+
+    def excuse(self, curve_id: str) -> Signal | None:
+        """A maintainer says that this throw was sound."""
+        self.repeats.excuse(curve_id)
+        if curve_id not in self.grounds:
+            return None
+        self.grounds.remove(curve_id)
+        if self.grounds or self.has_more_grounds:
+            return None
+        self.alarming_day, self.longest_pause = None, 0
+        return "recovered"
+
+    def _is_long_ago(self, day: float) -> bool:
+        return self.alarming_day is None or day - self.alarming_day > _MOST_PAUSE_DAYS
+
+    def _rest_on(self, curve_ids: list[str]) -> None:
+        grounds = list(dict.fromkeys(self.grounds + curve_ids))
+        self.grounds = grounds[:_MOST_GROUNDS]
+        self.has_more_grounds |= len(grounds) > _MOST_GROUNDS

@@ -1,0 +1,65 @@
+"""The little that is kept in memory about every switch, for metrics, timers and the fleet view."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from switchmon.model.assessment import Status
+from switchmon.monitor.alarms.worklist import WHENS, Standing, task_of
+from switchmon.monitor.messages import Alarm, Condition, Forecast
+from switchmon.monitor.state.timeline import Moment
+
+# Drifts within this many percent of each other count as alike, so that the order does not change with every throw.
+_DRIFT_STEP = 5
+
+
+class SwitchSummary(NamedTuple):
+    name: str
+    sentence: str
+    status: Status | None
+    alarms: Sequence[Alarm]  # the worst first
+    unseen: Sequence[Alarm]
+    drift_percent: float
+    forecast: Forecast | None
+    throws: int
+    last_throw_wall: float | None
+    last_time: str | None  # the newest throw's own
+    heard_steady: float
+    silent: bool
+    has_sensor_alarm: bool  # silence included
+    is_unjudged: bool  # its latest message was refused
+    is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
+    refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
+    muted_until: Moment | None
+
+    @property
+    def condition(self) -> Condition:
+        return self.alarms[0].severity if self.alarms else "ok"
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether every alarm that is as grave as the worst is."""
+        return bool(self.alarms) and all(each.acknowledged for each in self.alarms if each.severity == self.condition)
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(
+            switch=self.name,
+            summary=self.sentence,
+            status=self.status,
+            alarms=self.alarms,
+            unseen=self.unseen,
+            forecast=self.forecast,
+            is_muted=self.muted_until is not None,
+        )
+
+
+def urgency(summary: SwitchSummary) -> tuple[object, ...]:
+    """Lower is more urgent: in the order of the worklist, and then by drift."""
+    if task := task_of(summary.standing):
+        return task.rank
+    drift = int(abs(summary.drift_percent) // _DRIFT_STEP)
+    return len(WHENS), not summary.is_unjudged, summary.muted_until is None, -drift, summary.name
+
+
+def most_urgent_first(summaries: Sequence[SwitchSummary]) -> list[SwitchSummary]:
+    return sorted(summaries, key=urgency)

@@ -1,0 +1,168 @@
+"""Sort switches by how soon someone should go. It needs only what a state message holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from switchmon.model.assessment import Status
+from switchmon.monitor.messages import Alarm, Forecast, State
+from switchmon.monitor.state.timeline import DAY_S
+
+When = Literal["now", "this week", "watch"]
+WHENS: tuple[When, ...] = ("now", "this week", "watch")
+
+# A drift that may reach its limit before the next weekly plan is carried out belongs on this one.
+_SOON_DAYS = 14.0
+# Switches change together if more than half of them do, and at least this many.
+_LEAST_TOGETHER = 4
+# Their alarms must begin within this time. Drift is slow, and each switch crosses its threshold on a day of its own.
+_TOGETHER_S = {"drift": 21 * DAY_S, "fault": DAY_S, "sensor": DAY_S, "silent": DAY_S}
+_COMMON_CHANGES = {
+    "drift": "have drifted together. Look for one cause, such as the weather or the supply voltage",
+    "fault": "have shown faults together. Look for one cause, such as frost, snow or the supply",
+    "sensor": "have had trouble with their sensors together. Look at the gateway and its settings",
+    "silent": "have fallen silent together. Look at the gateway and the link to the broker",
+}
+
+
+class Standing(NamedTuple):
+    """What the worklist knows of a switch."""
+
+    switch: str
+    summary: str
+    status: Status | None
+    alarms: Sequence[Alarm]  # the worst first
+    unseen: Sequence[Alarm]
+    forecast: Forecast | None
+    is_muted: bool
+    box: str | None = None
+
+    @classmethod
+    def of(cls, state: State) -> "Standing":
+        return cls(
+            switch=state.switch,
+            summary=state.summary,
+            status=state.status,
+            alarms=state.alarms,
+            unseen=state.unseen,
+            forecast=state.forecast,
+            is_muted=state.muted_until is not None,
+            box=state.instance,
+        )
+
+
+class Task(NamedTuple):
+    when: When
+    why: str
+    standing: Standing
+    alarm: Alarm | None  # that it is about
+
+    @property
+    def summary(self) -> str:
+        is_present = self.alarm is None or self.alarm in self.standing.alarms[:1]
+        return self.standing.summary if is_present or self.alarm is None else self.alarm.summary
+
+    @property
+    def rank(self) -> tuple[object, ...]:
+        """Lower is more urgent."""
+        alarm, forecast = self.alarm, self.standing.forecast
+        of_alarm = (alarm.acknowledged, alarm.severity != "critical", not alarm.recurring) if alarm else (True,) * 3
+        days = forecast.days if forecast and alarm and alarm.reason == "drift" else 0.0
+        return WHENS.index(self.when), self.standing.is_muted, *of_alarm, days, self.standing.switch
+
+
+class CommonChange(NamedTuple):
+    sentence: str
+    since: str
+    tasks: list[Task]  # that it stands for
+
+
+class Worklist(NamedTuple):
+    common: list[CommonChange]
+    tasks: list[Task]  # the most urgent first
+
+
+def task_of(standing: Standing) -> Task | None:
+    """The most urgent reason to look at this switch, if there is any."""
+    tasks = [Task(*_of_active(alarm, standing), standing, alarm) for alarm in standing.alarms]
+    if standing.unseen:
+        latest, is_repeated = standing.unseen[-1], len(standing.unseen) > 1 or standing.unseen[-1].recurring
+        why = "critical alarms keep clearing unseen" if is_repeated else "a critical alarm cleared unseen"
+        tasks.append(Task("now" if is_repeated else "this week", why, standing, latest))
+    if standing.status in ("defect", "anomaly") and not standing.is_muted:
+        tasks.append(Task("watch", "the latest throw was not healthy", standing, None))
+    return min(tasks, key=lambda task: task.rank, default=None)
+
+
+def _of_active(alarm: Alarm, standing: Standing) -> tuple[When, str]:
+    forecast = standing.forecast
+    if alarm.severity == "critical":
+        return "now", "a recurring critical alarm" if alarm.recurring else "a critical alarm"
+    if _kind(alarm) in ("sensor", "silent"):
+        return "this week", "the sensor needs attention"
+    if alarm.reason != "drift":
+        if alarm.recurring:
+            return "this week", "a recurring fault"
+        return (
+            ("watch", "a fault that has let up") if standing.status == "healthy" else ("this week", "a lasting fault")
+        )
+    if forecast is None:
+        return "watch", "drift with no clear trend"
+    if forecast.days == 0:
+        return "now", "drift past the set limit"
+    is_soon = forecast.earliest_days <= _SOON_DAYS
+    return "this week" if is_soon else "watch", f"drift reaches the set limit in about {max(forecast.days, 1):.0f} d"
+
+
+def _kind(alarm: Alarm) -> str:
+    return alarm.reason if alarm.reason in ("drift", "silent") else "sensor" if alarm.cause == "sensor" else "fault"
+
+
+def make_worklist(standings: Iterable[Standing]) -> Worklist:
+    by_box: dict[str | None, list[Standing]] = defaultdict(list)
+    for standing in standings:
+        by_box[standing.box].append(standing)
+    common, tasks = [], []
+    for own in by_box.values():
+        own_tasks = [task for task in map(task_of, own) if task]
+        changes = [change for kind in _COMMON_CHANGES if (change := _common_change(kind, own_tasks, len(own)))]
+        folded = {task.standing.switch for change in changes for task in change.tasks}
+        common += changes
+        tasks += [task for task in own_tasks if task.standing.switch not in folded]
+    return Worklist(common, sorted(tasks, key=lambda task: task.rank))
+
+
+def _common_change(kind: str, tasks: Sequence[Task], switches: int) -> CommonChange | None:
+    """What is to be done now keeps a line of its own."""
+    begun = sorted(
+        (seconds_of(alarm.since), alarm.since, index)
+        for index, task in enumerate(tasks)
+        for alarm in task.standing.alarms
+        if _kind(alarm) == kind
+    )
+    together, first = begun[:0], 0
+    for last, (moment, _, _) in enumerate(begun):
+        while moment - begun[first][0] > _TOGETHER_S[kind]:
+            first += 1
+        together = begun[first : last + 1] if last + 1 - first > len(together) else together
+    if len(together) < _LEAST_TOGETHER or 2 * len(together) <= switches:
+        return None
+    own = [tasks[index] for _, _, index in together]
+    folded = [task for task in own if task.when != "now" and task.alarm and _kind(task.alarm) == kind]
+    return CommonChange(f"{len(own)} of {switches} switches {_COMMON_CHANGES[kind]}.", together[0][1], folded)
+
+
+def seconds_of(time: str) -> float:
+    """Since 1970. Zero for what is no time, since a state may come from anywhere."""
+    try:
+        return datetime.fromisoformat(time).timestamp()
+    except (ValueError, OverflowError):
+        return 0.0
+
+
+def age(since: str, now: float) -> str:
+    seconds = max(now - seconds_of(since), 0)
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.0f} h" if seconds < 2 * DAY_S else f"{seconds / DAY_S:.0f} d"

@@ -1,0 +1,1 @@
+"""Whether a signal can be believed. A throw goes in, and what is wrong with its sensor comes out."""

@@ -1,0 +1,57 @@
+"""A switch or a stream as bytes, for the state database."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.stream.continuity import Continuity
+from switchmon.monitor.stream.stream import Stream
+
+# The first byte. Version 1 has none, and starts with a MessagePack map, which this can never be.
+_VERSION = b"\x02"
+_STORED_TYPES = ("<f4", "<f2", "|i1")
+
+
+def pack_switch(switch: Switch) -> bytes:
+    return _VERSION + _ENCODER.encode(switch)
+
+
+def unpack_switch(stored: bytes) -> Switch:
+    """Raises ValueError or TypeError if the bytes are damaged."""
+    if not stored.startswith(_VERSION):
+        from switchmon.monitor.state.release_1_0 import upgrade_switch  # most daemons never need it
+
+        return upgrade_switch(stored)
+    return _DECODER.decode(memoryview(stored)[len(_VERSION) :])
+
+
+def pack_stream(stream: Stream) -> bytes:
+    return _VERSION + _ENCODER.encode(stream)
+
+
+def unpack_stream(stored: bytes) -> Stream:
+    """Raises ValueError or TypeError if the bytes are damaged."""
+    if stored.startswith(_VERSION):
+        return msgspec.msgpack.decode(memoryview(stored)[len(_VERSION) :], type=Stream)
+    stream = msgspec.msgpack.decode(stored, type=Stream)  # version 1 has the fields of both side by side
+    stream.continuity = msgspec.msgpack.decode(stored, type=Continuity)
+    return stream
+
+
+def _pack_array(array: Any) -> Any:
+    if array.dtype.str not in _STORED_TYPES:  # it would be rounded, and a restart would then change verdicts
+        raise TypeError(f"an array of {array.dtype} cannot be stored")
+    return array.dtype.str, array.shape, array.tobytes()
+
+
+def _unpack_array(_: type, packed: Any) -> Any:
+    kind, shape, content = packed
+    if kind not in _STORED_TYPES:
+        raise ValueError(f"{kind!r} is no type of a stored array")
+    return np.frombuffer(content, dtype=kind).reshape(shape)
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
+_DECODER = msgspec.msgpack.Decoder(Switch, dec_hook=_unpack_array)

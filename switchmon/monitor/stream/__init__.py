@@ -1,0 +1,1 @@
+"""Chunks of a continuous signal go in, and whole throws come out."""
