@@ -17,7 +17,7 @@ from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.folds import assign_folds
 from switchmon.training.settings import Settings
 from switchmon.training.train import train

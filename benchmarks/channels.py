@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.common import outside, table
 from switchmon.curves.throw import Throw
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

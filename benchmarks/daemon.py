@@ -24,7 +24,7 @@ from switchmon.model.classifier import Model
 from switchmon.model.file import save_model
 from switchmon.model.histories import Histories
 from switchmon.model.learning import learn_references
-from switchmon.model.traits import traits_of_all
+from switchmon.model.traits import traits_of_curves
 from switchmon.training.histories import examples_of, shapes_for
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
@@ -154,7 +154,7 @@ def with_histories(model: Model, switches: int) -> Model:
     references = {}
     for machine in machines:
         own = [throw for throw in throws if throw.switch == machine]
-        traits = traits_of_all([model.grid.trim(throw) for throw in own], model.grid.rate_hz)
+        traits = traits_of_curves([model.grid.trim(throw) for throw in own], model.grid.rate_hz)
         references[machine] = learn_references(examples_of(own, traits), shapes_for(switches))
     by_switch = {f"W{number}": references[machines[number % len(machines)]] for number in range(switches)}
     return replace(model, histories=Histories.packing(by_switch))

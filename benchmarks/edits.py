@@ -10,7 +10,7 @@ from switchmon.curves.simulate.machine import bump
 from switchmon.curves.throw import Throw
 from switchmon.model.assessment import assess
 from switchmon.model.classifier import Model
-from switchmon.model.phasing import find_phases
+from switchmon.model.phasing import Search, find_phases
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -23,7 +23,7 @@ class Editor:
 
     def __init__(self, model: Model, throw: Throw, rng: np.random.Generator) -> None:
         self.curve, self.rate_hz, self.rng = model.grid.trim(throw), model.grid.rate_hz, rng
-        self.edges = find_phases(self.curve, model.plans, len(self.curve)).edges
+        self.edges = find_phases([Search(self.curve, model.plans, len(self.curve))])[0].edges
         self.level = float(np.median(self.curve))
 
     def phase(self, phase: int, level: float = 1.0, duration: float = 1.0, noise: float = 0.0) -> Floats:

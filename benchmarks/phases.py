@@ -13,7 +13,7 @@ from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model
 from switchmon.monitor.messages import Phase
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 

@@ -47,5 +47,5 @@ class WindowEnvelope:
 
     def _measures(self, item: Simulated) -> Floats:
         profile = profile_of(self._grid.trim(item.throw), self._grid.rate_hz)
-        traits = traits_of(profile)
+        [traits] = traits_of([profile])
         return np.concatenate([traits[[DURATION, LEVEL]], _STRETCHES @ traits[SHAPE], profile.texture])

@@ -1,6 +1,7 @@
 """Array types and the few numerical helpers that every layer uses."""
 
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,12 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+_Key = TypeVar("_Key", bound=Hashable)
+
+# The standard deviation of a normal variable is this many times its median distance from the median.
+SIGMA_PER_MEDIAN = 1.48
+# Stands in for zero where that would be divided by, or its logarithm taken. It is still a number in single precision.
+TINY = 1e-30
 _KEPT_DIGITS = 7  # as many as single precision has, in which curves are scored
 
 
@@ -42,6 +49,26 @@ def distinct(values: ArrayLike) -> Ints:
 def spaced(count: int, most: int) -> Ints:
     """At most `most` indices, spread evenly over range(count)."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def rows_by(keys: Iterable[_Key]) -> dict[_Key, list[int]]:
+    """The rows at which each key stands."""
+    rows: dict[_Key, list[int]] = {}
+    for row, key in enumerate(keys):
+        rows.setdefault(key, []).append(row)
+    return rows
+
+
+def blocks_of(rows: Iterable[int], sizes: list[int], most: int) -> Iterator[list[int]]:
+    """Rows of like size, in blocks that hold at most this much when each row is padded to the largest."""
+    block: list[int] = []
+    for row in sorted(rows, key=sizes.__getitem__):
+        if block and (len(block) + 1) * sizes[row] > most:
+            yield block
+            block = []
+        block.append(row)
+    if block:
+        yield block
 
 
 def rounded(values: Floats) -> Floats:

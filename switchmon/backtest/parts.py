@@ -1,4 +1,4 @@
-"""Divide a history into parts that can be replayed apart. No switch's verdicts depend on another switch."""
+"""Divide a history into parts that can be replayed apart. Its weather is all that a switch needs of the others."""
 
 import math
 from collections import Counter, defaultdict

@@ -3,11 +3,11 @@
 import io
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import tee
+from itertools import chain, tee, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,8 +17,8 @@ from switchmon.backtest.parts import Part
 from switchmon.backtest.report import SWITCHES_DRAWN, Details
 from switchmon.backtest.sorting import Messages, MessageWriter, ThrowSorter, Turn
 from switchmon.backtest.tally import Tally
+from switchmon.backtest.weather import Weathers, weather_of
 from switchmon.curves.reading.together import Harmony
-from switchmon.curves.throw import Throw
 from switchmon.daemon.config import Limits
 from switchmon.daemon.decoding.foresight import Foresight, Refusals
 from switchmon.model.provenance import TrainingCurves
@@ -29,6 +29,8 @@ from switchmon.monitor.replay import Replay
 from switchmon.pages.markup import Html
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
+# So many switches are replayed side by side, so that their throws can be judged in batches.
+_SIDE_BY_SIDE = 32
 _PROGRESS_THROWS = 100
 
 
@@ -58,29 +60,32 @@ class Replayed(NamedTuple):
     flattered: set[str]  # the models that were trained on some of these throws
 
 
-def replay_part(brief: Brief, part: Part, progress: Callable[[int], None]) -> Replayed:
-    """`progress` takes the number of throws done."""
+def replay_part(
+    brief: Brief, part: Part, weathers: Mapping[int, Weathers], progress: Callable[[int], None]
+) -> Replayed:
+    """`weathers` are by the number of the shelf. `progress` takes the number of throws done."""
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="switchmon-", dir=brief.folder)))
         sorter = cleanup.enter_context(ThrowSorter.open(scratch, brief.by_date))
-        refusals, flattered = _take_in(brief, part, sorter)
+        refusals, flattered = _take_in(brief, part, weathers, sorter)
 
         path = brief.folder and scratch.with_suffix(".messages")
         target = cleanup.enter_context(path.open("wb")) if path else io.BytesIO()
-        tallies, drawn, done = [], list[Details](), 0
+        tallies, drawn, done = list[Tally](), list[Details](), 0
         with closing(MessageWriter(target)) as writer:
-            for switch in sorted(part.switches):
-                tally = Tally(switch)
-                details = Details(tally) if brief.report_zone else None
-                for turn, message in _replay_switch(brief, sorter.of(switch), tally, details):
+            switches = sorted(part.switches)
+            for start in range(0, len(switches), _SIDE_BY_SIDE):
+                own = {switch: Tally(switch) for switch in switches[start : start + _SIDE_BY_SIDE]}
+                details = {switch: Details(tally) for switch, tally in own.items() if brief.report_zone}
+                for turn, message in _replay_switches(brief, sorter, own, details):
                     if brief.wants_verdicts or isinstance(message, Alert):
                         message.instance = brief.instance  # as the daemon would send it
-                        writer.add(turn, switch, msgspec.json.encode(message))
-                    if tally.throws % _PROGRESS_THROWS == 0:
-                        progress(done + tally.throws)
-                done += tally.throws
-                tallies.append(tally)
-                drawn = sorted([*drawn, details], key=lambda each: each.tally.rank)[:SWITCHES_DRAWN] if details else []
+                        writer.add(turn, message.switch, msgspec.json.encode(message))
+                    done += isinstance(message, Verdict)
+                    if done % _PROGRESS_THROWS == 0:
+                        progress(done)
+                tallies += own.values()
+                drawn = sorted([*drawn, *details.values()], key=lambda each: each.tally.rank)[:SWITCHES_DRAWN]
         return Replayed(
             tallies=tallies,
             details={each.tally.switch: each.html(brief.report_zone) for each in drawn if brief.report_zone},
@@ -91,47 +96,55 @@ def replay_part(brief: Brief, part: Part, progress: Callable[[int], None]) -> Re
         )
 
 
-def _take_in(brief: Brief, part: Part, sorter: ThrowSorter) -> tuple[Refusals, set[str]]:
+def _take_in(
+    brief: Brief, part: Part, weathers: Mapping[int, Weathers], sorter: ThrowSorter
+) -> tuple[Refusals, set[str]]:
     """Read the part's throws. Returns what the daemon would refuse, and which models were trained on any."""
     foresight, flattered = Foresight(brief.limits, brief.monitor, brief.admitted), set()
     known = {served: TrainingCurves(served.model) for served in brief.monitor.models}
     for shelf in part.shelves:
-        for position, throw in zip(shelf.positions(), map(brief.harmony, shelf.read()), strict=False):
+        for row, (position, throw) in enumerate(zip(shelf.positions(), map(brief.harmony, shelf.read()), strict=False)):
             if throw.switch in part.switches and (served := brief.monitor.model_for(throw.switch)):
-                sorter.add(throw, position)
+                sorter.add(throw, position, weather_of(weathers[shelf.number], row))
                 foresight.watch(throw, position)
                 if served.model.fingerprint not in flattered and throw in known[served]:
                     flattered.add(served.model.fingerprint)
     return foresight.refusals, flattered
 
 
-def _replay_switch(
-    brief: Brief, throws: Iterator[tuple[Turn, Throw]], tally: Tally, details: Details | None
+def _replay_switches(
+    brief: Brief, sorter: ThrowSorter, tallies: Mapping[str, Tally], details: Mapping[str, Details]
 ) -> Iterator[tuple[Turn, Verdict | Alert]]:
     """The messages that the daemon would have sent, each with its turn."""
-    replay, (for_turns, for_replay) = Replay(brief.monitor, start_wall=brief.start), tee(throws)
-    last = Turn(0.0, _NO_THROW)
+    replay = Replay(brief.monitor, start_wall=brief.start, are_apart=True)
+    in_turns = filter(None, chain.from_iterable(zip_longest(*map(sorter.of, tallies))))
+    for_turns, for_throws, for_weathers = tee(in_turns, 3)
+    last = dict.fromkeys(tallies, Turn(0.0, _NO_THROW))
 
     def unprompted(alert: Alert, at_least: Turn) -> tuple[Turn, Alert]:
-        tally.add_alert(alert)
+        tallies[alert.switch].add_alert(alert)
         return max(Turn(seconds_of(alert.time) * brief.by_date, _NO_THROW), at_least), alert
 
-    for result in replay.run(throw for _, throw in for_replay):
+    for result in replay.run((each.throw for each in for_throws), (each.weather for each in for_weathers)):
         if isinstance(result, Alert):
-            yield unprompted(result, at_least=last)
+            yield unprompted(result, at_least=last[result.switch])
             continue
-        (last, _), (throw, observation) = next(for_turns), result
+        throw, observation = result
+        tally, switch = tallies[throw.switch], replay.switches[throw.switch]
+        turn = last[throw.switch] = next(for_turns).turn
         tally.add(throw, observation.judgement.verdict)
+        if observation.changed:
+            tally.add_changes(switch.changes)
         if details:
-            details.add(throw, observation.judgement, replay.switches[throw.switch].drift_percent)
-        yield last, observation.judgement.verdict
+            details[throw.switch].add(throw, observation.judgement, switch.drift_percent)
+        yield turn, observation.judgement.verdict
         for alert in observation.alerts:
             tally.add_alert(alert)
-            yield last, alert
+            yield turn, alert
     for alert in replay.finish(brief.end):
-        yield unprompted(alert, at_least=last if brief.by_date else Turn(math.inf, _NO_THROW))
+        yield unprompted(alert, at_least=last[alert.switch] if brief.by_date else Turn(math.inf, _NO_THROW))
 
-    switch = replay.switches[tally.switch]
-    tally.summary = switch.summarise()
-    if details:
-        details.state = switch.state(replay.wall)
+    for name, switch in replay.switches.items():
+        tallies[name].summary = switch.summarise()
+        if details:
+            details[name].finish(switch, replay.clock_of(name).now.wall)

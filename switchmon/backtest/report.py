@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 
 from switchmon.backtest.tally import Tally, summary, switch_rows
+from switchmon.backtest.windows import Cluster
 from switchmon.curves.throw import Throw
 from switchmon.monitor.alarms.worklist import make_worklist
+from switchmon.monitor.drift.change import ChangeWatch
 from switchmon.monitor.messages import State, Verdict
+from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.verdict.judgement import Judgement
 from switchmon.monitor.verdict.picture import Picture, TrendPoint
+from switchmon.pages.changes import change_sections, change_table
 from switchmon.pages.log import alert_table
 from switchmon.pages.markup import Html, badge, document, join, section, table, tag
 from switchmon.pages.throws import Shown, throw_details
@@ -19,6 +23,7 @@ from switchmon.pages.worklist import worklist_sections
 
 SWITCHES_DRAWN = 20
 _SWITCHES_LISTED = 10
+_NOTICES_LISTED = 200
 _TASKS_LISTED = 5
 _MOST_POINTS = 1000  # of a trend, which is more than a chart can show
 
@@ -29,6 +34,7 @@ class Details:
 
     tally: Tally
     state: State = field(init=False)  # at the end
+    _changes: ChangeWatch = field(default_factory=ChangeWatch)
     _worst: Shown | None = None
     _trend: list[TrendPoint] = field(default_factory=list)
     _stride: int = 1  # the throws that a point stands for
@@ -57,12 +63,16 @@ class Details:
             point = max(self._trend.pop(), point, key=lambda each: (each.status != "healthy", each.score))
         self._trend.append(point)
 
+    def finish(self, switch: Switch, wall: float) -> None:
+        self.state, self._changes = switch.state(wall), switch.changes
+
     def html(self, zone: tzinfo) -> Html:
         assert self._worst is not None
         return join(
             [
                 tag("h2", "Its worst throw"),
                 throw_details(self._worst, zone),
+                change_sections(self._changes, zone),
                 trend_charts(self._trend, zone, self.state),
                 drift_table(self.state),
                 tag("h2", "Its latest alerts"),
@@ -76,7 +86,9 @@ def _badness(verdict: Verdict) -> tuple[bool, bool, float]:
     return verdict.status != "healthy", verdict.duration_s > 0, verdict.score
 
 
-def report(tallies: Sequence[Tally], details: Mapping[str, Html], end: float, zone: tzinfo) -> str:
+def report(
+    tallies: Sequence[Tally], details: Mapping[str, Html], cluster: Cluster | None, end: float, zone: tzinfo
+) -> str:
     """Takes the tallies in the order of their rank."""
     header, rows = switch_rows(tallies)
     cells = [[row[0], badge(str(row[1])), *row[2:]] for row in rows]
@@ -87,13 +99,26 @@ def report(tallies: Sequence[Tally], details: Mapping[str, Html], end: float, zo
         "Backtest · switchmon",
         tag("h1", "Backtest"),
         *(tag("p", line) for line in summary(tallies)),
+        _window(cluster) if cluster else None,
         section("Alarms by cause", _causes(tallies)),
+        section("Notices of a lasting change", _notices(tallies, zone)),
         section("Switches, the most alarms first", table(header, first), rest if others else None),
         tag("h1", "The worklist at the end"),
         worklist_sections(worklist, end, zone, has_links=False, most=_TASKS_LISTED),
         tag("h1", "The first switches in detail"),
         *(_folded(tally, details[tally.switch], is_open=tally is tallies[0]) for tally in tallies[:SWITCHES_DRAWN]),
     )
+
+
+def _window(cluster: Cluster) -> Html:
+    sentence, *configuration = cluster.advice()
+    return section("Gauge tests", tag("p", sentence), tag("pre", "\n".join(configuration)))
+
+
+def _notices(tallies: Sequence[Tally], zone: tzinfo) -> Html:
+    notices = [(tally.switch, change) for tally in tallies for change in tally.notices]
+    notices.sort(key=lambda each: each[1].since, reverse=True)
+    return change_table(notices[:_NOTICES_LISTED], zone) if notices else tag("p", "None.")
 
 
 def _causes(tallies: Sequence[Tally]) -> Html:

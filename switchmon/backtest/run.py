@@ -11,6 +11,8 @@ from switchmon.backtest.replaying import Brief, Replayed, replay_part
 from switchmon.backtest.report import report
 from switchmon.backtest.sorting import MessageSorter
 from switchmon.backtest.tally import Tally
+from switchmon.backtest.weather import Weathers, weathers_on
+from switchmon.backtest.windows import Cluster, find_cluster
 from switchmon.curves.reading.shelves import Library, Survey
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.decoding.foresight import Refusals
@@ -25,6 +27,7 @@ class Backtest(NamedTuple):
     messages: Iterable[bytes]  # as JSON, in order
     tallies: list[Tally]  # the most alarms first
     report: str | None
+    cluster: Cluster | None  # of what look like gauge tests
 
 
 def backtest(
@@ -52,16 +55,17 @@ def backtest(
     )
 
     messages, results = cleanup.enter_context(MessageSorter.open(folder)), []
-    for result in _replay(brief, divide(library.shelves, survey, workers.count), workers):
+    weathers = weathers_on(library.shelves, monitor, survey.harmony, workers, by_date=brief.by_date)
+    for result in _replay(brief, divide(library.shelves, survey, workers.count), weathers, workers):
         messages.add(result.messages)
         results.append(result._replace(messages=b""))
     for line in _warnings(results):
         workers.tell(line)
     tallies = sorted((tally for result in results for tally in result.tallies), key=lambda tally: tally.rank)
     details = {switch: html for result in results for switch, html in result.details.items()}
-    return Backtest(
-        messages, tallies, report(tallies, details, brief.end or brief.start, zone) if wants_report else None
-    )
+    cluster = find_cluster(tallies, zone, setup.config.http.timezone)
+    page = report(tallies, details, cluster, brief.end or brief.start, zone) if wants_report else None
+    return Backtest(messages, tallies, page, cluster)
 
 
 def _served_switches(survey: Survey, monitor: Monitor) -> list[str]:
@@ -76,16 +80,18 @@ def _served_switches(survey: Survey, monitor: Monitor) -> list[str]:
     return list(switches)
 
 
-def _replay(brief: Brief, parts: list[Part], workers: Workers) -> Iterable[Replayed]:
+def _replay(brief: Brief, parts: list[Part], weathers: list[Weathers], workers: Workers) -> Iterable[Replayed]:
     # Where all parts run at once on this machine, none is done before the end. The largest then shows the progress.
     is_shown_within = workers.are_local and len(parts) <= workers.count
     progress, largest = workers.progress if is_shown_within else silent, parts[0].switches
 
-    def work(part: Part) -> Replayed:
+    def work(job: tuple[Part, dict[int, Weathers]]) -> Replayed:
+        part, own = job
         show = progress if part.switches == largest else silent
-        return replay_part(brief, part, progress=lambda done: show("Replaying", done, part.throws))
+        return replay_part(brief, part, own, progress=lambda done: show("Replaying", done, part.throws))
 
-    return workers.map(work, parts, "Replaying")
+    jobs = [(part, {shelf.number: weathers[shelf.number] for shelf in part.shelves}) for part in parts]
+    return workers.map(work, jobs, "Replaying")
 
 
 def _warnings(results: list[Replayed]) -> list[str]:

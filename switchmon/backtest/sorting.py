@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from switchmon.curves.throw import Throw, date_of
+from switchmon.monitor.baseline.site import Weather
 
 
 class Turn(NamedTuple):
@@ -17,6 +18,12 @@ class Turn(NamedTuple):
 
     moment: float  # in seconds since 1970; zero throughout for a history that is taken in the order of its files
     position: int  # in the files
+
+
+class Sorted(NamedTuple):
+    turn: Turn
+    throw: Throw
+    weather: Weather | None
 
 
 @contextmanager
@@ -52,16 +59,16 @@ class ThrowSorter:
         with _scratch_database(folder, schema) as database:
             yield cls(database, by_date)
 
-    def add(self, throw: Throw, position: int) -> None:
+    def add(self, throw: Throw, position: int, weather: Weather | None) -> None:
         """A throw whose clock was plainly wrong stays behind the one of its switch that it follows in the files."""
         moment = self._moments[throw.switch] = date_of(throw) or self._moments.get(throw.switch, 0.0)
-        row = (position, throw.switch, moment * self._by_date, _identity(throw), pickle.dumps(throw))
+        row = (position, throw.switch, moment * self._by_date, _identity(throw), pickle.dumps((throw, weather)))
         self.repeats += not self._database.execute("INSERT OR IGNORE INTO throws VALUES (?, ?, ?, ?, ?)", row).rowcount
 
-    def of(self, switch: str) -> Iterator[tuple[Turn, Throw]]:
+    def of(self, switch: str) -> Iterator[Sorted]:
         query = "SELECT moment, position, throw FROM throws WHERE switch = ? ORDER BY moment, position"
         for moment, position, throw in self._database.execute(query, (switch,)):
-            yield Turn(moment, position), pickle.loads(throw)
+            yield Sorted(Turn(moment, position), *pickle.loads(throw))
 
 
 def _identity(throw: Throw) -> str | None:

@@ -53,7 +53,7 @@ def main(
             _show_alerts(result.messages, parse_zone(setup.config.http.timezone))
             show_table("Switches", *switch_rows(result.tallies))
             say("")
-    for line in summary(result.tallies):
+    for line in [*summary(result.tallies), *(result.cluster.advice() if result.cluster else ())]:
         (tell if as_json else say)(line)
 
 

@@ -6,7 +6,7 @@ from switchmon.cli.reading import load, read_options
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.model.file import load_model
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 
 
 @grouped(reading=read_options)

@@ -17,6 +17,8 @@ from switchmon.daemon.storage.database import open_for_reading
 from switchmon.daemon.storage.history import History
 from switchmon.errors import InputError
 
+_EXTRAS = ("id", "seq", "status", "label_source", "site")
+
 
 def main(
     config: ConfigFile,
@@ -45,6 +47,7 @@ def main(
             counts[kind] += 1
             source = {"corrected": "corrected", "defect": "model"}.get(kind)
             extra = {"id": throw.id, "seq": throw.seq, "status": verdict.status, "label_source": source}
+            extra["site"] = throw.site
             yield replace(throw, label=verdict.label) if kind == "defect" else throw, extra
 
     try:
@@ -52,7 +55,7 @@ def main(
             database.execute("BEGIN")  # so that both passes see the same throws
             history = History(database)
             signals = Signals.of(stored.throw for stored in history.throws(switch))
-            total = write_curves(output, rows(history), ("id", "seq", "status", "label_source"), signals, parts)
+            total = write_curves(output, rows(history), _EXTRAS, signals, parts)
     except sqlite3.Error as error:
         raise OSError(f"cannot read the database: {error}") from None
     tell(f"Wrote {total:,} throws to {output}: {counts['corrected']:,} corrected, {counts['defect']:,} model-labelled.")

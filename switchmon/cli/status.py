@@ -56,7 +56,8 @@ def show_worklist(worklist: Worklist, switches: int) -> None:
 def _row(task: Task) -> list[object]:
     standing, alarm = task.standing, task.alarm
     why = task.why + ", acknowledged" * bool(alarm and alarm.acknowledged) + ", muted" * standing.is_muted
-    since, cause = (age(alarm.since, time()), alarm.cause or "") if alarm else ("", "")
+    about = alarm or task.change
+    since, cause = (age(about.since, time()), about.cause or "") if about else ("", "")
     return [standing.box or "", standing.switch, why, since, cause, task.summary]
 
 
@@ -69,6 +70,7 @@ def _as_object(task: Task) -> dict[str, object]:
         "why": task.why,
         "summary": task.summary,
         "alarm": task.alarm,
+        "change": task.standing.change,
         "forecast": standing.forecast,
         "muted": standing.is_muted,
     }

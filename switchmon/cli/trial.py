@@ -13,7 +13,7 @@ from switchmon.daemon.decoding.throws import decode_throw, switch_of
 from switchmon.errors import InputError
 from switchmon.files import reading
 from switchmon.monitor.monitor import Monitor
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 
 _SHOWN_SAMPLES = 8
 _SOME_SWITCH = "example"
@@ -62,7 +62,7 @@ def _show(record: Record, route: Route, config: Config, monitor: Monitor) -> Non
 
 
 def _describe(throw: Throw) -> list[str]:
-    facts = {name: getattr(throw, name) for name in ("id", "seq", "direction", "temperature_c")}
+    facts = {name: getattr(throw, name) for name in ("id", "seq", "direction", "temperature_c", "site")}
     lines = [f"time: {format_time(throw.time) if throw.time else 'none, so that of its arrival counts'}"]
     lines += [f"{name}: {value}" for name, value in facts.items() if value is not None]
     for name, samples in throw.signals.items():

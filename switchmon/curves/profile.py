@@ -4,13 +4,13 @@ Windows and zones are shares of the throw's own duration, which is kept beside t
 quick one in one number rather than in all.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import ArrayLike
 
-from switchmon.arrays import Floats, Ints
+from switchmon.arrays import TINY, Floats, Ints, rows_by
 
 WINDOWS = 48
 ZONES = 8
@@ -33,23 +33,44 @@ class Profile(Struct, frozen=True, eq=False):
 
 
 def profile_of(curve: Floats, rate_hz: float) -> Profile:
-    """Takes a trimmed curve."""
-    if not len(curve):
-        return Profile(0.0, 0.0, np.zeros(WINDOWS, dtype=np.float32), np.zeros(2 * ZONES, dtype=np.float32))
-    level, windows, texture = measure(curve, rate_hz)
-    return Profile(len(curve) / rate_hz, float(level), windows, texture)
+    [profile] = profiles_of([curve], rate_hz)
+    return profile
 
 
-def measure(curves: Floats, rate_hz: float) -> tuple[Floats, Floats, Floats]:
-    """The level, the windows and the texture of one curve, or of each row of equally long ones."""
-    count = curves.shape[-1]
-    layout = _layout(count, lag=max(1, min(round(_JUMP_S * rate_hz), count // _LEAST_JUMPS)))
-    area = curves.cumsum(axis=-1)[..., layout.samples] - curves[..., layout.samples] * layout.beyond
-    windows = ((area[..., 1:] - area[..., :-1]) * (WINDOWS / count)).astype(np.float32)
-    level = _levels_of(windows)[..., None]
+def profiles_of(curves: Sequence[Floats], rate_hz: float) -> list[Profile]:
+    """Takes trimmed curves, and measures them together. The result for one does not depend on the others."""
+    levels = np.zeros(len(curves))
+    windows = np.zeros((len(curves), WINDOWS), dtype=np.float32)
+    texture = np.zeros((len(curves), 2 * ZONES), dtype=np.float32)
+    lags = [_lag(len(curve), rate_hz) for curve in curves]
+    for lag, rows in rows_by(lags).items():
+        if lag:
+            levels[rows], windows[rows], texture[rows] = _measure([curves[row] for row in rows], lag)
+    durations_s = [len(curve) / rate_hz for curve in curves]
+    return list(map(Profile, durations_s, levels.tolist(), windows, texture))
+
+
+def _lag(count: int, rate_hz: float) -> int:
+    """The samples in a jump. Zero for an empty curve."""
+    return count and max(1, min(round(_JUMP_S * rate_hz), count // _LEAST_JUMPS))
+
+
+def _measure(curves: Sequence[Floats], lag: int) -> tuple[Floats, Floats, Floats]:
+    """The level, the windows and the texture of each curve. The curves are laid end to end for it."""
+    counts = np.array([len(curve) for curve in curves])[:, None]
+    firsts = counts.cumsum(axis=0) - counts
+    samples = np.concatenate([*curves, np.zeros(2 * _SPIKE_JUMPS * lag + 1)])
+    sums = np.concatenate([curve.cumsum(dtype=float) for curve in curves])
+
+    edges = np.arange(WINDOWS + 1) * (counts / WINDOWS)
+    inside = np.minimum(edges.astype(np.intp), counts - 1)  # the sample in which each edge falls
+    area = sums[firsts + inside] - samples[firsts + inside] * (inside + 1 - edges)
+    windows = ((area[:, 1:] - area[:, :-1]) * (WINDOWS / counts)).astype(np.float32)
+
+    level = _levels_of(windows)[:, None]
     is_alive = level >= _NOTHING
-    texture = (_texture(curves, layout) / np.maximum(level, _NOTHING)).clip(0, _MOST_TEXTURE)
-    return (level * is_alive)[..., 0], windows * is_alive, (texture * is_alive).astype(np.float32)
+    texture = _texture(samples, firsts, counts, lag) / np.maximum(level, _NOTHING)
+    return (level * is_alive)[:, 0], windows * is_alive, texture.clip(0, _MOST_TEXTURE) * is_alive
 
 
 def level_of(windows: Floats) -> float:
@@ -63,38 +84,31 @@ def _levels_of(windows: Floats) -> Floats:
     return levels
 
 
-class _Layout(NamedTuple):
-    """Where the windows and the zones of a curve of some length lie."""
-
-    samples: Ints  # in which each window's edge falls
-    beyond: Floats  # the share of that sample which lies beyond the edge
-    lag: int  # the samples in a jump
-    zones: Ints  # where each starts; none in a very short curve
-    zone_sizes: Floats
-
-
-@lru_cache(maxsize=256)
-def _layout(count: int, lag: int) -> _Layout:
-    edges = np.linspace(0, count, WINDOWS + 1)
-    samples = np.minimum(edges.astype(np.intp), count - 1)
+def _texture(samples: Floats, firsts: Ints, counts: Ints, lag: int) -> Floats:
+    """Each zone's largest spike or dip, and then each zone's mean jump. A very short curve has neither."""
     reach = _SPIKE_JUMPS * lag
-    zones = np.linspace(max(count * INRUSH_WINDOWS / WINDOWS - reach, 0), count - 2 * reach, ZONES + 1).astype(np.intp)
-    sizes = np.diff(zones).astype(float)
-    starts = zones[:-1] if (sizes > 0).all() else zones[:0]
-    return _Layout(samples, beyond=samples + 1 - edges, lag=lag, zones=starts, zone_sizes=sizes)
-
-
-def _texture(curves: Floats, layout: _Layout) -> Floats:
-    """Each zone's largest spike or dip, and then each zone's mean jump."""
-    if not len(layout.zones):
-        return np.zeros((*curves.shape[:-1], 2 * ZONES))
-    reach = _SPIKE_JUMPS * layout.lag
-    before, middle, after = curves[..., : -2 * reach], curves[..., reach:-reach], curves[..., 2 * reach :]
+    before, middle, after = samples[: -2 * reach], samples[reach:-reach], samples[2 * reach :]
     spikes = np.maximum(middle - np.maximum(before, after), np.minimum(before, after) - middle)
-    jumps = np.abs(middle - curves[..., reach - layout.lag : -reach - layout.lag])
-    highest = np.maximum.reduceat(spikes, layout.zones, axis=-1)
-    mean_jumps = np.add.reduceat(jumps, layout.zones, axis=-1) / layout.zone_sizes
-    return np.concatenate([highest, mean_jumps], axis=-1)
+    jumps = np.abs(middle - samples[reach - lag : -reach - lag])
+
+    start, stop = np.maximum(counts * INRUSH_WINDOWS / WINDOWS - reach, 0), counts - 2 * reach
+    edges = (start + np.arange(ZONES + 1) * ((stop - start) / ZONES)).astype(np.intp)
+    edges[:, -1:] = stop
+    sizes = edges[:, 1:] - edges[:, :-1]
+    has_zones = (sizes > 0).all(axis=1, keepdims=True)
+    bounds = (firsts + edges * has_zones).ravel()
+    highest = np.maximum.reduceat(spikes, bounds).reshape(-1, ZONES + 1)[:, :ZONES]
+    total_jumps = np.add.reduceat(jumps, bounds).reshape(-1, ZONES + 1)[:, :ZONES]
+    texture: Floats = np.concatenate([highest, total_jumps / np.maximum(sizes, 1)], axis=1) * has_zones
+    return texture
+
+
+def phase_weights(edges: ArrayLike) -> Floats:
+    """(..., phases, WINDOWS) rows that average the windows of each phase. The edges are shares of the throw."""
+    bounds, index = np.asarray(edges)[..., None] * WINDOWS, np.arange(WINDOWS)
+    overlap = np.maximum(np.minimum(bounds[..., 1:, :], index + 1) - np.maximum(bounds[..., :-1, :], index), 0)
+    weights: Floats = overlap / np.maximum(overlap.sum(axis=-1, keepdims=True), TINY)
+    return weights
 
 
 def neighbourhood(values: Floats) -> Floats:

@@ -50,6 +50,7 @@ class Throw:
     channels: Mapping[str, Floats] | None = None
     units: Mapping[str, str] | None = None  # by the names in `signals`, where they are known
     origin: Origin | None = None
+    site: str | None = None  # its switch shares the weather and the supply with the others there
 
     @classmethod
     def of_signals(cls, signals: Mapping[str, Floats], **facts: Any) -> "Throw":

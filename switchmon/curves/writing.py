@@ -14,6 +14,7 @@ from switchmon.errors import needing_arrow
 from switchmon.files import replacing
 
 COLUMNS = ("switch", "time", "direction", "label", "rate_hz", "temperature_c")
+OPTIONAL_COLUMNS = ("id", "seq", "site")  # written only where some throw has them
 # A spreadsheet may start a new cell at a semicolon, a tab or a line break, by its locale, and may skip blanks.
 _RISKS = r"^{0}(?='*[\t\n])|(?:^|(?<=[;\t\n])){0}(?='*[^\S\t\n]*[-=+@])"
 _UNGUARDED = re.compile(_RISKS.format(""))

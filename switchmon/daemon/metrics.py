@@ -23,6 +23,7 @@ from switchmon.daemon.decoding.throws import DROPPABLE
 from switchmon.daemon.storage.retention import KINDS, used_bytes
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms.summary import SwitchSummary
+from switchmon.monitor.alarms.worklist import seconds_of
 from switchmon.monitor.messages import Forecast
 from switchmon.monitor.state.timeline import DAY_S
 from switchmon.pages.frame import link
@@ -32,6 +33,7 @@ _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
 _BY_SWITCH: dict[str, tuple[str, Callable[[SwitchSummary], float | None]]] = {
     "condition": ("Worst active alarm: 0 none, 1 warning, 2 critical.", lambda g: _CONDITIONS[g.condition]),
     "drift_ratio": ("Drift of the worst phase from the anchored baseline.", lambda g: g.drift_percent / 100),
+    "changed": ("1 while its throws show a lasting change.", lambda g: g.change is not None),
     "last_throw_timestamp_seconds": ("When the latest throw arrived.", lambda g: g.last_throw_wall),
     "muted": ("1 while alarms are muted.", lambda g: g.muted_until is not None),
     "silent": ("1 while the sensor is silent.", lambda g: g.silent),
@@ -122,6 +124,8 @@ class BoardCollector(Collector):
         yield _gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
         about = {_alarm_labels(each, board.url): 1 for each in alarmed}
         yield _gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
+        changes = {(each.name, each.change.cause): seconds_of(each.change.since) for each in summaries if each.change}
+        yield _gauge("switch_changed_since_timestamp_seconds", "When that change began.", changes, "switch", "cause")
         forecasts = {(each.name,): each.forecast for each in summaries if each.forecast}
         for name, (help_text, read_days) in _BY_FORECAST.items():
             seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}

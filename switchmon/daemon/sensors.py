@@ -32,6 +32,7 @@ class Fields(Struct, frozen=True):
     temperature_c: Text = "temperature_c"
     seq: Text = "seq"
     unit: Text = "unit"
+    site: Text = "site"
 
     def expressions(self) -> list[str]:
         values = [getattr(self, name) for name in self.__struct_fields__]

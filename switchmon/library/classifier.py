@@ -17,13 +17,14 @@ from switchmon.errors import InputError, suggestion
 from switchmon.jobs import Cores
 from switchmon.library.inputs import throws_of
 from switchmon.library.labels import are_same, checked_labels, restored, type_name
+from switchmon.library.pickles import renewed
 from switchmon.library.segments import Segmentation, phases_by_regime, regime_probabilities
 from switchmon.model.assessment import Assessment, assess, score_placed
 from switchmon.model.classifier import Model, Prediction
 from switchmon.model.file import fingerprinted, load_model, save_model
 from switchmon.monitor.messages import Phase
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import DEFAULT_METHOD, Settings
 from switchmon.training.train import check_names, labels_of, train
 
@@ -153,6 +154,13 @@ class CurveClassifier:
         from sklearn.utils import ClassifierTags, Tags, TargetTags  # only scikit-learn itself calls this
 
         return Tags("classifier", TargetTags(required=False), classifier_tags=ClassifierTags())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: renewed(value) if isinstance(value, Model) else value for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).update(self.__getstate__())
 
     def __repr__(self) -> str:
         defaults = CurveClassifier().get_params()

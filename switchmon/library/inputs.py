@@ -22,7 +22,7 @@ from switchmon.curves.times import from_epoch, parse_time
 from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
 
-FACTS = ("rate_hz", "switch", "time", "direction", "temperature_c", "label", "id", "seq")
+FACTS = ("rate_hz", "switch", "time", "direction", "temperature_c", "label", "id", "seq", "site")
 _CHANNEL = "samples_"
 # From a switch's name, the rate of its curves that state none.
 RateOf = Callable[[str], float]
@@ -124,7 +124,9 @@ def _checked(throw: Throw) -> Throw:
     if len({len(samples) for samples in throw.signals.values()}) > 1:
         raise ValueError("its channels differ in length")
     texts = {
-        key: str(value) for key in ("switch", "direction", "label", "id") if (value := getattr(throw, key)) is not None
+        key: str(value)
+        for key in ("switch", "direction", "label", "id", "site")
+        if (value := getattr(throw, key)) is not None
     }
     return replace(
         throw,

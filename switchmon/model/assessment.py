@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats, softmax
 from switchmon.curves.channels import Parts
 from switchmon.curves.finding import LEAST_DRAW, Found
-from switchmon.curves.grid import Grid, Placed
-from switchmon.curves.profile import Profile, profile_of
+from switchmon.curves.grid import Grid
+from switchmon.curves.profile import Profile, profiles_of
 from switchmon.curves.throw import Throw
 from switchmon.model.classifier import Model, Prediction
 from switchmon.model.limits import Match
@@ -21,17 +23,15 @@ from switchmon.model.traits import traits_of
 Status = Literal["healthy", "defect", "anomaly"]
 
 
-class Assessment(Struct, frozen=True, eq=False):
+class Assessment(Struct, frozen=True, eq=False, dict=True):
     """Of one channel. The label and the probabilities come from all channels together."""
 
-    channel: str
-    grid: Grid
+    model: Model  # of this channel
     throw: Throw  # this channel alone, in the model's unit if it can be converted
     curve: Floats  # trimmed, at the model's rate
     found: Found  # where it lay among the throw's samples
     profile: Profile
     traits: Floats
-    status: Status
     label: str
     label_is_healthy: bool
     subclass: int  # counted from 1
@@ -39,10 +39,48 @@ class Assessment(Struct, frozen=True, eq=False):
     log_likelihoods: list[float]
     subclass_joint: Floats  # the log of each sub-class's weight and density
     healthy_probability: float
-    match: Match  # against healthy training throws
-    plan: Plan | None  # of the likeliest healthy sub-class
     is_silent: bool = False  # it shows nothing while another channel runs
     others: tuple["Assessment", ...] = ()  # the throw's further channels
+
+    @property
+    def channel(self) -> str:
+        return self.model.channel
+
+    @property
+    def grid(self) -> Grid:
+        return self.model.grid
+
+    @cached_property
+    def match(self) -> Match:
+        """Against the healthy training throws. With no healthy class there is nothing to be unlike."""
+        return self.model.normal.match(self.traits) if self.model.normal else Match.perfect(self.traits)
+
+    @cached_property
+    def is_trained_defect(self) -> bool:
+        """Whether its label is a defect's, and it is like some throws of the training data."""
+        if self.label_is_healthy:
+            return False
+        envelope = self.model.classes[self.model.labels.index(self.label)].envelope
+        return not (self._is_unusual and envelope and envelope.match(self.traits).score > 1)
+
+    @property
+    def status(self) -> Status:
+        if self.is_trained_defect:
+            return "defect"
+        return "anomaly" if self._is_unusual else "healthy"
+
+    @property
+    def _is_unusual(self) -> bool:
+        return self.match.score > 1 or (self.profile.level == 0 and self.model.normal is not None)
+
+    @property
+    def plans(self) -> list[Plan]:
+        """The likeliest healthy sub-class's and the others like it, since a throw's timing sways which is likeliest."""
+        model = self.model
+        nearest = max(model.healthy, key=self.log_likelihoods.__getitem__)
+        likeliest = model.classes[nearest].plans[int(self.subclass_joint[model.columns[nearest]].argmax())]
+        others = [plan for plan in model.plans if plan is not likeliest]
+        return [likeliest, *(plan for plan in others if len(plan.regimes) == len(likeliest.regimes))]
 
     @property
     def parts(self) -> tuple["Assessment", ...]:
@@ -58,16 +96,14 @@ def assess(model: Model, throws: Sequence[Throw]) -> list[Assessment]:
     return assess_placed(model, [model.place(throw) for throw in throws])
 
 
-def assess_curves(model: Model, curves: Sequence[Floats]) -> list[Assessment]:
-    """Takes trimmed curves of the leading channel."""
-    grid = model.grid
-    placed = (Placed(curve, Found(0, len(curve), grid.idle), Throw(curve, grid.rate_hz)) for curve in curves)
-    return assess_placed(model, [{model.channel: each} for each in placed])
-
-
 def assess_placed(model: Model, throws: Sequence[Parts]) -> list[Assessment]:
     """The result for one does not depend on the others."""
-    return [_assess(model, parts, scores) for parts, scores in zip(throws, score_placed(model, throws), strict=True)]
+    if not throws:
+        return []
+    scores = Prediction._make(map(np.array, zip(*score_placed(model, throws), strict=True)))
+    scores = scores._replace(probabilities=softmax(scores.probabilities.astype(float)))
+    by_channel = {name: iter(_assess_channel(view, throws, scores)) for name, view in model.views.items()}
+    return [_together(model, parts, [next(by_channel[name]) for name in parts]) for parts in throws]
 
 
 def score_placed(model: Model, throws: Sequence[Parts]) -> list[Prediction]:
@@ -91,51 +127,38 @@ def _silent(model: Model, parts: Parts) -> set[str]:
     return silent if len(silent) < len(grids) else set()
 
 
-def _assess(model: Model, parts: Parts, scores: Prediction) -> Assessment:
-    first, *others = (_assess_channel(model.views[name], placed, scores) for name, placed in parts.items())
-    if not others:
-        return first
+def _together(model: Model, parts: Parts, by_channel: list[Assessment]) -> Assessment:
+    if len(by_channel) == 1:
+        return by_channel[0]
     silent = _silent(model, parts)
-    first, *others = (replace(part, is_silent=part.channel in silent) for part in (first, *others))
+    first, *others = (replace(part, is_silent=part.channel in silent) for part in by_channel)
     return replace(first, others=tuple(others))
 
 
-def _assess_channel(model: Model, placed: Placed, scores: Prediction) -> Assessment:
-    probabilities = softmax(scores.probabilities.astype(float))
-    index = int(probabilities.argmax())
-    best = model.classes[index]
+def _assess_channel(model: Model, throws: Sequence[Parts], scores: Prediction) -> list[Assessment]:
+    """Of those throws that have this model's channel."""
+    rows = [row for row, parts in enumerate(throws) if model.channel in parts]
+    if not rows:
+        return []
+    profiles = profiles_of([throws[row][model.channel].curve for row in rows], model.grid.rate_hz)
 
-    def subclass(of: int) -> int:
-        return int(scores.subclass_joint[model.columns[of]].argmax())
+    def assessment(row: int, profile: Profile, traits: Floats) -> Assessment:
+        placed, probabilities = throws[row][model.channel], scores.probabilities[row].tolist()
+        index = probabilities.index(max(probabilities))
+        return Assessment(
+            model=model,
+            throw=placed.throw,
+            curve=placed.curve,
+            found=placed.found,
+            profile=profile,
+            traits=traits,
+            label=model.classes[index].label,
+            label_is_healthy=model.classes[index].healthy,
+            subclass=int(scores.subclass_joint[row, model.columns[index]].argmax()) + 1,
+            probabilities=probabilities,
+            log_likelihoods=scores.log_likelihoods[row].tolist(),
+            subclass_joint=scores.subclass_joint[row],
+            healthy_probability=sum(probabilities[healthy] for healthy in model.healthy),
+        )
 
-    profile = profile_of(placed.curve, model.grid.rate_hz)
-    traits = traits_of(profile)
-    # With no healthy class there is nothing to be unlike.
-    match = model.normal.match(traits) if model.normal else Match.perfect(traits)
-    is_unusual = match.score > 1 or (profile.level == 0 and model.normal is not None)
-    status: Status
-    if best.healthy:
-        status = "anomaly" if is_unusual else "healthy"
-    else:
-        status = "anomaly" if is_unusual and best.envelope and best.envelope.match(traits).score > 1 else "defect"
-
-    nearest = max(model.healthy, key=lambda healthy: scores.log_likelihoods[healthy], default=None)
-    return Assessment(
-        channel=model.channel,
-        grid=model.grid,
-        throw=placed.throw,
-        curve=placed.curve,
-        found=placed.found,
-        profile=profile,
-        traits=traits,
-        status=status,
-        label=best.label,
-        label_is_healthy=best.healthy,
-        subclass=subclass(index) + 1,
-        probabilities=probabilities.tolist(),
-        log_likelihoods=scores.log_likelihoods.tolist(),
-        subclass_joint=scores.subclass_joint,
-        healthy_probability=float(probabilities[model.healthy].sum()),
-        match=match,
-        plan=None if nearest is None else model.classes[nearest].plans[subclass(nearest)],
-    )
+    return list(map(assessment, rows, profiles, traits_of(profiles)))

@@ -48,9 +48,10 @@ def agreed_direction(stated: Sequence[str | None]) -> str | None:
 
 
 def split_directions(traits: Floats, stated: Sequence[str | None]) -> Mask:
-    """Which of these consecutive throws went the second way. The two groups are never empty."""
-    best: Mask = np.arange(len(traits)) % 2 == 1
-    best_misfit = np.inf
+    """Which of these consecutive throws went the second way. None does if nothing tells two directions apart."""
+    best: Mask = np.zeros(len(traits), dtype=bool)
+    is_stated = sorted(Counter(stated).values())[-1] <= (1 - _LEAST_SHARE) * len(stated)
+    best_misfit = np.inf if is_stated else float(disagreement(traits, median(traits)).sum())
     for guess, votes in _guesses(traits, stated):
         second, misfit = _refine(traits, guess, votes)
         if misfit < _CLEARLY_BETTER * best_misfit:

@@ -3,12 +3,13 @@
 Edges are sample numbers, from 0 to the curve's length. Phases that the throw never reaches are empty, at its end.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, Ints, Mask
 from switchmon.model.pieces import RunningSums
 
 # Residuals are correlated, so a throw of the usual length counts as at most this many independent samples.
@@ -37,38 +38,40 @@ _LEAST_LEFT = 0.5
 class Misfits:
     """What it costs to fit one polynomial to a piece of a curve. Each piece has its own variance, as a regime has."""
 
-    def __init__(self, shares: Floats, usual_length: float) -> None:
-        self.sums = RunningSums(shares)
-        self._weight = min(_INDEPENDENT_SAMPLES / usual_length, 1.0) / 2
+    def __init__(self, curves: Sequence[Floats], usual_lengths: Sequence[float]) -> None:
+        self.sums = RunningSums(curves)
+        self.usual_lengths = np.array(usual_lengths)[:, None]
+        self._weights = np.minimum(_INDEPENDENT_SAMPLES / self.usual_lengths, 1.0) / 2
 
     def of(self, lengths: Floats, variances: Floats) -> Floats:
-        cost: Floats = self._weight * lengths * np.log1p(variances / _NOISE**2)
+        """Both are (..., curves, pieces)."""
+        cost: Floats = self._weights * lengths * np.log((1 + variances / _NOISE**2).astype(np.float32))
         return cost
 
 
-def sharpened(edges: list[int], misfits: Misfits, reach: int) -> list[int]:
-    """Move each edge to the best sample near it. None passes the half-way point to a neighbour."""
-    reached = np.array(edges[: _phases_reached(edges) + 1])[:, None]
-    before, inner, after = reached[:-2], reached[1:-1], reached[2:]
-    tried = (inner + np.arange(-reach, reach + 1)).clip((before + inner) // 2 + 1, (inner + after) // 2)
+def sharpened(edges: Ints, misfits: Misfits, reaches: Ints) -> Ints:
+    """Move each of (curves, edges) to the best sample within reach. None passes the half-way point to a neighbour."""
+    before, inner, after = edges[:, :-2].T[..., None], edges[:, 1:-1].T[..., None], edges[:, 2:].T[..., None]
+    moves = np.minimum(np.arange(2 * reaches.max() + 1) - reaches, reaches) * (inner < after)
+    tried = np.minimum(np.maximum(inner + moves, (before + inner) // 2 + 1), (inner + after) // 2)
     starts, stops = np.array([tried, tried]), np.array([tried, tried])
     starts[0], stops[1] = before, after
     pieces = misfits.sums.fit(starts, stops)
-    best = misfits.of(pieces.lengths, pieces.about_cubic).sum(axis=0).argmin(axis=1)
-    return [0, *tried[np.arange(len(tried)), best].tolist(), *edges[len(reached) - 1 :]]
+    best = misfits.of(pieces.lengths, pieces.about_cubic).sum(axis=0).argmin(axis=2, keepdims=True)
+    return np.concatenate([edges[:, :1], np.take_along_axis(tried, best, axis=2)[..., 0].T, edges[:, -1:]], axis=1)
 
 
-def which_show(edges: list[int], misfits: Misfits) -> list[bool]:
-    """Whether the curve changes at each edge."""
-    reached = np.array(edges[: _phases_reached(edges) + 1])
-    before, inner, after = reached[:-2], reached[1:-1], reached[2:]
+def which_show(edges: Ints, misfits: Misfits) -> Mask:
+    """(curves, edges) whether the curve changes at each."""
+    before, inner, after = edges[:, :-2], edges[:, 1:-1], edges[:, 2:]
     pieces = misfits.sums.fit(np.array([before, inner, before]), np.array([inner, after, after]))
     first, second, merged = misfits.of(pieces.lengths, pieces.about_parabola)  # one cubic could pass for a step
     noise = pieces.about_parabola[:2].min(axis=0)
     level_before, level_after, _ = pieces.shapes[0]
     needed = np.where(np.abs(level_after - level_before) > _DIFFERENT_LEVELS, _CLEAR_CHANGE / 2, _CLEAR_CHANGE)
-    shows = (merged - first - second > needed + _NOISE_GAIN * noise / (noise + _NOISE**2)).tolist()
-    return [True, *shows, *[False] * (len(edges) - len(reached)), True]
+    shows = np.ones(edges.shape, dtype=bool)
+    shows[:, 1:-1] = (inner < after) & (merged - first - second > needed + _NOISE_GAIN * noise / (noise + _NOISE**2))
+    return shows
 
 
 def centred(edges: list[int], found: list[bool], shares: Floats, usual_length: float) -> list[int]:
@@ -87,14 +90,16 @@ def _middle_of_step(shares: Floats, before: int, edge: int, after: int, *, width
         return edge
     kernel = _step_filter(width)
     # The filter must not see the steps at the neighbouring edges.
-    places = np.arange(first - len(kernel) // 2, last + len(kernel) // 2)
-    steps = np.correlate(shares[places.clip(before + width // 2, after - 1 - width // 2)], kernel)
+    lowest = before + width // 2
+    places = np.arange(first - len(kernel) // 2 - lowest, last + len(kernel) // 2 - lowest)
+    steps = np.correlate(shares[lowest : after - width // 2].take(places, mode="clip"), kernel)
     best = int(np.abs(steps).argmax())
     if best in (0, len(steps) - 1):  # the slope changes here, or the step belongs to another edge
         return edge
     near = min(max(width // 3, 1), edge - before, after - edge)
-    jump = (shares[edge : edge + near].sum() - shares[edge - near : edge].sum()) / near
-    is_abrupt = jump * steps[best] >= _ABRUPT * steps[best] ** 2
+    around, height = shares[edge - near : edge + near].tolist(), steps.item(best)
+    jump = (sum(around[near:]) - sum(around[:near])) / near
+    is_abrupt = jump * height >= _ABRUPT * height**2
     return edge if is_abrupt else first + best
 
 
@@ -108,9 +113,12 @@ def _step_filter(width: int) -> Floats:
     return scaled
 
 
-def put_back(edges: list[int], found: list[bool], usual_lengths: list[float]) -> list[int]:
+def put_back(edges: list[int], found: list[bool], usual_edges: list[float], usual_length: float) -> list[int]:
     """Put each edge that does not show at its usual distance from those that do."""
-    reached = _phases_reached(edges)
+    if all(found):
+        return edges
+    usual_lengths = [(end - start) * usual_length for start, end in pairwise(usual_edges)]
+    reached = edges.index(edges[-1])
     shown = [index for index in range(reached) if found[index]]
     placed = list(edges)
     for first, last in pairwise([*shown, reached]):
@@ -131,7 +139,3 @@ def _filling(lengths: list[float], span: int) -> list[float]:
     filled = list(lengths)
     filled[lengths.index(longest)] += surplus
     return filled
-
-
-def _phases_reached(edges: list[int]) -> int:
-    return edges.index(edges[-1])

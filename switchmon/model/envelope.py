@@ -13,7 +13,7 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.curves.profile import WINDOWS, ZONES, neighbourhood
 from switchmon.model.limits import Bank, Check, Limits, Match
-from switchmon.model.traits import INRUSH, LEVEL, ROUGHNESS, SHAPE, SPIKES, TEXTURE, TRAITS, stretches
+from switchmon.model.traits import INRUSH, ROUGHNESS, SHAPE, SPIKES, TEXTURE, TRAITS, stretches
 
 # A stiff phase lifts many windows alike. Machines differ far less in such a stretch than in its worst window.
 _STRETCHES = stretches(width=6, stride=2)
@@ -94,11 +94,12 @@ class Envelope:
     @cached_property
     def _limits(self) -> Limits:
         by_stretch = np.full(STRETCH_TESTS, np.inf) if self.stretch_tolerances is None else self.stretch_tolerances
-        tolerances = np.concatenate([self.tolerances, by_stretch], dtype=np.float32)
-        return Limits(_BANK, above=tolerances, below=tolerances, leeway=float(tolerances[LEVEL]))
+        tolerances = np.concatenate([self.tolerances, by_stretch], dtype=np.float32)[None]
+        return Limits(_BANK, above=tolerances, below=tolerances)
 
     def match(self, traits: Floats) -> Match:
         by_stretch = stretch_excess(stretch_levels(traits), self._stretch_levels)
         residuals = np.concatenate([excess(traits, self._cover), by_stretch], axis=1)
         nearest = int(self._limits.shares(residuals).max(axis=1).argmin())
-        return self._limits.match(residuals[nearest], expected=self.exemplars[nearest])
+        [match] = self._limits.matches(residuals[[nearest]], self.exemplars[[nearest]], unusualness=[None])
+        return match

@@ -22,7 +22,7 @@ from switchmon.model.plan import Plan, plan_from_mean
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 2  # version 1 lacks `switches`, `marks`, `plans`, the unit, channels, and the refiner's `reach` and `detail`
+VERSION = 3  # docs/formats.md says what the earlier ones lack
 
 # A mean curve has ended where it comes within this many of the grid's margins of the idle level.
 _FADED_MARGINS = 2
@@ -201,8 +201,7 @@ def _from_document(document: _Document, fingerprint: str) -> Model:
 def _class_model(record: _Class, grid: Grid) -> ClassModel:
     mixture, plans = _mixture(record, grid.points), record.plans
     if record.healthy and not plans:
-        means = zip(mixture.mean_curves(), record.phase_edges, strict=True)
-        plans = [plan_from_mean(_running_part(mean, grid), edges) for mean, edges in means]
+        plans = plans_from_edges(mixture, grid, record.phase_edges)
     if len(plans) != len(record.phase_edges):
         raise ValueError(f"{record.label!r} needs a plan of the phases for each sub-class")
     return ClassModel(
@@ -214,6 +213,12 @@ def _class_model(record: _Class, grid: Grid) -> ClassModel:
         envelope=record.envelope,
         plans=plans,
     )
+
+
+def plans_from_edges(mixture: Mixture, grid: Grid, phase_edges: list[list[float]]) -> list[Plan]:
+    """For a model of release 1.0.0."""
+    means = zip(mixture.mean_curves(), phase_edges, strict=True)
+    return [plan_from_mean(_running_part(mean, grid), edges) for mean, edges in means]
 
 
 def _running_part(mean_curve: Floats, grid: Grid) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct, field, msgpack
 
 from switchmon.model.reference import Reference
+from switchmon.model.spread import Spread
 from switchmon.model.traits import TRAITS
 
 
@@ -18,9 +19,11 @@ class PackedReference(Struct, frozen=True, gc=False):
     usual: bytes  # little-endian float32
     scatter: bytes  # little-endian float16
     shapes: bytes  # int8, row by row
+    spread: tuple[bytes, float, int] | None = None  # from version 3 on. Its sizes are little-endian float16
 
     @classmethod
     def of(cls, reference: Reference) -> "PackedReference":
+        spread = reference.spread
         return cls(
             direction=reference.direction,
             throws=reference.throws,
@@ -28,9 +31,11 @@ class PackedReference(Struct, frozen=True, gc=False):
             usual=reference.usual.astype("<f4").tobytes(),
             scatter=reference.scatter.astype("<f2").tobytes(),
             shapes=reference.shapes.tobytes(),
+            spread=(spread.sizes.astype("<f2").tobytes(), round(spread.typical, 4), spread.throws) if spread else None,
         )
 
     def unpack(self) -> Reference:
+        spread = self.spread and Spread(np.frombuffer(self.spread[0], "<f2").astype(np.float32), *self.spread[1:])
         return Reference(
             direction=self.direction,
             usual=np.frombuffer(self.usual, "<f4"),
@@ -38,6 +43,7 @@ class PackedReference(Struct, frozen=True, gc=False):
             scatter=np.frombuffer(self.scatter, "<f2").astype(np.float32),
             throws=self.throws,
             temperature_c=self.temperature_c,
+            spread=spread,
         )
 
 

@@ -7,18 +7,17 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, Ints, median, spaced
+from switchmon.arrays import SIGMA_PER_MEDIAN, Floats, Ints, median, spaced
+from switchmon.model.checks import BROAD_TESTS, TESTS, limits_for
 from switchmon.model.directions import agreed_direction, split_directions
 from switchmon.model.reference import (
-    BROAD_TESTS,
     NEIGHBOURS,
-    TESTS,
     Reference,
-    limits_for,
     pack_shapes,
     shape_alone,
     unpack_shapes,
 )
+from switchmon.model.spread import Spread
 
 # Shapes in one reference. A direction has a few habits, and each needs only a few examples.
 MOST_SHAPES = 48
@@ -28,8 +27,6 @@ _WEEK_THROWS = 50
 _LEAST_HABIT_SHARE = 0.015
 # Two throws of one habit differ more than two plain throws do, so a stray must be well past the limits.
 _STRAY_SCORE = 1.2
-# The root mean square of a normal variable is this many times the median of its size.
-_RMS_PER_MEDIAN = 1.48
 
 
 class Example(Struct, frozen=True, eq=False):
@@ -41,14 +38,14 @@ class Example(Struct, frozen=True, eq=False):
 
 
 def learn_references(examples: Sequence[Example], most_shapes: int = MOST_SHAPES) -> list[Reference]:
-    """One for each direction, from at least four throws in order of time. A few faulty ones leave no trace."""
-    traits = np.array([each.traits for each in examples])
-    second = split_directions(traits, [each.direction for each in examples])
-    groups = ([examples[row] for row in np.flatnonzero(side).tolist()] for side in (~second, second))
-    return [_found(group, most_shapes) for group in groups]
+    """One for each direction that shows, from at least four throws in order of time."""
+    second = split_directions(np.array([each.traits for each in examples]), [each.direction for each in examples])
+    groups = ([examples[row] for row in np.flatnonzero(own).tolist()] for own in (~second, second))
+    return [learn_reference(group, most_shapes) for group in groups if group]
 
 
-def _found(examples: Sequence[Example], most_shapes: int) -> Reference:
+def learn_reference(examples: Sequence[Example], most_shapes: int = MOST_SHAPES) -> Reference:
+    """From the throws of one direction. A few faulty ones leave no trace."""
     traits = np.array([each.traits for each in examples])
     weeks = np.array_split(traits, max(1, len(traits) // _WEEK_THROWS))
     offsets = np.concatenate([week - median(week) for week in weeks])
@@ -61,42 +58,43 @@ def _found(examples: Sequence[Example], most_shapes: int) -> Reference:
         throws=len(examples),
         temperature_c=sum(degrees) / len(degrees) if degrees else None,
     )
-    residuals = _residuals_from_the_others(draft, offsets)
-    rough_scatter = _RMS_PER_MEDIAN * median(np.abs(residuals))
+    shapes = shape_alone(offsets)
+    others = _nearest_others(draft, shapes)
+    # The last of a habit's least company is still a member of that habit, while a stray has no company.
+    company = max(2, math.ceil(_LEAST_HABIT_SHARE * len(offsets)))
+    residuals = draft.frame.residuals(offsets, shapes[others[:, company - 2]])[:, :TESTS]
+    rough_scatter = SIGMA_PER_MEDIAN * median(np.abs(residuals))
     scores = limits_for(rough_scatter, len(examples)).shares(residuals).max(axis=1)
     # The better half is always kept, so that a reference can be made from any throws at all.
     is_sound = scores <= max(_STRAY_SCORE, median(scores))
+
+    residuals = draft.frame.residuals(offsets, median(shapes[others[:, :NEIGHBOURS]], axis=1))[is_sound]
+    scatter = np.sqrt(np.square(residuals[:, :TESTS]).mean(axis=0))
+    # A few throws say little about one stretch, so none is taken to be quieter than the typical one.
+    scatter[BROAD_TESTS] = np.maximum(scatter[BROAD_TESTS], median(scatter[BROAD_TESTS]))
     return replace(
         draft,
-        shapes=thin_shapes(draft, pack_shapes(shape_alone(offsets[is_sound])), most_shapes),
-        scatter=_scatter_of(residuals[is_sound]),
+        shapes=thin_shapes(draft, pack_shapes(shapes[is_sound]), most_shapes),
+        scatter=scatter,
+        spread=Spread.guessed(scatter).learnt_from(residuals),
     )
 
 
-def _residuals_from_the_others(draft: Reference, offsets: Floats) -> Floats:
-    """(n, TESTS) each throw against the nearest others, which shows both the scatter and the stray throws."""
-    shapes = shape_alone(offsets)
-    company = max(2, math.ceil(_LEAST_HABIT_SHARE * len(offsets)))
-    outlines = draft.outline(shapes).astype(float)
-    # Squared distances, less a term that is the same all along a row. Each throw is its own nearest.
+def _nearest_others(draft: Reference, shapes: Floats) -> Ints:
+    """(n, n - 1) for each shape, the numbers of the others, the nearest first."""
+    outlines = draft.frame.outline(shapes).astype(float)
+    # Squared distances, less a term that is the same all along a row.
     distances = np.square(outlines).sum(axis=1) - 2 * outlines @ outlines.T
-    # The last of a habit's least company is still a member of that habit, while a stray has no company.
-    companions = shapes[distances.argpartition(company - 1, axis=1)[:, company - 1]]
-    return draft.residuals(draft.usual + offsets, draft.usual, companions)
-
-
-def _scatter_of(residuals: Floats) -> Floats:
-    scatter: Floats = np.sqrt(np.square(residuals).mean(axis=0))
-    # A few throws say little about one stretch, so none is taken to be quieter than the typical one.
-    scatter[BROAD_TESTS] = np.maximum(scatter[BROAD_TESTS], median(scatter[BROAD_TESTS]))
-    return scatter
+    np.fill_diagonal(distances, np.inf)
+    order: Ints = distances.argsort(axis=1, kind="stable")
+    return order[:, : max(len(shapes) - 1, 1)]
 
 
 def thin_shapes(reference: Reference, shapes: Ints, most: int) -> Ints:
     """At most this many of the shapes. A few follow the bulk, and the rest go where the cover is worst."""
     if len(shapes) <= most:
         return shapes
-    outlines = reference.outline(unpack_shapes(shapes))
+    outlines = reference.frame.outline(unpack_shapes(shapes))
 
     def distances_to(row: int) -> Floats:
         distances: Floats = np.square(outlines - outlines[row]).sum(axis=1)

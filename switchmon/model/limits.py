@@ -4,6 +4,7 @@ The fleet's envelope and a switch's own reference both remember sound throws as 
 here. So a score means the same from either: the worst test's share of its limit.
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats
+from switchmon.model.traits import LEVEL
 
 Kind = Literal["duration", "level", "shape", "stretch", "spike", "roughness"]
 
@@ -34,7 +36,8 @@ class Match(Struct, frozen=True, eq=False):
     size: float  # that test's residual; negative where the throw is lighter or shorter
     residuals: Floats  # of every test
     expected: Floats  # (TRAITS,) the nearest sound shape
-    leeway: float  # the share by which a sound throw's level may differ from it, for pictures
+    leeway: float  # the share by which a sound throw's level may differ from it
+    unusualness: float | None = None  # against a switch's own reference
 
     @classmethod
     def perfect(cls, traits: Floats) -> "Match":
@@ -55,28 +58,32 @@ class Bank:
 
 
 class Limits(Struct, frozen=True, eq=False):
-    """How far each test's residual may go in either sense."""
+    """How far each test's residual may go in either sense. The arrays may have one row for each of several throws."""
 
     bank: Bank
     above: Floats
     below: Floats
-    leeway: float
+    unused: float = 0.0  # classifiers that release 1.1.0 pickled hold a value here
 
     def shares(self, residuals: Floats) -> Floats:
         """(..., tests) each residual as a share of its limit."""
         shares: Floats = np.maximum(residuals / self.above, -residuals / self.below)
         return shares
 
-    def match(self, residuals: Floats, expected: Floats) -> Match:
-        """Takes one residual for each test."""
+    def matches(self, residuals: Floats, expected: Floats, unusualness: Sequence[float | None]) -> list[Match]:
+        """Each argument has one row for each throw."""
         shares = self.shares(residuals)
-        worst = int(shares.argmax())
-        return Match(
-            score=abs(float(shares[worst])),  # never -0.0
-            gravity=float((shares * self.bank.gravities).max()),
-            check=self.bank.checks[worst],
-            size=float(residuals[worst]),
-            residuals=residuals,
-            expected=expected,
-            leeway=self.leeway,
-        )
+        gravities = (shares * self.bank.gravities).max(axis=1).tolist()
+        return [
+            Match(
+                score=abs(shares.item(row, worst)),  # never -0.0
+                gravity=gravities[row],
+                check=self.bank.checks[worst],
+                size=residuals.item(row, worst),
+                residuals=residuals[row],
+                expected=expected[row],
+                leeway=self.above.item(row, LEVEL),
+                unusualness=unusualness[row],
+            )
+            for row, worst in enumerate(shares.argmax(axis=1).tolist())
+        ]

@@ -7,14 +7,12 @@ finds the cheapest cut. The costs of being unusual grow slowly, so a clear chang
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Ints, Mask, distinct
+from switchmon.arrays import Floats, Ints, blocks_of, rows_by
 from switchmon.model.edges import Misfits, centred, put_back, sharpened, which_show
-from switchmon.model.pieces import Pieces
 from switchmon.model.plan import Plan, normalised
 
 # Shapes and durations have Student's t distributions with this many degrees of freedom.
@@ -26,6 +24,18 @@ _UNREACHED = 5.0
 _EVEN_CUTS = 24
 _STEP_CUTS = 10
 _INRUSH_CUTS = np.array([0.5, 1.0, 1.6])
+_CUTS = _EVEN_CUTS + 1 + _STEP_CUTS + len(_INRUSH_CUTS)
+# Every piece between two cuts, by their numbers, and where the pieces that stop at each cut begin in that list.
+_STOPS, _STARTS = np.tril_indices(_CUTS)
+_FIRST_TO = np.searchsorted(_STOPS, np.arange(_CUTS))
+# So many samples and pieces are searched together. More would leave the processor's cache.
+_BLOCK = 16_000
+
+
+class Search(NamedTuple):
+    curve: Floats
+    plans: Sequence[Plan]  # with equally many phases. The one that explains the curve best is taken
+    usual_length: float  # in samples, which the phases usually fill
 
 
 class Phasing(NamedTuple):
@@ -34,85 +44,104 @@ class Phasing(NamedTuple):
     found: list[bool]  # (phases + 1) whether the curve shows each edge. Else it is where it usually is
 
 
-class _Path(NamedTuple):
-    cost: float
-    cuts: list[int]  # the number of the cut at each edge
+def find_phases(searches: Sequence[Search]) -> list[Phasing]:
+    """Searches many curves together. The result for one does not depend on the others."""
+    found: dict[int, Phasing] = {}
+    sizes = [len(each.curve) + len(_STARTS) for each in searches]
+    kinds = [(len(each.plans), len(each.plans[0].regimes), len(each.curve) > 1) for each in searches]
+    for (_, phases, can_be_cut), rows in rows_by(kinds).items():
+        for block in blocks_of(rows, sizes, most=_BLOCK):
+            own = [searches[row] for row in block]
+            found.update(zip(block, _search(own) if can_be_cut and phases > 1 else map(_uncut, own), strict=True))
+    return [found[row] for row in range(len(searches))]
 
 
-def find_phases(curve: Floats, plans: Sequence[Plan], usual_length: float) -> Phasing:
-    """By the plan that explains the curve best. The plans have equally many phases, which fill `usual_length`."""
-    first, phases = plans[0], len(plans[0].regimes)
-    if len(curve) < 2 or phases == 1:
-        return Phasing(first, [0] + [len(curve)] * phases, [True] + [False] * (phases - 1) + [True])
-    usual_length = max(usual_length, 1.0)
-    shares = normalised(curve, usual_length)
-    misfits = Misfits(shares, usual_length)
-    cuts = _candidate_cuts(shares, inrush_length=first.edges[1] * usual_length)
-    starts, stops = _pairs(len(cuts))
-    pieces = misfits.sums.fit(cuts[starts], cuts[stops])
-    unexplained = misfits.of(pieces.lengths, pieces.about_cubic)
-    ends_throw = stops == len(cuts) - 1
-
-    paths = [_cheapest(unexplained + _unusualness(pieces, plan, usual_length, ends_throw), len(cuts)) for plan in plans]
-    best = min(range(len(plans)), key=lambda index: paths[index].cost + plans[index].vagueness)
-
-    edges = sharpened(cuts[paths[best].cuts].tolist(), misfits, reach=math.ceil(len(curve) / _EVEN_CUTS))
-    found = which_show(edges, misfits)
-    edges = centred(edges, found, shares, usual_length)
-    usual_lengths = (plans[best].shares[:, 0] * usual_length).tolist()
-    return Phasing(plans[best], put_back(edges, found, usual_lengths), found)
+def _uncut(search: Search) -> Phasing:
+    inner = len(search.plans[0].regimes) - 1
+    return Phasing(search.plans[0], [0] + [len(search.curve)] * (inner + 1), [True] + [False] * inner + [True])
 
 
-def _candidate_cuts(shares: Floats, inrush_length: float) -> Ints:
-    count = len(shares)
-    even = np.arange(_EVEN_CUTS + 1) * count // _EVEN_CUTS
-    early = np.minimum(np.round(inrush_length * _INRUSH_CUTS), count).astype(np.intp)
-    return distinct(np.concatenate([even, early, _largest_steps(shares)]))
+def _search(searches: Sequence[Search]) -> list[Phasing]:
+    usual_lengths = [max(each.usual_length, 1.0) for each in searches]
+    shares = [normalised(each.curve, length) for each, length in zip(searches, usual_lengths, strict=True)]
+    misfits = Misfits(shares, usual_lengths)
+    inrush_shares = np.array([each.plans[0].edges[1] for each in searches])[:, None]
+    cuts = _candidate_cuts(misfits, inrush_lengths=inrush_shares * misfits.usual_lengths)
+
+    tables = np.array([[plan.table for plan in each.plans] for each in searches]).swapaxes(0, 1)
+    costs, paths = _cheapest(_costs(misfits, cuts, tables))
+    # The densities' normalising term, without which a plan that allows anything would beat one that fits.
+    chosen = (costs + np.log(tables[:, :, :, 1]).sum(axis=(2, 3))).argmin(axis=0)
+    rows = np.arange(len(searches))
+    edges = sharpened(cuts[rows[:, None], paths[chosen, rows]], misfits, reaches=-(-misfits.sums.counts // _EVEN_CUTS))
+    shown = which_show(edges, misfits)
+
+    def settled(row: int, own: list[int], found: list[bool]) -> Phasing:
+        plan = searches[row].plans[chosen[row]]
+        own = centred(own, found, shares[row], usual_lengths[row])
+        return Phasing(plan, put_back(own, found, plan.edges, usual_lengths[row]), found)
+
+    return list(map(settled, range(len(searches)), edges.tolist(), shown.tolist()))
 
 
-def _largest_steps(shares: Floats) -> Ints:
+def _candidate_cuts(misfits: Misfits, inrush_lengths: Floats) -> Ints:
+    """(curves, cuts) in order. Some may coincide."""
+    counts = misfits.sums.counts
+    even = np.arange(_EVEN_CUTS + 1) * counts // _EVEN_CUTS
+    early = np.round(inrush_lengths * _INRUSH_CUTS).astype(np.intp)
+    return np.sort(np.minimum(np.concatenate([even, early, _largest_steps(misfits)], axis=1), counts), axis=1)
+
+
+def _largest_steps(misfits: Misfits) -> Ints:
     """Where the mean of the next few samples differs most from that of the last few, at most once in each cell."""
-    cell = math.ceil(len(shares) / _EVEN_CUTS)
-    width = math.ceil(cell / 4)
-    area = np.concatenate([[0.0], np.cumsum(shares)])
-    steps = np.zeros(cell * _EVEN_CUTS)
-    steps[width : len(area) - width] = np.abs(area[2 * width :] - 2 * area[width:-width] + area[: -2 * width])
-    peaks = steps.reshape(_EVEN_CUTS, cell).argmax(axis=1) + cell * np.arange(_EVEN_CUTS)
-    largest: Ints = np.minimum(peaks[np.argsort(-steps[peaks], kind="stable")[:_STEP_CUTS]], len(shares))
-    return largest
+    sums, counts = misfits.sums, misfits.sums.counts
+    cells = -(-counts // _EVEN_CUTS)
+    widths = -(-cells // 4)
+    within = np.minimum(np.arange(cells.max()), cells - 1)
+    places = (np.arange(_EVEN_CUTS)[:, None] * cells[:, None] + within[:, None]).reshape(len(counts), -1)
+    middles = np.minimum(np.maximum(places, widths), counts - widths)
+    steps = np.abs(sums.area(middles + widths) - 2 * sums.area(middles) + sums.area(middles - widths))
+    by_cell = (steps * (middles == places)).reshape(len(counts), _EVEN_CUTS, -1)
+    largest = np.argsort(-by_cell.max(axis=2), axis=1, kind="stable")[:, :_STEP_CUTS]
+    peaks: Ints = largest * cells + by_cell.argmax(axis=2)[np.arange(len(counts))[:, None], largest]
+    return peaks
 
 
-@lru_cache(maxsize=16)
-def _pairs(cuts: int) -> tuple[Ints, ...]:
-    """Every piece between two cuts: the numbers of the first and of the second."""
-    return np.triu_indices(cuts, 1)
+def _costs(misfits: Misfits, cuts: Ints, tables: Floats) -> list[Floats]:
+    """For each phase, (plans, curves, pieces) the cost of each piece as that phase. `tables` are the plans'."""
+    starts, stops = cuts.take(_STARTS, axis=1), cuts.take(_STOPS, axis=1)
+    pieces = misfits.sums.fit(starts, stops)
+    measures = np.array([*pieces.shapes, pieces.lengths / misfits.usual_lengths], dtype=np.float32)
+    measures[-1] = np.log(measures[-1])
+    ends_throw, is_empty = stops == misfits.sums.counts, starts == stops
+    unexplained = np.where(is_empty, np.inf, misfits.of(pieces.lengths, pieces.about_cubic)).astype(np.float32)
+    is_unreached = is_empty & ends_throw
+
+    costs = []
+    for usual, scatter in tables.transpose(2, 3, 4, 0, 1)[..., None]:
+        gaps = (measures[:, None] - usual) / scatter
+        is_cut_off = ends_throw & (gaps[-1] < 0)
+        surprises = np.log(gaps * gaps + _TAILS) - math.log(_TAILS)
+        np.minimum(surprises[-1], _UNREACHED / _TAIL_POWER, out=surprises[-1], where=is_cut_off)
+        cost = unexplained + _TAIL_POWER * surprises.sum(axis=0)
+        np.copyto(cost, _UNREACHED, where=is_unreached)
+        costs.append(cost)
+    return costs
 
 
-def _unusualness(pieces: Pieces, plan: Plan, usual_length: float, ends_throw: Mask) -> Floats:
-    """(phases, pieces) the cost of each piece's shape and duration, were it that phase."""
-    gaps = (pieces.shapes.astype(np.float32) - plan.shapes) / plan.spreads
-    of_shape = np.log1p(gaps * gaps / _TAILS).sum(axis=1)
-    longer = (np.log(pieces.lengths / usual_length).astype(np.float32) - np.log(plan.shares)) / plan.leeways
-    of_duration = np.log1p(longer * longer / _TAILS)
-    is_cut_off = ends_throw & (longer < 0)
-    of_duration = np.where(is_cut_off, np.minimum(of_duration, _UNREACHED / _TAIL_POWER), of_duration)
-    cost: Floats = _TAIL_POWER * (of_shape + of_duration)
-    return cost
-
-
-def _cheapest(costs: Floats, cuts: int) -> _Path:
-    """Takes the (phases, pieces) cost of each piece as each phase."""
-    starts, stops = _pairs(cuts)
-    table = np.full((len(costs), cuts, cuts), np.inf)
-    table[:, stops, starts] = costs
-    table[1:, -1, -1] = _UNREACHED
-
+def _cheapest(costs: list[Floats]) -> tuple[Floats, Ints]:
+    """(plans, curves) the least cost, and (plans, curves, phases + 1) the number of the cut at each edge."""
+    shape = costs[0].shape[:2]
     # `best` is the least cost of reaching each cut with the phases so far.
-    best, totals = table[0, :, 0], []
-    for of_phase in table[1:]:
-        totals.append(of_phase + best)
-        best = totals[-1].min(axis=1)
-    backwards = [cuts - 1]
+    best, totals = costs[0].take(_FIRST_TO, axis=2), []
+    for of_phase in costs[1:]:
+        totals.append(of_phase + best.take(_STARTS, axis=2))
+        best = np.minimum.reduceat(totals[-1], _FIRST_TO, axis=2)
+
+    firsts = np.arange(math.prod(shape)).reshape(*shape, 1) * len(_STARTS)
+    backwards = [np.full((*shape, 1), _CUTS - 1)]
     for total in reversed(totals):
-        backwards.append(int(total[backwards[-1]].argmin()))
-    return _Path(cost=float(best[-1]), cuts=[0, *reversed(backwards)])
+        stop = backwards[-1]
+        ways = total.take(firsts + _FIRST_TO[stop] + np.minimum(np.arange(_CUTS), stop))
+        backwards.append(ways.argmin(axis=2, keepdims=True))
+    return best[..., -1], np.concatenate([0 * firsts, *reversed(backwards)], axis=2)

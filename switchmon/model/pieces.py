@@ -1,9 +1,10 @@
-"""Fit a cubic to many pieces of one curve at once.
+"""Fit a cubic to many pieces of many curves at once.
 
 Each fit is a projection on the discrete orthogonal (Gram) polynomials of its piece, so nothing is solved, and a
 piece's coefficients stay the same when it is stretched in time.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +24,31 @@ class Pieces(NamedTuple):
 
 
 class RunningSums:
-    """All that the fits need to know of a curve: the sums of y, yt, yt^2, yt^3 and y^2 up to each sample."""
+    """All that the fits need to know of some curves: the sums of y, yt, yt^2, yt^3 and y^2 up to each sample."""
 
-    def __init__(self, curve: Floats) -> None:
-        times = np.arange(len(curve), dtype=float)
-        by_time = curve * times
-        by_square = by_time * times
-        self._sums = np.zeros((5, len(curve) + 1))
-        self._sums[:, 1:] = np.cumsum([curve, by_time, by_square, by_square * times, curve * curve], axis=1)
+    def __init__(self, curves: Sequence[Floats]) -> None:
+        self.counts = np.array([len(curve) for curve in curves])[:, None]
+        terms = np.zeros((5, len(curves), self.counts.max() + 1))
+        for row, curve in enumerate(curves):
+            terms[0, row, 1 : len(curve) + 1] = curve
+        times = np.arange(terms.shape[2]) - 1.0
+        for power in (1, 2, 3):
+            terms[power] = terms[power - 1] * times
+        terms[4] = terms[0] * terms[0]
+        self._sums = terms.cumsum(axis=2).reshape(5, -1)
+        self._firsts = np.arange(len(curves))[:, None] * terms.shape[2]
+
+    def area(self, places: Ints) -> Floats:
+        """(curves, places) the sum of each curve up to each of its places."""
+        sums: Floats = self._sums[0].take(self._firsts + places)
+        return sums
 
     def fit(self, starts: Ints, stops: Ints) -> Pieces:
-        """The pieces curve[start:stop], each of at least one sample. Both arrays have the same shape."""
-        lengths = (stops - starts).astype(float)
-        means = (self._sums.take(stops, axis=1) - self._sums.take(starts, axis=1)) / lengths
+        """The pieces curve[start:stop]. Both arrays are (..., curves, pieces). An empty piece fits perfectly."""
+        lengths = np.maximum(stops - starts, 1.0)
+        means = self._sums.take(self._firsts + stops, axis=1)
+        means -= self._sums.take(self._firsts + starts, axis=1)
+        means /= lengths
         level, by_time, by_square, by_cube, energy = means
 
         # Moments about each piece's centre.

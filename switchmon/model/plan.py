@@ -1,5 +1,6 @@
 """What the phases of a healthy sub-class are usually like."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -9,7 +10,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, median
+from switchmon.arrays import TINY, Floats, median
 from switchmon.model.pieces import RunningSums
 
 _Positive = Annotated[float, Meta(gt=0)]
@@ -22,7 +23,6 @@ _RUN_DOWN = 0.025
 _RIPPLED_LENGTH = 400
 _LEAST_SHARE = 1e-3  # every phase has some length, so that its logarithm is finite
 _HIGHEST_SHARE = 1e4  # of the level, so that no cost overflows single precision
-_TINY = 1e-30
 
 
 class Regime(Struct, frozen=True, array_like=True):
@@ -46,31 +46,11 @@ class Plan(Struct, frozen=True, dict=True):
         return [0.0, *(round(end / ends[-1], 4) for end in ends)]
 
     @cached_property
-    def shares(self) -> Floats:
-        """(phases, 1) they sum to one."""
-        shares = np.array([regime.share for regime in self.regimes], dtype=np.float32)[:, None]
-        fractions: Floats = shares / shares.sum()
-        return fractions
-
-    @cached_property
-    def leeways(self) -> Floats:
-        """(phases, 1)"""
-        return np.array([regime.leeway for regime in self.regimes], dtype=np.float32)[:, None]
-
-    @cached_property
-    def shapes(self) -> Floats:
-        """(phases, coefficients, 1)"""
-        return np.array([regime.shape for regime in self.regimes], dtype=np.float32)[..., None]
-
-    @cached_property
-    def spreads(self) -> Floats:
-        """(phases, coefficients, 1)"""
-        return np.array([regime.spread for regime in self.regimes], dtype=np.float32)[..., None]
-
-    @cached_property
-    def vagueness(self) -> float:
-        """The density's normalising term, without which a plan that allows anything would beat one that fits."""
-        return float(np.log(self.spreads).sum() + np.log(self.leeways).sum())
+    def table(self) -> Floats:
+        """(phases, 2, 4) the usual values of each phase and their scatters: level, slope, bend and log share."""
+        total = sum(each.share for each in self.regimes)
+        rows = [[(*each.shape, math.log(each.share / total)), (*each.spread, each.leeway)] for each in self.regimes]
+        return np.array(rows, dtype=np.float32)
 
     def with_edges(self, edges: Sequence[float]) -> "Plan":
         """For a switch whose phases usually change at these shares of the throw."""
@@ -81,8 +61,8 @@ class Plan(Struct, frozen=True, dict=True):
 def normalised(curve: Floats, usual_length: float) -> Floats:
     """As shares of the throw's own level, towards which a jam's overrun does not count."""
     sizes = np.abs(curve[: max(round(usual_length), 1)])
-    level = max(median(sizes), sizes.mean() / 4, _TINY)  # a curve may be at rest for most of its time
-    shares: Floats = curve.clip(-_HIGHEST_SHARE * level, _HIGHEST_SHARE * level) / level
+    level = max(median(sizes), sizes.sum() / len(sizes) / 4, TINY)  # a curve may be at rest for most of its time
+    shares: Floats = np.minimum(np.maximum(curve / level, -_HIGHEST_SHARE), _HIGHEST_SHARE)
     if len(shares) >= _RIPPLED_LENGTH:
         shares[1:-1] = (shares[:-2] + 2 * shares[1:-1] + shares[2:]) / 4
     run_down = round(_RUN_DOWN * min(usual_length, len(shares)))
@@ -94,9 +74,9 @@ def plan_from_mean(mean_curve: Floats, edges: Sequence[float]) -> Plan:
     """For a model of release 1.0.0, which has each sub-class's mean curve and usual edges, but no plan."""
     cuts = np.round(np.array(edges) * len(mean_curve)).astype(np.intp)
     starts = np.minimum(cuts[:-1], len(mean_curve) - 1)
-    pieces = RunningSums(normalised(mean_curve, len(mean_curve))).fit(starts, np.maximum(cuts[1:], starts + 1))
+    pieces = RunningSums([normalised(mean_curve, len(mean_curve))]).fit(starts, np.maximum(cuts[1:], starts + 1))
     regimes = []
-    for (start, end), (level, slope, bend) in zip(pairwise(edges), pieces.shapes.T.tolist(), strict=True):
+    for (start, end), (level, slope, bend) in zip(pairwise(edges), pieces.shapes[:, 0].T.tolist(), strict=True):
         # The inrush varies far more than the other phases do, and stands as much higher.
         size = max(abs(level), 1.0) ** 2
         of_level, of_slope, of_bend = (size * spread for spread in _UNMEASURED_SPREADS)

@@ -7,11 +7,10 @@ import numpy as np
 
 from switchmon.arrays import spaced
 from switchmon.curves.channels import admitted
-from switchmon.curves.profile import profile_of
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.model.classifier import Model
-from switchmon.model.traits import LEVEL, SHAPE, TRAITS, traits_of
+from switchmon.model.traits import LEVEL, SHAPE, TRAITS, is_dead, traits_of_curves
 
 # A model keeps the marks of this many of its curves. Of a larger set, a handful of shared curves will still show.
 _MOST_MARKS = 4096
@@ -44,9 +43,10 @@ class TrainingCurves:
 
     def _is_exemplar(self, throw: Throw) -> bool:
         """A model of release 1.0.0 has no marks, but it keeps the traits of some dozens of its throws."""
-        profile = profile_of(self._model.place(throw)[self._model.channel].curve, self._model.grid.rate_hz)
-        gaps = np.abs(self._exemplars - traits_of(profile))[:, LEVEL : SHAPE.stop]
-        return profile.level > 0 and bool((gaps.max(axis=1) < _SAME_TRAITS).any())
+        curve = self._model.place(throw)[self._model.channel].curve
+        [traits] = traits_of_curves([curve], self._model.grid.rate_hz)
+        gaps = np.abs(self._exemplars - traits)[:, LEVEL : SHAPE.stop]
+        return not is_dead(traits) and bool((gaps.max(axis=1) < _SAME_TRAITS).any())
 
 
 def _mark(throw: Throw) -> str:

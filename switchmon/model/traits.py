@@ -1,13 +1,12 @@
 """A throw's profile as one vector, which is the form in which sound throws are remembered and compared."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from switchmon.arrays import Floats, Mask
-from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, measure, profile_of
+from switchmon.arrays import TINY, Floats, Mask, blocks_of
+from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile, profiles_of
 
 # Model files and stored baselines hold these vectors, so the layout is part of both formats.
 DURATION, LEVEL = 0, 1
@@ -20,53 +19,32 @@ TRAITS = ROUGHNESS.stop
 
 # Added before the logarithm is taken, so that spikes and roughness below these shares of the level hardly count.
 _UNNOTICED = np.repeat(np.array([0.01, 0.002], dtype=np.float32), ZONES)
-# Stands in for the duration and the level of a dead throw, whose logarithms would be infinite.
-_TINY = 1e-30
 # Measuring takes several copies of the curves, so only this many samples are measured together.
 _BLOCK_SAMPLES = 250_000
 
 
-def traits_of(profile: Profile) -> Floats:
-    """(TRAITS,) log duration, log level, the windows as shares of the level, and log texture."""
-    level = max(profile.level, _TINY)
-    traits = np.empty(TRAITS, dtype=np.float32)
-    traits[DURATION] = math.log(max(profile.duration_s, _TINY))
-    traits[LEVEL] = math.log(level)
-    traits[SHAPE] = profile.windows / level
-    traits[TEXTURE] = np.log(profile.texture + _UNNOTICED)
+def traits_of(profiles: Sequence[Profile]) -> Floats:
+    """(n, TRAITS) log duration, log level, the windows as shares of the level, and log texture."""
+    levels = np.maximum([each.level for each in profiles], TINY)
+    traits = np.empty((len(profiles), TRAITS), dtype=np.float32)
+    traits[:, DURATION] = np.log(np.maximum([each.duration_s for each in profiles], TINY))
+    traits[:, LEVEL] = np.log(levels)
+    traits[:, SHAPE] = np.array([each.windows for each in profiles]) / levels[:, None].astype(np.float32)
+    traits[:, TEXTURE] = np.log(np.array([each.texture for each in profiles]) + _UNNOTICED)
     return traits
 
 
-def traits_of_all(curves: Sequence[Floats], rate_hz: float) -> Floats:
-    """(n, TRAITS) of trimmed curves. Those of one length are measured together, which is many times as fast."""
+def traits_of_curves(curves: Sequence[Floats], rate_hz: float) -> Floats:
+    """(n, TRAITS) of any number of trimmed curves."""
     traits = np.empty((len(curves), TRAITS), dtype=np.float32)
-    for length, rows in _blocks_of_one_length(curves):
-        if not length:
-            traits[rows] = traits_of(profile_of(np.empty(0), rate_hz))
-            continue
-        levels, windows, texture = measure(np.array([curves[row] for row in rows]), rate_hz)
-        levels = np.maximum(levels, _TINY)
-        traits[rows, DURATION] = math.log(length / rate_hz)
-        traits[rows, LEVEL] = np.log(levels)
-        traits[rows, SHAPE] = windows / levels[:, None].astype(np.float32)
-        traits[rows, TEXTURE] = np.log(texture + _UNNOTICED)
+    for rows in blocks_of(range(len(curves)), [len(curve) + TRAITS for curve in curves], most=_BLOCK_SAMPLES):
+        traits[rows] = traits_of(profiles_of([curves[row] for row in rows], rate_hz))
     return traits
-
-
-def _blocks_of_one_length(curves: Sequence[Floats]) -> Iterator[tuple[int, list[int]]]:
-    """A length, and some rows that have it."""
-    rows_by_length: dict[int, list[int]] = defaultdict(list)
-    for row, curve in enumerate(curves):
-        rows_by_length[len(curve)].append(row)
-    for length, rows in rows_by_length.items():
-        size = 1 + _BLOCK_SAMPLES // (length + 1)
-        for start in range(0, len(rows), size):
-            yield length, rows[start : start + size]
 
 
 def is_dead(traits: Floats) -> Mask:
     """Takes the traits of one throw or of many."""
-    dead: Mask = traits[..., LEVEL] < math.log(_TINY) + 1
+    dead: Mask = traits[..., LEVEL] < math.log(TINY) + 1
     return dead
 
 

@@ -61,6 +61,9 @@ class Verdict(Message, tag="verdict"):
     channel: str | None = None
     unit: str | None = None  # of the phases' levels
     instance: str | None = None
+    unusualness: float | None = None  # in units of the switch's own scatter, so about 1 for a sound throw
+    changed_since: str | None = None  # when the switch's present lasting change began
+    decided_by: str | None = None  # the row of the decision table
 
 
 class Forecast(Struct):
@@ -146,6 +149,24 @@ class Comparison(Struct):
     level_percent: dict[str, float]
 
 
+class Change(Struct):
+    """A lasting change of a switch's throws. `percent` is that of its `measure`: power, duration or roughness.
+
+    `outcome` is `open` until it has lasted. It is then `worse`, which is a drift warning, or `accepted` as the new
+    normal. One that goes away by itself or with a repair has `passed`.
+    """
+
+    since: str
+    cause: str
+    summary: str
+    advice: str | None = None
+    measure: str | None = None
+    percent: float | None = None
+    phase: str | None = None  # null for the whole throw
+    outcome: str = "open"
+    ended: str | None = None  # when it was accepted, or had passed
+
+
 class State(Message, tag="state"):
     """A switch's present condition. Retained, and published whenever the condition changes."""
 
@@ -169,6 +190,9 @@ class State(Message, tag="state"):
     urgency: str | None = None  # its place on the worklist: now, this week or watch
     last_outcome: str | None = None  # what the latest command did
     instance: str | None = None
+    change: Change | None = None
+    past_changes: list[Change] = []  # the newest last
+    site: str | None = None
 
     def standing_alerts(self) -> list[Alert]:
         """For each alarm that nobody has acknowledged, an alert with the id of the one that raised it."""

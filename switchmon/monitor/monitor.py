@@ -1,32 +1,45 @@
 """The monitor that both the daemon and `backtest` drive."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from switchmon.arrays import rows_by
 from switchmon.curves.throw import Throw, format_epoch
 from switchmon.errors import InputError
 from switchmon.model.assessment import Assessment, assess_placed
-from switchmon.model.learning import Example
 from switchmon.monitor.alarms.alarms import Evidence
 from switchmon.monitor.alarms.faults import Fault
 from switchmon.monitor.alarms.maintenance import window_end
 from switchmon.monitor.alarms.mute import is_past
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.baseline.baseline import Experience
-from switchmon.monitor.baseline.fitting import Fit
-from switchmon.monitor.baseline.grading import grade_against_baseline, grade_against_fleet
+from switchmon.monitor.baseline.grading import grade_of
+from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.diagnosis.advice import UNKNOWN, Trouble
+from switchmon.monitor.drift.change import Learner
 from switchmon.monitor.messages import Alert, Command, Verdict
 from switchmon.monitor.sensor.watch import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.state.timeline import Moment, Placing
-from switchmon.monitor.verdict.channels import combined
-from switchmon.monitor.verdict.judgement import Judgement, judge
-from switchmon.monitor.verdict.reference import choose_yardstick
+from switchmon.monitor.verdict.judge import Case, judge_all
+from switchmon.monitor.verdict.judgement import Judgement
+from switchmon.monitor.verdict.reference import example_of
+
+
+class Arrived(NamedTuple):
+    """A throw that its model has assessed."""
+
+    switch: Switch
+    served: Served
+    throw: Throw
+    seen: Assessment
+    weather: Weather | None = None
 
 
 class Observation(Struct, frozen=True, eq=False):
@@ -44,58 +57,69 @@ class Monitor:
     def model_for(self, switch: str) -> Served | None:
         return next((served for served in self.models if served.serves(switch)), None)
 
-    def judge(
-        self, switch: Switch, served: Served, throw: Throw, seen: Assessment
-    ) -> tuple[Judgement, dict[str, Fit | None]]:
-        """The verdict on a throw, and how each channel fits its baseline. Changes nothing."""
-        tolerance, parts, fits = self.settings.tolerance, {}, {}
-        for part in seen.parts:
-            view, baseline = served.view(part.channel), switch.baselines[part.channel]
-            fit = fits[part.channel] = baseline.fit(_example(part), tolerance)
-            yardstick = choose_yardstick(view, baseline, fit, part, tolerance)
-            parts[part.channel] = judge(view, self.settings, throw, part, yardstick)
-        return combined(served, parts), fits
+    def judgements(self, throws: Sequence[Arrived]) -> Iterator[Judgement]:
+        """In order. Pass each to `observe` before taking the next, since that may change its switch's baseline.
 
-    def observe(self, switch: Switch, served: Served, throw: Throw, seen: Assessment, now: Moment) -> Observation:
-        """Judge a throw, and then let the switch learn from it and raise or clear its alarms."""
+        Switches are independent, so the next throws of all of them are judged in one batch.
+        """
+        queues = {name: deque(rows) for name, rows in rows_by(each.switch.name for each in throws).items()}
+        ready: dict[str, Judgement] = {}
+        for name in (each.switch.name for each in throws):
+            if name not in ready:
+                due = [throws[queue.popleft()] for other, queue in queues.items() if queue and other not in ready]
+                judged = judge_all([_case_of(each) for each in due], self.settings)
+                ready.update(zip((each.switch.name for each in due), judged, strict=True))
+            yield ready.pop(name)
+
+    def observe(self, arrived: Arrived, judgement: Judgement, now: Moment) -> Observation:
+        """Let the switch learn from a judged throw, and raise or clear its alarms."""
+        switch, throw, verdict = arrived.switch, arrived.throw, judgement.verdict
         shown = _what_the_state_shows(switch)
         placing = switch.timeline.place(throw.time.timestamp() if throw.time else None, now)
         alerts = switch.end_pauses(now, thrown=placing.time)
-        is_muted = self._enter_window(switch, placing, now) or switch.mute.command is not None
-        switch.adopt_channels(list(served.model.views))
-        for channel, baseline in switch.baselines.items():
-            baseline.meet(served.view(channel), switch.name, switch.timeline.day)
-
-        judgement, fits = self.judge(switch, served, throw, seen)
-        verdict = judgement.verdict
+        verdict.muted = self._enter_window(switch, placing, now) or switch.mute.command is not None
         time = verdict.time = verdict.time or format_epoch(now.wall)
-        verdict.muted = is_muted
 
         switch.record(verdict, placing.is_late, now)
         alerts += switch.hear(now, time)
         fault = None if judgement.is_obscured else _fault_of(judgement, time)
-        if not is_muted:
+        if not verdict.muted:
             alerts += _review_signal(switch, judgement, time)
         if not judgement.is_obscured:
             alerts += self._review_machine(switch, verdict, fault, placing.is_late)
-        if not (is_muted or placing.is_late or judgement.has_lost_phase):
-            is_new_habit = self._learn(switch, served, judgement, fits)
+        if not (verdict.muted or placing.is_late or judgement.has_lost_phase):
+            is_new_habit = self._learn(arrived, judgement)
             if is_new_habit and fault:
                 alerts += switch.announce_habit(fault)
             alerts += switch.review_drift(time, verdict.id, self.settings)
+        verdict.changed_since = switch.change.since if switch.change else None
 
         changed = bool(alerts) or shown != _what_the_state_shows(switch)
         return Observation(judgement, alerts, missed=switch.count_missed(throw.seq), changed=changed)
 
-    def _learn(self, switch: Switch, served: Served, judgement: Judgement, fits: Mapping[str, Fit | None]) -> bool:
+    def _learn(self, arrived: Arrived, judgement: Judgement) -> bool:
         """Returns whether the throw proved a new habit."""
-        is_new_habit = False
+        switch, day = arrived.switch, arrived.switch.timeline.day
+        learner = Learner(switch.baselines, arrived.served, self.settings)
+        is_new_habit = is_waiting = False
         for channel, part in (judgement.parts or {judgement.seen.channel: judgement}).items():
             # What looks like a wrong unit or rate may be an unusual machine, which a maintainer can accept as sound.
             if (not part.is_obscured or part.verdict.likely_cause) and not part.seen.is_silent:
-                view = served.view(channel)
-                experience = _experience(switch, view, part, fits[channel])
-                is_new_habit |= switch.baselines[channel].learn(experience, view, self.settings)
+                view, baseline = arrived.served.view(channel), learner.baselines[channel]
+                experience = Experience(
+                    example=example_of(part.seen),
+                    grade=grade_of(part, view, baseline),
+                    fit=part.expectation.fit,
+                    label=part.seen.label,
+                    phasing=part.phasing,
+                    day=day,
+                    weather=arrived.weather,
+                )
+                is_new_habit |= baseline.note(experience, view, self.settings)
+                is_waiting |= baseline.is_waiting(experience.example)
+        if is_waiting:
+            switch.changes.note(judgement.verdict, day, learner)
+        switch.changes.learn_if_calm(str(judgement.verdict.time), day, learner)
         return is_new_habit
 
     def _review_machine(self, switch: Switch, verdict: Verdict, fault: Fault | None, is_late: bool) -> list[Alert]:
@@ -158,7 +182,7 @@ class Monitor:
             defect_label = None if seen.label_is_healthy else seen.label
             for part in seen.parts:
                 if part.profile.level > 0 and not part.is_silent:  # a dead channel has no shape to teach
-                    switch.baselines[part.channel].teach(curve_id, _example(part), defect_label)
+                    switch.baselines[part.channel].teach(curve_id, example_of(part), defect_label)
         return switch.excuse(curve_id, now)
 
     def _enter_window(self, switch: Switch, placing: Placing, now: Moment) -> bool:
@@ -182,25 +206,13 @@ def _review_signal(switch: Switch, judgement: Judgement, time: str) -> list[Aler
     return switch.note_clear_signal(time, judgement.verdict.id)
 
 
-def _example(seen: Assessment) -> Example:
-    return Example(seen.traits, seen.throw.direction, seen.throw.temperature_c)
-
-
-def _experience(switch: Switch, served: Served, judgement: Judgement, fit: Fit | None) -> Experience:
-    """Takes one channel's judgement."""
-    seen = judgement.seen
-    if fit:
-        grade = grade_against_baseline(judgement, seen, fit)
-    else:
-        grade = grade_against_fleet(judgement, seen, served, switch.baselines[seen.channel].pool)
-    return Experience(
-        example=_example(seen),
-        grade=grade,
-        fit=fit,
-        label=seen.label,
-        phasing=judgement.phasing,
-        day=switch.timeline.day,
-    )
+def _case_of(arrived: Arrived) -> Case:
+    switch, served = arrived.switch, arrived.served
+    switch.adopt_channels(list(served.model.views))
+    baselines = switch.baselines
+    for channel, baseline in baselines.items():
+        baseline.meet(served.view(channel), switch.name, switch.timeline.day)
+    return Case(served, arrived.throw, arrived.seen, baselines, arrived.weather)
 
 
 def _fault_of(judgement: Judgement, time: str) -> Fault | None:
@@ -227,5 +239,5 @@ def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
     sensor_alarm, drift_alarm = switch.alarms.active.get("sensor"), switch.alarms.active.get("drift")
     of_sensor = (sensor_alarm and sensor_alarm.advice, switch.sensor.refusals)
     of_drift = (drift_alarm and drift_alarm.summary, switch.forecast, bool(switch.drift.durations))
-    of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts)
+    of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts, switch.change)
     return switch.status, switch.describe(), switch.mute.until, of_sensor, of_drift, of_baseline

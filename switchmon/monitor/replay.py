@@ -7,14 +7,14 @@ from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw, date_of
 from switchmon.errors import InputError
 from switchmon.monitor.alarms.mute import is_past
+from switchmon.monitor.baseline.site import Sites, Weather
 from switchmon.monitor.messages import Alert
-from switchmon.monitor.monitor import Monitor, Observation
+from switchmon.monitor.monitor import Arrived, Monitor, Observation
 from switchmon.monitor.settings import Served
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.state.timeline import Moment
-from switchmon.monitor.verdict.judgement import assess_each
+from switchmon.monitor.verdict.judge import BATCH, assess_each
 
-_SCORED_TOGETHER = 128
 # Silence is counted in days, so it is enough to look at every switch this often.
 _TICK_S = 600.0
 _ROUNDING_S = 1e-3
@@ -25,66 +25,87 @@ def no_model_for(switch: str) -> str:
 
 
 class Replay:
-    def __init__(self, monitor: Monitor, start_wall: float = 0.0) -> None:
-        """`start_wall` stamps throws until one states its time."""
-        self.monitor = monitor
+    def __init__(self, monitor: Monitor, start_wall: float = 0.0, are_apart: bool = False) -> None:
+        """`start_wall` stamps throws until one states its time. Switches that `are_apart` each have a clock."""
+        self.monitor, self._start_wall, self._are_apart = monitor, start_wall, are_apart
         self.switches: dict[str, Switch] = {}
-        self._now = Moment(start_wall, 0.0)
-        # Where each sensor's channels rest. A batch is placed before any of it is judged.
-        self._idles: dict[str, dict[str, float]] = {}
-        self._ticked = 0.0
-        self._is_dated = False
+        self._clocks: dict[str, Clock] = {}
+        self._sites = Sites()
 
-    @property
-    def wall(self) -> float:
-        """The time that the history has got to."""
-        return self._now.wall
+    def clock_of(self, switch: str) -> "Clock":
+        key = switch if self._are_apart else ""
+        if key not in self._clocks:
+            self._clocks[key] = Clock(self.monitor, self._start_wall)
+        return self._clocks[key]
 
-    def run(self, throws: Iterable[Throw]) -> Iterator[tuple[Throw, Observation] | Alert]:
-        """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
+    def run(
+        self, throws: Iterable[Throw], weathers: Iterator[Weather | None] | None = None
+    ) -> Iterator[tuple[Throw, Observation] | Alert]:
+        """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves.
+
+        `weathers` has one for each throw, where these are not all the throws of their sites.
+        """
         source = iter(throws)
-        while batch := list(islice(source, _SCORED_TOGETHER)):
+        while batch := list(islice(source, BATCH)):
             owners = [self.model_for(throw) for throw in batch]
             placed = [(served, self._place(served, throw)) for served, throw in zip(owners, batch, strict=True)]
+            arrivals = []
             for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
-                yield from self._advance(date_of(throw), throwing=throw.switch)
-                if throw.switch not in self.switches:
-                    self.switches[throw.switch] = Switch(throw.switch, self._now.steady)
-                yield throw, self.monitor.observe(self.switches[throw.switch], served, throw, seen, self._now)
+                switch = self.switches[throw.switch]
+                weather = next(weathers) if weathers else switch.visit(self._sites, throw, served.model)
+                arrivals.append(Arrived(switch, served, throw, seen, weather))
+            for arrived, judgement in zip(arrivals, self.monitor.judgements(arrivals), strict=True):
+                clock = self.clock_of(arrived.throw.switch)
+                yield from clock.advance(date_of(arrived.throw), throwing=arrived.switch)
+                yield arrived.throw, self.monitor.observe(arrived, judgement, clock.now)
 
     def finish(self, end: float | None = None) -> Iterator[Alert]:
         """Go on to the history's last date, and then end the maintenance windows that it stops in."""
-        yield from self._advance(end)
+        for clock in self._clocks.values():
+            yield from clock.advance(end)
         for switch in self.switches.values():
             if switch.mute.due:
                 yield from self.monitor.tick(switch, switch.mute.due, listening=False)
-
-    def _place(self, served: Served, throw: Throw) -> Parts:
-        idles = self._idles.setdefault(throw.switch, {})
-        parts = served.model.place(throw, idles)
-        idles.update((name, placed.found.idle) for name, placed in parts.items())
-        return parts
 
     def model_for(self, throw: Throw) -> Served:
         if served := self.monitor.model_for(throw.switch):
             return served
         raise InputError(throw.blame(no_model_for(throw.switch)))
 
-    def _advance(self, date: float | None, throwing: str | None = None) -> Iterator[Alert]:
-        if date is None or (self._is_dated and date < self._now.wall):
-            return
-        elapsed_s = date - self._now.wall if self._is_dated else 0.0
-        self._now, self._is_dated = Moment(date, self._now.steady + elapsed_s), True
-        if throwing is None or self._now.steady - self._ticked >= _TICK_S:
-            self._ticked = self._now.steady
-            for switch in self.switches.values():
-                yield from self._catch_up(switch)
-        elif throwing in self.switches:
-            yield from self._catch_up(self.switches[throwing])
+    def _place(self, served: Served, throw: Throw) -> Parts:
+        if throw.switch not in self.switches:
+            self.switches[throw.switch] = Switch(throw.switch, heard_steady=0.0)
+        sensor = self.switches[throw.switch].sensor
+        parts = served.model.place(throw, sensor.idles)
+        sensor.note_idles(parts)
+        return parts
+
+
+class Clock:
+    """The time that a history has got to, for the switches that have thrown."""
+
+    def __init__(self, monitor: Monitor, start_wall: float) -> None:
+        self.monitor, self.now = monitor, Moment(start_wall, 0.0)
+        self._switches: dict[str, Switch] = {}
+        self._ticked = 0.0
+        self._is_dated = False
+
+    def advance(self, date: float | None, throwing: Switch | None = None) -> Iterator[Alert]:
+        if date is not None and (not self._is_dated or date >= self.now.wall):
+            elapsed_s = date - self.now.wall if self._is_dated else 0.0
+            self.now, self._is_dated = Moment(date, self.now.steady + elapsed_s), True
+            if throwing is None or self.now.steady - self._ticked >= _TICK_S:
+                self._ticked = self.now.steady
+                for switch in self._switches.values():
+                    yield from self._catch_up(switch)
+            elif throwing.name in self._switches:
+                yield from self._catch_up(throwing)
+        if throwing:
+            self._switches[throwing.name] = throwing
 
     def _catch_up(self, switch: Switch) -> Iterator[Alert]:
         """What has fallen due happens at its own time, as in the daemon, whenever the next throw may come."""
-        now, patience_s = self._now, self.monitor.settings.silent_after_s
+        now, patience_s = self.now, self.monitor.settings.silent_after_s
         if switch.mute.due and is_past(switch.mute.due, now):
             yield from self.monitor.tick(switch, switch.mute.due)
         overdue_s = now.steady - switch.heard_steady - patience_s

@@ -11,6 +11,7 @@ from switchmon.arrays import median
 from switchmon.curves.finding import Levels
 from switchmon.curves.throw import is_healthy_label
 from switchmon.errors import InputError, suggestion
+from switchmon.model import duration
 from switchmon.model.classifier import Model
 from switchmon.model.envelope import Envelope
 from switchmon.model.traits import DURATION, INRUSH
@@ -22,9 +23,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e12)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Advice = Annotated[str, Meta(min_length=1, max_length=300)]
 FIVE_PHASES = ("start", "unlock", "travel", "lock", "friction")
-# A throw counts as whole from this share of the shortest sound one, and as overlong from this share of the longest.
-_WHOLE = 0.85
-_OVERLONG = 1.15
+_DRIFT_PERCENT = 10.0
 # Over its first window, a throw with an inrush draws at least this many times its level.
 _INRUSH_WINDOW = 1.05
 
@@ -37,7 +36,7 @@ class MonitorSettings(Struct, frozen=True):
     repeat_within: Annotated[int, Meta(ge=1, le=30)] = 6
     clear_after: Annotated[int, Meta(ge=1, le=1000)] = 20
     confidence: Annotated[float, Meta(ge=0, le=1)] = 0.98
-    drift_percent: Annotated[float, Meta(ge=1, le=100)] = 10.0
+    drift_percent: Annotated[float, Meta(ge=1, le=100)] = _DRIFT_PERCENT
     limit_percent: Annotated[float, Meta(ge=1, le=1000)] = 30.0
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
     expected_switches: list[Name] = []
@@ -45,10 +44,16 @@ class MonitorSettings(Struct, frozen=True):
     stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = 1.0
     stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = 60.0
     stream_unused_s: Annotated[float, Meta(ge=0, le=1e9)] = 604_800.0
+    changes_per_year: Annotated[float, Meta(ge=0.01, le=365)] = 4.0
 
     def __post_init__(self) -> None:
         if self.repeat > self.repeat_within:
             raise ValueError(f"repeat ({self.repeat}) cannot exceed repeat_within ({self.repeat_within})")
+
+    @property
+    def wear_scale(self) -> float:
+        """Every threshold of wear is given for the default `drift_percent`, and is multiplied by this."""
+        return self.drift_percent / _DRIFT_PERCENT
 
 
 class SubclassSettings(Struct, frozen=True):
@@ -118,8 +123,8 @@ class Served:
         durations_s = np.exp(self.fleet.exemplars[:, DURATION])
         return Outline(
             levels=self.model.grid.levels,
-            whole_s=_WHOLE * float(durations_s.min()),
-            overlong_s=_OVERLONG * float(durations_s.max()),
+            whole_s=(1 - duration.SAME_TYPE) * float(durations_s.min()),
+            overlong_s=(1 + duration.SAME_TYPE) * float(durations_s.max()),
             has_inrush=bool(median(self.fleet.exemplars[:, INRUSH].max(axis=1)) > _INRUSH_WINDOW),
         )
 

@@ -40,7 +40,8 @@ def worklist_rows(worklist: Worklist, zone: tzinfo) -> Iterator[Sequence[object]
     common = [task._replace(why=change.sentence) for change in worklist.common for task in change.tasks]
     for task in (*worklist.tasks, *common):
         alarm, standing = task.alarm, task.standing
-        of_alarm = (_in_zone(alarm.since, zone), alarm.severity, alarm.cause, alarm.advice) if alarm else (None,) * 4
+        about, severity = alarm or task.change, alarm and alarm.severity
+        of_alarm = (_in_zone(about.since, zone), severity, about.cause, about.advice) if about else (None,) * 4
         flags = bool(alarm and alarm.acknowledged), standing.is_muted
         yield (
             task.when,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from switchmon.files import replacing
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.monitor.verdict.picture import Picture
 from switchmon.pages.markup import Html, document, section, table, tag
 from switchmon.pages.throws import Shown, bare_chart, throw_details

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from switchmon.arrays import Floats
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import age
+from switchmon.monitor.drift.change import ChangeWatch
 from switchmon.monitor.messages import Action, Alarm, Alert, State, Verdict
 from switchmon.monitor.verdict.picture import TrendPoint
 from switchmon.pages import forms
+from switchmon.pages.changes import change_sections
 from switchmon.pages.fleet import badges, look_of
 from switchmon.pages.frame import Frame, link
 from switchmon.pages.log import action_table, alert_table
@@ -24,7 +26,7 @@ _STAGE_NOTES = {
     "founding": _LEARNING,
     "held_early": _HELD,
     "held": _HELD,
-    "worn": "The drift is so large that the baseline no longer follows it. Reset the baseline after maintenance.",
+    "worn": "The drift is so large that the limits no longer follow it. Reset the baseline after maintenance.",
 }
 
 
@@ -44,6 +46,7 @@ class SwitchView(NamedTuple):
     actions: Sequence[tuple[int, Action]]
     just_done: Sequence[tuple[int, Action]]
     labels: Sequence[str]
+    changes: ChangeWatch
 
 
 def switch_page(frame: Frame, view: SwitchView) -> str:
@@ -57,6 +60,7 @@ def switch_page(frame: Frame, view: SwitchView) -> str:
         _just_done(frame, view),
         *(_alarm(frame, state.switch, alarm) for alarm in (*state.alarms, *reversed(state.unseen))),
         *_notes(frame, view),
+        change_sections(view.changes, frame.zone),
         _throw(frame, view),
         forms.actions(frame, state, doubted),
         section(f"Trends over {len(view.trend)} throws", *trends) if trends else None,

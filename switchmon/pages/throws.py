@@ -15,7 +15,7 @@ from switchmon.monitor.verdict.picture import Picture
 from switchmon.pages.charts import Plot, thinned, ticks
 from switchmon.pages.markup import Html, badge, join, local_time, table, tag
 
-_CENTRES = (np.arange(INRUSH_WINDOWS, WINDOWS) + 0.5) / WINDOWS
+CENTRES = (np.arange(INRUSH_WINDOWS, WINDOWS) + 0.5) / WINDOWS
 # A phase's name needs about this share of the chart's width.
 _NAMED_SHARE = 0.02
 
@@ -62,11 +62,11 @@ def bare_chart(throw: Throw) -> Html:
     times = np.arange(len(throw.samples)) / throw.rate_hz
     plot = Plot(left=0.0, right=times[-1], bottom=throw.samples.min(), top=throw.samples.max())
     return tag(
-        "figure", plot.chart("the curve", [plot.path(*thinned(times, throw.samples), "curve")], _seconds(plot), 6)
+        "figure", plot.chart("the curve", [plot.path(*thinned(times, throw.samples), "curve")], seconds(plot), 6)
     )
 
 
-def _seconds(plot: Plot) -> list[Html]:
+def seconds(plot: Plot) -> list[Html]:
     return [plot.tick(second, f"{second:g} s") for second in ticks(0, plot.right, 7)]
 
 
@@ -92,7 +92,7 @@ def _chart(shown: Shown, shapes: Sequence[Floats], other: Shown | None) -> Html:
     expected, band = (
         np.frombuffer(part, "<f4")[INRUSH_WINDOWS:].astype(float) for part in (picture.expected, picture.band)
     )
-    centres = _CENTRES * picture.expected_s
+    centres = CENTRES * picture.expected_s
     # The inrush is up to ten times the rest and says little, so it may leave the top of the chart.
     drawn = [samples[times > centres[0]] for times, samples in lines.values()]
     values = np.concatenate([*drawn, expected + band, expected - band, [0.0]])
@@ -105,7 +105,7 @@ def _chart(shown: Shown, shapes: Sequence[Floats], other: Shown | None) -> Html:
     if picture.stretch:
         start, end = picture.stretch
         paths.append(plot.path([start, end, end, start], [plot.bottom] * 2 + [plot.top] * 2, "stretch", closed=True))
-    labels = _seconds(plot)
+    labels = seconds(plot)
     for number, phase in enumerate(each for each in verdict.phases if each.end_s > each.start_s):
         paths.append(plot.path([phase.start_s] * 2, [plot.bottom, plot.top], "edge"))
         middle = max((phase.start_s + phase.end_s) / 2, _NAMED_SHARE * plot.right)

@@ -33,9 +33,7 @@ def worklist_sections(worklist: Worklist, now: float, zone: tzinfo, *, has_links
     parts = [common(change) for change in worklist.common]
     for when in WHENS:
         tasks = [task for task in worklist.tasks if task.when == when]
-        rows = (
-            [name_of(task), _why(task), task.alarm and age(task.alarm.since, now), _what(task)] for task in tasks[:most]
-        )
+        rows = ([name_of(task), _why(task), task.since and age(task.since, now), _what(task)] for task in tasks[:most])
         listed = table(("Switch", "Why", "Age", "What to check"), rows, kind="tasks") if tasks else tag("p", "Nothing.")
         rest = tag("p", f"And {len(tasks) - most} more.") if len(tasks) > most else None
         parts.append(section(f"{when.capitalize()} ({len(tasks)})", listed, rest))
@@ -48,7 +46,7 @@ def _why(task: Task) -> Html:
 
 
 def _what(task: Task) -> Html:
-    alarm = task.alarm
+    alarm = task.alarm or task.change
     if alarm is None or alarm.cause is None:
         return join([task.summary])
     return join(

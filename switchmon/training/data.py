@@ -9,7 +9,7 @@ from msgspec import structs
 from switchmon.arrays import Floats, Ints, spaced
 from switchmon.curves.channels import Grids, place
 from switchmon.curves.throw import Throw
-from switchmon.model.traits import traits_of_all
+from switchmon.model.traits import traits_of_curves
 from switchmon.training.sample import Sample, measure_resolution, measure_units, standardise
 
 _MEASURED_THROWS = 20
@@ -38,7 +38,7 @@ class TrainingSet:
             labels=names.tolist(),
             classes=classes,
             switches=[throw.switch for throw in throws],
-            traits={name: traits_of_all(own, grids[name].rate_hz) for name, own in curves.items()},
+            traits={name: traits_of_curves(own, grids[name].rate_hz) for name, own in curves.items()},
         )
 
     def with_tight_grids(self) -> "TrainingSet":

@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 
 import numpy as np
 
 from switchmon.arrays import Floats
-from switchmon.curves.throw import Throw
+from switchmon.curves.throw import Throw, date_of
 from switchmon.model.histories import Histories
 from switchmon.model.learning import MOST_SHAPES, Example, learn_references
 from switchmon.model.reference import Reference
@@ -17,6 +16,8 @@ from switchmon.model.traits import is_dead
 _LEAST_THROWS = 24
 # The newest throws show the machine as it will go live. This many show even a rare habit several times.
 _MOST_THROWS = 1000
+# A few throws that are this much later than all the others have a slip of the clock for a date.
+_STRAY_S = 30 * 86_400.0
 # The daemon holds every shape of its model, at 66 bytes each. In a large fleet, each switch therefore gets fewer.
 _FLEET_SHAPES = 24_000
 _LEAST_SHAPES = 12
@@ -51,7 +52,17 @@ def examples_of(throws: Sequence[Throw], traits: Floats) -> list[Example]:
     """One switch's newest throws, in order."""
     rows = np.flatnonzero(~is_dead(traits)).tolist()
     if all(throw.time for throw in throws):
-        rows.sort(key=lambda row: throws[row].time or datetime.min)
+        rows.sort(key=_believed_dates(throws).__getitem__)
     # Exports repeat rows, and a repeated fault would look like a habit.
     distinct = {(throws[row].time, traits[row].tobytes()): row for row in rows[-_MOST_THROWS:]}
     return [Example(traits[row], throws[row].direction, throws[row].temperature_c) for row in distinct.values()]
+
+
+def _believed_dates(throws: Sequence[Throw]) -> list[float]:
+    """A misdated throw counts as the oldest, so that it cannot pass for the present state of its switch."""
+    dates = np.array([date_of(throw) or 0.0 for throw in throws])
+    spells = np.split(np.argsort(dates), np.flatnonzero(np.diff(np.sort(dates)) > _STRAY_S) + 1)
+    while len(spells) > 1 and len(spells[-1]) < _LEAST_THROWS / 4:
+        dates[spells.pop()] = 0.0
+    believed: list[float] = dates.tolist()
+    return believed

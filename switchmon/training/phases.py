@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, median, rounded, spaced
-from switchmon.model.phasing import Phasing, find_phases
+from switchmon.arrays import SIGMA_PER_MEDIAN, Floats, median, rounded, spaced
+from switchmon.model.phasing import Phasing, Search, find_phases
 from switchmon.model.pieces import RunningSums
 from switchmon.model.plan import UNMEASURED_LEEWAY, Plan, Regime, normalised
 
@@ -20,8 +20,6 @@ _GUESS_SPREAD = (0.05, 0.05, 0.05)
 # The throws of a few machines scatter less than those of the machines to come.
 _LEAST_LEEWAY = 0.15
 _LEAST_SPREADS = np.array([0.03, 0.01, 0.01])
-# The standard deviation of a normal variable is this many times its median distance from the median.
-_SIGMA_PER_MEDIAN = 1.48
 
 
 class _Measured(NamedTuple):
@@ -44,9 +42,9 @@ def fit_plan(curves: Sequence[Floats], regimes: int) -> Plan:
     """
     plan = _first_guess(regimes)
     running = [curve for curve in curves if len(curve) > regimes]
-    sums = [RunningSums(normalised(curve, len(curve))) for curve in running]
+    sums = [RunningSums([normalised(curve, len(curve))]) for curve in running]
     for _ in range(_ROUNDS):
-        phasings = [find_phases(curve, [plan], len(curve)) for curve in running]
+        phasings = find_phases([Search(curve, [plan], len(curve)) for curve in running])
         measured = [_measure(own, phasing) for own, phasing in zip(sums, phasings, strict=True)]
         by_phase = ([each[phase] for each in measured if phase in each] for phase in range(regimes))
         plan = Plan([_regime(own) if own else usual for own, usual in zip(by_phase, plan.regimes, strict=True)])
@@ -63,7 +61,7 @@ def _measure(sums: RunningSums, phasing: Phasing) -> dict[int, _Measured]:
     edges = np.array(phasing.edges)
     reached = np.flatnonzero(np.diff(edges) > 0)
     starts, stops = edges[reached], edges[reached + 1]
-    measured = map(_Measured, (stops - starts) / edges[-1], sums.fit(starts, stops).shapes.T)
+    measured = map(_Measured, (stops - starts) / edges[-1], sums.fit(starts, stops).shapes[:, 0].T)
     return dict(zip(reached.tolist(), measured, strict=True))
 
 
@@ -81,5 +79,5 @@ def _regime(measured: Sequence[_Measured]) -> Regime:
 
 
 def _scatter(values: Floats) -> Floats:
-    scatter: Floats = _SIGMA_PER_MEDIAN * median(np.abs(values - median(values)))
+    scatter: Floats = SIGMA_PER_MEDIAN * median(np.abs(values - median(values)))
     return scatter

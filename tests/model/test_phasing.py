@@ -10,11 +10,11 @@ from scipy.signal import lfilter
 
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
-from switchmon.model.phasing import find_phases
+from switchmon.model.phasing import Search, find_phases
 from switchmon.model.pieces import RunningSums
 from switchmon.model.plan import plan_from_mean
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import shared_throws
@@ -98,22 +98,29 @@ def test_a_longer_phase_is_not_taken_for_a_change_of_level(usual_model):
 @given(st.lists(st.floats(-1e6, 1e6), max_size=80), st.floats(0, 500))
 def test_any_curve_gets_edges_in_order(samples, usual_length):
     plan = plan_from_mean(np.ones(100), [0, 0.03, 0.3, 0.6, 0.8, 1])
-    phasing = find_phases(np.array(samples), [plan], usual_length)
+    [phasing] = find_phases([Search(np.array(samples), [plan], usual_length)])
     assert phasing.edges == sorted(phasing.edges)
     assert (len(phasing.edges), len(phasing.found), phasing.edges[0], phasing.edges[-1]) == (6, 6, 0, len(samples))
+
+
+def test_the_phases_of_a_curve_do_not_depend_on_those_that_are_searched_with_it(usual_model):
+    rng = np.random.default_rng(6)
+    curves = [staircase(rng, USUAL, gradual_s=0.1, duration_s=rng.uniform(0.01, 12)).samples for _ in range(60)]
+    searches = [Search(curve, usual_model.plans[: 1 + row % 2], 560) for row, curve in enumerate(curves)]
+    assert find_phases(searches) == [find_phases([search])[0] for search in searches]
 
 
 def test_the_fits_of_pieces_agree_with_least_squares():
     curve = np.random.default_rng(5).normal(1, 0.3, 300)
     starts, stops = np.array([0, 17, 250, 40]), np.array([300, 29, 255, 200])
-    pieces = RunningSums(curve).fit(starts, stops)
+    pieces = RunningSums([curve]).fit(starts, stops)
     for index, piece in enumerate(curve[start:stop] for start, stop in zip(starts, stops, strict=True)):
         time = np.linspace(-1, 1, len(piece))
         left = [np.mean((piece - np.polyval(np.polyfit(time, piece, degree), time)) ** 2) for degree in range(4)]
-        assert pieces.shapes[0, index] == pytest.approx(piece.mean())
-        assert np.square(pieces.shapes[1:, index]) == pytest.approx(-np.diff(left[:3]), abs=1e-6)
-        assert pieces.about_parabola[index] == pytest.approx(left[2], abs=1e-6)
-        assert pieces.about_cubic[index] == pytest.approx((left[2] + left[3]) / 2, abs=1e-6)
+        assert pieces.shapes[0, 0, index] == pytest.approx(piece.mean())
+        assert np.square(pieces.shapes[1:, 0, index]) == pytest.approx(-np.diff(left[:3]), abs=1e-6)
+        assert pieces.about_parabola[0, index] == pytest.approx(left[2], abs=1e-6)
+        assert pieces.about_cubic[0, index] == pytest.approx((left[2] + left[3]) / 2, abs=1e-6)
 
 
 def test_the_end_step_of_real_curves_begins_at_their_largest_late_fall():

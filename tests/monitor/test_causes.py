@@ -12,7 +12,7 @@ from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
 from switchmon.monitor.diagnosis.advice import CAUSES
 from switchmon.monitor.settings import ClassSettings, Served, SubclassSettings
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import Sensor, humped, scaled, shared_throws, stepped

@@ -17,7 +17,7 @@ from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.history import History
 from switchmon.model.file import load_model, save_model
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.pages.throws import Shown, throw_details
 from switchmon.training.settings import Settings
 from switchmon.training.train import train

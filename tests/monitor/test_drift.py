@@ -105,9 +105,9 @@ def test_growing_texture_and_scatter_are_drift_and_are_then_flagged(healthy_mode
     watch.feed(*(change(watch.sensor.throw(), size, rng) for size in np.linspace(0, last, 1200)))
     assert watch.drift_alerts()[0].summary.startswith(words)
     assert [alert.event for alert in watch.drift_alerts()] == ["raised"]
-    limits = [side.limits().above for side in watch.switch.baseline.sides]
+    limits = [side.limits().above for side in watch.switch.baseline.directions]
     assert flagged(watch.feed(*(change(t, 2 * last, rng) for t in watch.sensor.throws(40)))) >= 0.5
-    assert np.allclose([side.limits().above for side in watch.switch.baseline.sides], limits, rtol=0.001)
+    assert np.allclose([side.limits().above for side in watch.switch.baseline.directions], limits, rtol=0.001)
     assert watch.stage == "worn"
     watch.run(1400 if change is wobble else 300)  # the scatter has a long memory
     assert (watch.stage, watch.state().condition) == ("following", "ok")

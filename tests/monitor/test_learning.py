@@ -85,7 +85,7 @@ def test_the_stages_of_a_new_switch(healthy_model, hours, anchored_at):
         watch.run(1)
         stages.append(watch.stage)
     assert stages == ["founding"] * 11 + ["anchoring"] * (anchored_at - 12) + ["following"] * (101 - anchored_at)
-    assert sum(side.anchor.throws for side in watch.switch.baseline.sides) == anchored_at
+    assert sum(side.anchor.throws for side in watch.switch.baseline.directions) == anchored_at
     assert watch.switch.baseline.pool.examples == []
 
 
@@ -95,7 +95,7 @@ def test_the_stages_of_a_new_switch(healthy_model, hours, anchored_at):
 )
 def test_faulty_throws_leave_the_baseline_untouched(healthy_model, warm, held, then, fault):
     def learnt():
-        return pack_switch(watch.switch.baseline.sides), len(watch.switch.baseline.pool.examples)
+        return pack_switch(watch.switch.baseline.directions), len(watch.switch.baseline.pool.examples)
 
     watch = Watch(healthy_model, warm)
     before = learnt()

@@ -7,7 +7,7 @@ import pytest
 
 from switchmon.curves.throw import Throw
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.helpers import shared_throws

@@ -168,7 +168,7 @@ def test_limits_follow_the_switchs_own_scatter(healthy_model):
 
 def test_the_fleet_overrules_limits_that_scatter_has_made_too_wide(healthy_model):
     watch = Watch(healthy_model, 110)
-    for side in watch.switch.baseline.sides:
+    for side in watch.switch.baseline.directions:
         side.scatter = side.scatter + 1
     heavier, lighter, ordinary = watch.feed(
         humped(watch.sensor.throw(), 1.5), scaled(watch.sensor.throw(), level=0.3), humped(watch.sensor.throw())
@@ -252,7 +252,7 @@ def test_a_dead_throw_teaches_nothing(healthy_model):
     watch = Watch(healthy_model)
     watch.feed(dead := watch.sensor.throw("no_supply"))
     watch.label(dead, "healthy")
-    assert (watch.alerts[-1].event, [side.taught for side in watch.switch.baseline.sides]) == ("cleared", [{}, {}])
+    assert (watch.alerts[-1].event, [side.taught for side in watch.switch.baseline.directions]) == ("cleared", [{}, {}])
 
 
 @pytest.mark.parametrize("warm", [60, 110])

@@ -47,7 +47,7 @@ def test_all_that_the_state_showed_is_kept(path):
 
 def test_a_worn_switch_goes_on_where_it_was(healthy_model):
     watch = resumed(healthy_model, "worn")
-    for side in watch.switch.baseline.sides:
+    for side in watch.switch.baseline.directions:
         assert side.response.per_degree[LEVEL] == pytest.approx(-1.15 * watch.sensor.machine.cold, rel=0.3)
     watch.obey("unmute")
     backlog = Watch(healthy_model, 0).sensor.throws(30, wear=0.14)

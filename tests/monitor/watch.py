@@ -5,7 +5,7 @@ import numpy as np
 
 from switchmon.model.assessment import assess
 from switchmon.monitor.messages import Command
-from switchmon.monitor.monitor import Monitor
+from switchmon.monitor.monitor import Arrived, Monitor
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.state.timeline import Moment
@@ -28,7 +28,9 @@ class Watch:
 
     def observe(self, *throws, assessments=None):
         pairs = zip(throws, assessments or assess(self.served.model, throws), strict=True)
-        observations = [self.monitor.observe(self.switch, self.served, throw, seen, self.now) for throw, seen in pairs]
+        arrivals = [Arrived(self.switch, self.served, throw, seen) for throw, seen in pairs]
+        judged = zip(arrivals, self.monitor.judgements(arrivals), strict=True)
+        observations = [self.monitor.observe(arrived, judgement, self.now) for arrived, judgement in judged]
         self.alerts += [alert for each in observations for alert in each.alerts]
         self.missed = sum(each.missed for each in observations)
         return observations
@@ -39,9 +41,10 @@ class Watch:
 
     def feed_as(self, throw, label, healthy_probability):
         """As if the model took the throw for this defect."""
-        leaning = {"status": "defect", "label": label, "label_is_healthy": False}
+        leaning = {"label": label, "label_is_healthy": False}
         [seen] = assess(self.served.model, [throw])
         seen = msgspec.structs.replace(seen, **leaning, healthy_probability=healthy_probability)
+        vars(seen)["is_trained_defect"] = True
         return self.observe(throw, assessments=[seen])[0].judgement.verdict
 
     def live(self, *throws):

@@ -8,7 +8,7 @@ import pytest
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model, save_model
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.channels import judge_alone
+from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.training import discriminants
 from switchmon.training.evaluation import judge, summarise
 from switchmon.training.novelty import LEAST_TOLERANCES, farthest_gaps, gaps_to

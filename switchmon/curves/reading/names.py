@@ -18,6 +18,7 @@ _NAMES = {
     "rate_hz": "ratehz rate samplerate sampleratehz samplingrate fs hz samplingfrequency ratekhz sampleratekhz fskhz "
     "sampleinterval samplinginterval sampleperiod samplingperiod",
     "temperature_c": "temperaturec temperature tempc temp temperaturef tempf",
+    "site": "site siteid sitename",
     "id": "id throwid throw curveid eventid event operationid throwno",
     "seq": "seq sequence",
     "index": "index sampleindex sample idx n step sampleno samplenumber unnamed0",

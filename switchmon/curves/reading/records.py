@@ -86,6 +86,7 @@ class Builder:
             "channels": [None if ONLY in signals else signals for signals in batch.signals],
             "units": self._units(batch),
             "origin": map(Origin, repeat(source.place), batch.rows),
+            "site": _read(batch, "site", _text),
         }
         return self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
 

@@ -14,7 +14,7 @@ from switchmon.curves.reading.separators import MOST_VALUES
 from switchmon.curves.throw import DEFAULT_RATE_HZ, ONLY
 from switchmon.curves.units import conversion, signal_unit
 
-_FACTS = ("switch", "id", "direction", "label", "rate_hz", "temperature_c", "seq", "unit")
+_FACTS = ("switch", "id", "direction", "label", "rate_hz", "temperature_c", "seq", "unit", "site")
 # A clock that ticks this slowly stamps several samples alike.
 _COARSE_S = 0.5
 # The rows in one such tick tell the rate to within this share.

@@ -15,6 +15,7 @@ from switchmon.curves.reading.patterns import NamePattern
 from switchmon.curves.reading.report import Reading, Task
 from switchmon.curves.reading.together import Harmony, Usage
 from switchmon.curves.throw import Origin, Throw, date_of
+from switchmon.curves.writing import OPTIONAL_COLUMNS
 from switchmon.errors import needing_arrow
 from switchmon.jobs import Workers
 
@@ -108,7 +109,7 @@ class Contents:
     origins: dict[str, Origin | None] = field(default_factory=dict)  # of each switch's first throw
     dates: list[float] = field(default_factory=list)  # the first and the last, if there are any
     lacks_times: bool = False  # for some throws
-    extras: set[str] = field(default_factory=set)  # which of `id` and `seq` occur
+    extras: set[str] = field(default_factory=set)  # which of `OPTIONAL_COLUMNS` occur
 
     def count(self, throws: list[Throw]) -> None:
         self.reading.count(throws)
@@ -118,7 +119,7 @@ class Contents:
         dates = [*self.dates, *filter(None, map(date_of, throws))]
         self.dates = [min(dates), max(dates)] if dates else []
         self.lacks_times |= not all(throw.time for throw in throws)
-        self.extras |= {name for name in ("id", "seq") if any(getattr(throw, name) is not None for throw in throws)}
+        self.extras |= {name for name in OPTIONAL_COLUMNS if any(getattr(throw, name) is not None for throw in throws)}
 
 
 class Survey(NamedTuple):

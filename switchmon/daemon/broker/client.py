@@ -20,7 +20,7 @@ class Client:
     """Every failure, a refused publish included, is a LinkDown that names the broker and the cause."""
 
     def __init__(self, access: Access, filters: Sequence[str] = (), needs_all: bool = True) -> None:
-        """Without `needs_all`, it is enough that the broker subacks one of the filters."""
+        """Without `needs_all`, it is enough that the broker grants one of the filters."""
         self._decisive = max if needs_all else min
         self._place = f"the broker at {access.mqtt.host}:{access.mqtt.port}"
         self._deliveries: deque[Delivery] = deque()

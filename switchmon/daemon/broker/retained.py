@@ -22,7 +22,7 @@ class Retained(NamedTuple):
 
 
 def read_retained(access: Access, filters: Sequence[str]) -> Retained:
-    """The broker may refuse some of the filters, as long as it subacks one."""
+    """The broker may refuse some of the filters, as long as it grants one."""
     messages: dict[str, State | Presence] = {}
     with Client(access, filters, needs_all=False) as client:
         deadline, quiet_until = monotonic() + _LONGEST_S, monotonic() + _QUIET_S

@@ -34,6 +34,7 @@ class ThrowPayload(msgspec.Struct, omit_defaults=True):
     temperature_c: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
     seq: _Whole | None = None
     unit: _Unit | dict[str, _Unit] | None = None
+    site: Annotated[str, Meta(max_length=64)] | _Whole | None = None
 
 
 class Record(NamedTuple):
@@ -61,6 +62,7 @@ def encode_throw(throw: Throw) -> bytes:
         temperature_c=throw.temperature_c,
         seq=throw.seq,
         unit=throw.unit(ONLY) or (dict(throw.units) if throw.units else None),
+        site=throw.site,
     )
     return msgspec.json.encode(payload)
 

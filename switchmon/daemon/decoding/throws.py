@@ -90,6 +90,7 @@ def decode_throw(record: Record, switch: str, *, rate_hz: float, most_samples: i
         id=None if facts.id is None else str(facts.id) or None,
         seq=facts.seq,
         units=_units(facts.unit, sensor, list(signals)),
+        site=None if facts.site is None else str(facts.site).strip() or None,
     )
     return Decoded(_as_curve(throw, sensor, most_samples), dropped)
 
@@ -242,7 +243,7 @@ def _facts(record: Record, dropped: dict[str, str]) -> ThrowPayload:
                     msgspec.convert(value.isoformat() if isinstance(value, datetime) else value, kind, strict=False),
                 )
         except ValueError:
-            if name != "unit":  # gateways mean many things by that word
+            if name not in ("unit", "site"):  # gateways mean many things by those words
                 dropped[name] = _shown(value)
     return facts
 

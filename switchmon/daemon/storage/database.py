@@ -58,6 +58,8 @@ MIGRATIONS = [
     CREATE TABLE actions (n INTEGER PRIMARY KEY, switch TEXT NOT NULL, action BLOB NOT NULL);
     CREATE INDEX actions_by_switch ON actions (switch);
     """,
+    # What the switches of each site have in common. Switches are stored in a new form again, and upgraded when read.
+    "CREATE TABLE sites (name TEXT PRIMARY KEY, state BLOB NOT NULL)",
 ]
 
 

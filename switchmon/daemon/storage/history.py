@@ -97,10 +97,9 @@ class History:
 def stored_throw(row: Any) -> Stored:
     """Takes the values of `COLUMNS`, and then that of `channels`."""
     n, switch, time, name, rate_hz, direction, temperature_c, seq, label, samples, verdict, picture, channels = row
-    signals, units = unpack_signals(samples, channels)
-    throw = Throw.of_signals(
-        signals,
-        units=units,
+    throw = unpack_signals(
+        samples,
+        channels,
         rate_hz=rate_hz,
         switch=switch,
         time=datetime.fromisoformat(time),

@@ -14,7 +14,7 @@ from switchmon.daemon.storage.database import FILE_NAME, ask_for_restating, open
 from switchmon.daemon.storage.history import COLUMNS, stored_throw
 from switchmon.daemon.storage.pages import DamagedFile, Row
 from switchmon.monitor.messages import Action, Alert
-from switchmon.monitor.state.stored import pack_switch, unpack_stream, unpack_switch
+from switchmon.monitor.state.stored import pack_switch, unpack_site, unpack_stream, unpack_switch
 from switchmon.monitor.state.switch import Switch
 
 _META_TYPES = {"client_id": str, "filters": str, "uplinks": str, "steady": float}
@@ -125,6 +125,10 @@ class _Copier:
         with suppress(*_UNREADABLE):
             unpack_stream(state)
             self._insert("streams", [name, state])
+            return
+        with suppress(*_UNREADABLE):
+            unpack_site(state)
+            self._insert("sites", [name, state])
             return
         self._switch_names.add(name)
         heard = unpack_switch(state).heard_steady

@@ -16,15 +16,23 @@ from switchmon.daemon.storage.database import CorruptState, checkpoint, is_corru
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.reserve import Reserve
 from switchmon.daemon.storage.signals import pack_signals
+from switchmon.monitor.baseline.site import Site, Sites
 from switchmon.monitor.messages import Action, Verdict
-from switchmon.monitor.state.stored import pack_stream, pack_switch, unpack_stream, unpack_switch
+from switchmon.monitor.state.stored import (
+    pack_site,
+    pack_stream,
+    pack_switch,
+    unpack_site,
+    unpack_stream,
+    unpack_switch,
+)
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.stream.stream import Stream
 from switchmon.monitor.verdict.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-_CACHED_SWITCHES = 16  # some 25 kB each; reading one again takes less time than judging a throw
+_CACHED_SWITCHES = 32  # some 60 kB each, with what is derived from their baselines
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
 
@@ -153,6 +161,16 @@ class Store:
 
     def save_stream(self, stream: Stream) -> None:
         self._put("streams", stream.switch, pack_stream(stream))
+
+    def sites(self) -> Sites:
+        sites = Sites()
+        for name, state in self.database.execute("SELECT name, state FROM sites"):
+            sites.sites[name] = _decoded(unpack_site, state)
+        sites.members = {switch.name: switch.member for switch in self.switches() if switch.member}
+        return sites
+
+    def save_site(self, name: str, site: Site) -> None:
+        self._put("sites", name, pack_site(site))
 
     def _put(self, table: str, name: str, state: bytes) -> None:
         if not self.database.execute(f"UPDATE {table} SET state = ? WHERE name = ?", (state, name)).rowcount:

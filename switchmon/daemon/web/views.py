@@ -102,6 +102,7 @@ def switch(request: Request, frame: Frame, board: Board, history: History) -> Re
         actions=history.actions(name, NEWEST, _SWITCH_EVENTS),
         just_done=history.actions_numbered(request.query.get("done", ""), name),
         labels=known_labels(name, board, history) if frame.user else [],
+        changes=known.changes,
     )
     return html(switch_page(frame, view))
 

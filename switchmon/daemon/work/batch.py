@@ -15,6 +15,7 @@ from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.storage.unconfirmed import Unconfirmed
+from switchmon.monitor.baseline.site import Sites
 from switchmon.monitor.messages import Alert, Rejection, State, Verdict
 from switchmon.monitor.state.switch import Switch
 
@@ -32,6 +33,7 @@ class Workshop:
     metrics: Metrics
     config: Config
     topics: Topics
+    sites: Sites = field(default_factory=Sites)
     vouched: set[str] = field(default_factory=set)  # switches whose retained state is known to be right
     _minute: int = 0
     _complaints: int = 0
@@ -61,6 +63,10 @@ class Batch:
     def save(self) -> None:
         for switch in self._changed.values():
             self.store.save_switch(switch)
+        sites = self.workshop.sites
+        while sites.changed:
+            name = sites.changed.pop()
+            self.store.save_site(name, sites.sites[name])
 
     def report(self) -> None:
         """Call after the commit."""
@@ -93,6 +99,7 @@ class Batch:
         self._changed.pop(name, None)
         self._forgotten.add(name)
         self.store.forget_switch(name)
+        self.workshop.sites.forget(name)
         self.remove_state(name)
 
     # Messages

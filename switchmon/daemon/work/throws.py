@@ -11,12 +11,14 @@ from switchmon.daemon.storage.store import Record
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.identity import identify
 from switchmon.model.assessment import Assessment
+from switchmon.monitor.monitor import Arrived, Observation
 from switchmon.monitor.sensor.watch import REFUSALS_TO_ALARM
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.judgement import assess_each
+from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.verdict.judge import assess_each
 from switchmon.monitor.verdict.picture import Picture
 
-_SCORED_TOGETHER = 4  # more gains little speed, and costs megabytes with a large model
+_JUDGED_TOGETHER = 32
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +59,7 @@ class ThrowQueue:
         placed = served.model.place(throw, arrival.idles or sensor.idles)
         sensor.note_idles(placed)
         self._waiting.append(_Waiting(served, identified.throw, identified.key, placed, arrival))
-        if len(self._waiting) >= _SCORED_TOGETHER:
+        if len(self._waiting) >= _JUDGED_TOGETHER:
             self.judge()
 
     def refuse(self, name: str, refusal: Refusal) -> None:
@@ -73,13 +75,18 @@ class ThrowQueue:
 
     def judge(self) -> None:
         waiting, self._waiting = self._waiting, []
-        for each, seen in zip(waiting, assess_each([(each.served, each.placed) for each in waiting]), strict=True):
-            self._judge_one(each, seen)
+        assessments = assess_each([(each.served, each.placed) for each in waiting])
+        arrivals = list(map(self._arrived, waiting, assessments))
+        for each, arrived, judgement in zip(waiting, arrivals, self.batch.monitor.judgements(arrivals), strict=True):
+            self._record(each, arrived.switch, self.batch.monitor.observe(arrived, judgement, self.batch.now))
 
-    def _judge_one(self, waiting: _Waiting, seen: Assessment) -> None:
+    def _arrived(self, waiting: _Waiting, seen: Assessment) -> Arrived:
+        switch = self.batch.switch(waiting.throw.switch)
+        weather = switch.visit(self.batch.workshop.sites, waiting.throw, waiting.served.model)
+        return Arrived(switch, waiting.served, waiting.throw, seen, weather)
+
+    def _record(self, waiting: _Waiting, switch: Switch, observation: Observation) -> None:
         batch, metrics, throw = self.batch, self.batch.metrics, waiting.throw
-        switch = batch.switch(throw.switch)
-        observation = batch.monitor.observe(switch, waiting.served, throw, seen, batch.now)
         verdict = observation.judgement.verdict
         verdict.dropped_fields = list(waiting.arrival.dropped_fields)
         record = Record(

@@ -39,7 +39,11 @@ class Worker:
     def resume(self) -> None:
         """Read back what is kept in memory."""
         self._workshop.board.switches = {switch.name: switch.summarise() for switch in self._workshop.store.switches()}
+        self._forget_unsaved()
+
+    def _forget_unsaved(self) -> None:
         self._streams.resume(self._workshop.board.clock().steady)
+        self._workshop.sites = self._workshop.store.sites()
         self._uplink.resume()
 
     def handle(self, deliveries: list[Delivery]) -> None:
@@ -138,8 +142,7 @@ class Worker:
                 queue.batch.save()
         except Exception:
             with suppress(*STORAGE_ERRORS):  # the first error is the one to tell
-                self._streams.resume(self._workshop.board.clock().steady)
-                self._uplink.resume()
+                self._forget_unsaved()
             raise
         self._committed = queue.batch
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms.worklist import WHENS, Standing, task_of
-from switchmon.monitor.messages import Alarm, Condition, Forecast
+from switchmon.monitor.messages import Alarm, Change, Condition, Forecast
 from switchmon.monitor.state.timeline import Moment
 
 # Drifts within this many percent of each other count as alike, so that the order does not change with every throw.
@@ -20,6 +20,7 @@ class SwitchSummary(NamedTuple):
     unseen: Sequence[Alarm]
     drift_percent: float
     forecast: Forecast | None
+    change: Change | None
     throws: int
     last_throw_wall: float | None
     last_time: str | None  # the newest throw's own
@@ -49,6 +50,7 @@ class SwitchSummary(NamedTuple):
             alarms=self.alarms,
             unseen=self.unseen,
             forecast=self.forecast,
+            change=self.change,
             is_muted=self.muted_until is not None,
         )
 

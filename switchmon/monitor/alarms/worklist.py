@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from switchmon.model.assessment import Status
-from switchmon.monitor.messages import Alarm, Forecast, State
+from switchmon.monitor.messages import Alarm, Change, Forecast, State
 from switchmon.monitor.state.timeline import DAY_S
 
 When = Literal["now", "this week", "watch"]
@@ -17,9 +17,10 @@ _SOON_DAYS = 14.0
 # Switches change together if more than half of them do, and at least this many.
 _LEAST_TOGETHER = 4
 # Their alarms must begin within this time. Drift is slow, and each switch crosses its threshold on a day of its own.
-_TOGETHER_S = {"drift": 21 * DAY_S, "fault": DAY_S, "sensor": DAY_S, "silent": DAY_S}
+_TOGETHER_S = {"drift": 21 * DAY_S, "change": 3 * DAY_S, "fault": DAY_S, "sensor": DAY_S, "silent": DAY_S}
 _COMMON_CHANGES = {
     "drift": "have drifted together. Look for one cause, such as the weather or the supply voltage",
+    "change": "have changed together. Look for one cause, such as the weather or the supply voltage",
     "fault": "have shown faults together. Look for one cause, such as frost, snow or the supply",
     "sensor": "have had trouble with their sensors together. Look at the gateway and its settings",
     "silent": "have fallen silent together. Look at the gateway and the link to the broker",
@@ -37,6 +38,7 @@ class Standing(NamedTuple):
     forecast: Forecast | None
     is_muted: bool
     box: str | None = None
+    change: Change | None = None
 
     @classmethod
     def of(cls, state: State) -> "Standing":
@@ -49,6 +51,7 @@ class Standing(NamedTuple):
             forecast=state.forecast,
             is_muted=state.muted_until is not None,
             box=state.instance,
+            change=state.change,
         )
 
 
@@ -57,11 +60,19 @@ class Task(NamedTuple):
     why: str
     standing: Standing
     alarm: Alarm | None  # that it is about
+    change: Change | None = None  # or else the notice
 
     @property
     def summary(self) -> str:
+        if self.change:
+            return self.change.summary
         is_present = self.alarm is None or self.alarm in self.standing.alarms[:1]
         return self.standing.summary if is_present or self.alarm is None else self.alarm.summary
+
+    @property
+    def since(self) -> str | None:
+        about = self.alarm or self.change
+        return about.since if about else None
 
     @property
     def rank(self) -> tuple[object, ...]:
@@ -90,6 +101,8 @@ def task_of(standing: Standing) -> Task | None:
         latest, is_repeated = standing.unseen[-1], len(standing.unseen) > 1 or standing.unseen[-1].recurring
         why = "critical alarms keep clearing unseen" if is_repeated else "a critical alarm cleared unseen"
         tasks.append(Task("now" if is_repeated else "this week", why, standing, latest))
+    if standing.change and standing.change.outcome == "open":
+        tasks.append(Task("watch", "its throws have changed", standing, None, standing.change))
     if standing.status in ("defect", "anomaly") and not standing.is_muted:
         tasks.append(Task("watch", "the latest throw was not healthy", standing, None))
     return min(tasks, key=lambda task: task.rank, default=None)
@@ -115,7 +128,9 @@ def _of_active(alarm: Alarm, standing: Standing) -> tuple[When, str]:
     return "this week" if is_soon else "watch", f"drift reaches the set limit in about {max(forecast.days, 1):.0f} d"
 
 
-def _kind(alarm: Alarm) -> str:
+def _kind(alarm: Alarm | Change) -> str:
+    if isinstance(alarm, Change):
+        return "change"
     return alarm.reason if alarm.reason in ("drift", "silent") else "sensor" if alarm.cause == "sensor" else "fault"
 
 
@@ -138,7 +153,7 @@ def _common_change(kind: str, tasks: Sequence[Task], switches: int) -> CommonCha
     begun = sorted(
         (seconds_of(alarm.since), alarm.since, index)
         for index, task in enumerate(tasks)
-        for alarm in task.standing.alarms
+        for alarm in filter(None, [*task.standing.alarms, task.change])
         if _kind(alarm) == kind
     )
     together, first = begun[:0], 0
@@ -149,7 +164,9 @@ def _common_change(kind: str, tasks: Sequence[Task], switches: int) -> CommonCha
     if len(together) < _LEAST_TOGETHER or 2 * len(together) <= switches:
         return None
     own = [tasks[index] for _, _, index in together]
-    folded = [task for task in own if task.when != "now" and task.alarm and _kind(task.alarm) == kind]
+    folded = [
+        task for task in own if task.when != "now" and (about := task.alarm or task.change) and _kind(about) == kind
+    ]
     return CommonChange(f"{len(own)} of {switches} switches {_COMMON_CHANGES[kind]}.", together[0][1], folded)
 
 

@@ -1,35 +1,55 @@
-"""What is normal for one switch, and the one place where it is learnt. `lifecycle` says when."""
+"""What is normal for one channel of one switch, and the one place where it is learnt.
 
-from collections.abc import Iterator, Sequence
+A baseline starts from the model's history of its switch, or else from a warm-up in which the fleet judges. From then
+on, judged throws *wait*, and are learnt a block at a time. The caller allows that only while the change detector is
+calm, so a fault that sets in is still waiting when it is noticed, and has taught nothing.
+"""
+
+from collections.abc import Sequence
 from copy import deepcopy
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.arrays import Ints, median
-from switchmon.model.learning import Example, learn_references
+from switchmon.arrays import Floats, median
+from switchmon.model.directions import STATED_VOTES, TURN_VOTES, disagreement
+from switchmon.model.learning import Example, learn_reference, learn_references
+from switchmon.model.limits import Match
 from switchmon.model.phasing import Phasing
-from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
-from switchmon.monitor.baseline.direction import CLEAR_RISE, Side
-from switchmon.monitor.baseline.fitting import Fit, fit_throw, is_familiar, is_same_machine, likely_sides
+from switchmon.model.reference import Reference, compare, shape_alone, unpack_shapes
+from switchmon.model.spread import BLOCK_THROWS
+from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction, Sample
 from switchmon.monitor.baseline.habits import Sightings, may_be_habit
-from switchmon.monitor.baseline.lifecycle import ANCHORED, RULES, TRANSITIONS, Grade, Signal, Stage
-from switchmon.monitor.baseline.warm_up import Pool
+from switchmon.monitor.baseline.site import Weather
+from switchmon.monitor.baseline.timing import Timing
+from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.drift.comparison import compare_baselines
-from switchmon.monitor.drift.concern import REPAIRED, WORN_OUT
 from switchmon.monitor.drift.drift import Drift, measure_drift
 from switchmon.monitor.messages import Comparison
 from switchmon.monitor.settings import MonitorSettings, Served
 
-# A fault lasts if it shows on three of the latest six throws, which is every throw in one direction.
-_LASTING_FAULTS, _LASTING_WITHIN = 3, 6
-# It has gone after this many throws without it. Habits can hide it on a few in a row.
-_RECOVERY_THROWS = 12
-# A lasting fault's shape is the median of this many faulty throws, which takes their habits out.
-_FAULT_THROWS = 9
-# Drift is slow, so it is worked out daily, or after this many throws if that is sooner.
-_DRIFT_EVERY_THROWS = 32
+Grade = Literal[
+    "sound",  # healthy
+    "mild",  # past a limit, but by no more than routine work or an unfamiliar machine would explain
+    "suspect",  # within the limits, and flagged only because a fault lasts
+    "faulty",  # clearly past a limit
+    "gross",  # not comparable with a sound throw: a jam, an abort, no power, a wrong unit
+]
+
+# A block is this many throws, or those of this many days on a quiet switch.
+_BLOCK_THROWS = 2 * BLOCK_THROWS
+_BLOCK_DAYS = 2.0
+# A fault lasts while it shows on a quarter of so many of the latest throws. Habits can hide it on the others.
+_LASTING_WITHIN = 12
+
+
+class Fit(Struct, frozen=True, eq=False):
+    """How a throw compares with the present reference of its direction."""
+
+    direction: int
+    match: Match
 
 
 class Experience(Struct, frozen=True, eq=False):
@@ -41,198 +61,264 @@ class Experience(Struct, frozen=True, eq=False):
     label: str  # the model's
     phasing: Phasing
     day: float
+    weather: Weather | None
 
 
 class Baseline(Struct):
     """Stored by field name: add fields with defaults."""
 
-    stage: Stage = "new"
-    sides: list[Side] = field(default_factory=list)  # one for each direction
-    pool: Pool = field(default_factory=Pool)
-    model: str = ""  # the fingerprint of the model whose history of this switch has been taken in
-    throws: int = 0  # that it has seen
+    directions: list[Direction] = field(default_factory=list)
+    warm_up: WarmUp | None = field(default_factory=WarmUp)  # None once the anchors are final
+    is_new: bool = True  # no model has been asked for its history of this switch
+    model: str = ""  # the fingerprint of the model whose history has been taken in
     phase_edges: list[float] = field(default_factory=list)  # between which the drift of the power is measured
-    last_side: int | None = None
+    last_direction: int | None = None
     faults: list[bool] = field(default_factory=list)  # for each of the latest throws, whether it was clearly faulty
-    fault_shapes: list[Ints] = field(default_factory=list)  # packed, of the latest faulty ones
+    waiting: list[Sample] = field(default_factory=list)
     sightings: Sightings = field(default_factory=Sightings)
     drift: Drift = field(default_factory=Drift)
-    drift_day: float = 0.0  # when that was worked out
     vouched: list[str] = field(default_factory=list)  # defect labels of throws that a maintainer has called sound
     before: list[Example] = field(default_factory=list)  # the usual throws of the baseline that this one replaces
     comparison: list[Comparison] = field(default_factory=list)
 
-    def fit(self, example: Example, tolerance: float) -> Fit | None:
-        """How the throw compares with this baseline, or None if the fleet must judge it. Changes nothing."""
-        if not self.sides:
+    # Judging
+
+    @property
+    def has_lasting_fault(self) -> bool:
+        return 4 * sum(self.faults) >= _LASTING_WITHIN
+
+    def lasting_fault(self) -> Floats | None:
+        """(TRAITS,) what a fault that lasts has added to the usual throw, habits aside."""
+        if not self.has_lasting_fault:
             return None
-        is_wary = RULES[self.stage].is_wary and self.fault_shapes
-        fault = median(unpack_shapes(np.array(self.fault_shapes))) if is_wary else None
-        fit = fit_throw(self.sides, example, self.last_side, tolerance, lasting_fault=fault)
-        if self.stage == "on_trial" and fit.match.score > 1 and not is_same_machine(example.traits, fit.match.expected):
-            return None
-        return fit
+        latest = self.waiting_by_direction(latest=_LASTING_WITHIN)
+        faulty = [own.offsets(samples)[[each.is_faulty for each in samples]] for own, samples in latest]
+        return median(np.concatenate(faulty)) if any(map(len, faulty)) else None
+
+    @property
+    def stage(self) -> str:
+        """One word for the state message."""
+        if self.warm_up is None or self.warm_up.kept:
+            is_worn = any(each.followed < 1 for each in self.directions)
+            return "worn" if is_worn else "held" if self.has_lasting_fault else "following"
+        if not self.directions:
+            return "new" if self.is_new else "founding"
+        return "on_trial" if self.warm_up.is_trial else "held_early" if self.has_lasting_fault else "anchoring"
+
+    def is_waiting(self, example: Example) -> bool:
+        """Whether this throw now waits, in a direction whose spread is known well enough to tell a change."""
+        newest = self.waiting[-1] if self.waiting else None
+        if newest is None or newest.example is not example:
+            return False
+        if self.warm_up and not self.warm_up.is_trial and newest.direction >= self.warm_up.kept:
+            return self.warm_up.is_half_done
+        return self.directions[newest.direction].reference.own_spread.throws > 0
+
+    def answers_for(self, example: Example, match: Match) -> bool:
+        """Else the fleet must judge the throw, since it may be of a new machine, or go a way that is new."""
+        if self._goes_a_new_way(example):
+            return match.score <= 1
+        return _is_same_machine(match) if self.warm_up and self.warm_up.is_trial else True
+
+    def _goes_a_new_way(self, example: Example) -> bool:
+        """Whether the switch has only ever stated one direction, and this throw states another."""
+        stated = {each.anchor.direction for each in self.directions}
+        return len(stated) == 1 and None not in stated and example.direction not in (None, *stated)
+
+    def likeliest(self, example: Example, doubts: list[float], is_in_turn: bool) -> int:
+        """The way that the throw went, given its disagreement with each. The curve can overrule what is stated."""
+        stated = [index for index, each in enumerate(self.directions) if each.anchor.direction == example.direction]
+        if example.direction is not None and len(stated) == 1:
+            doubts[stated[0]] -= STATED_VOTES
+        elif is_in_turn and self.last_direction is not None:
+            doubts[self.last_direction] += TURN_VOTES
+        return doubts.index(min(doubts))
+
+    def waiting_by_direction(self, latest: int = 0) -> list[tuple[Direction, list[Sample]]]:
+        """The waiting throws, or so many of the latest, with each direction that has any."""
+        waiting = self.waiting[-latest:]
+        own = ([each for each in waiting if each.direction == index] for index in range(len(self.directions)))
+        return [(direction, samples) for direction, samples in zip(self.directions, own, strict=True) if samples]
+
+    # Learning
 
     def successor(self, accept: bool) -> "Baseline":
         """The baseline after a reset. With `accept`, it may be far from the training data."""
-        return Baseline(stage="founding", pool=Pool(accept=accept), model=self.model, before=self._usual_throws())
+        return Baseline(warm_up=WarmUp(accept=accept), is_new=False, model=self.model, before=self.usual_throws())
 
     def meet(self, served: Served, switch: str, day: float) -> None:
         """Take in what the model's training history shows of this switch, once for each model."""
         model = served.model
-        if self.stage == "new":
-            self.model, inherited = model.fingerprint, model.histories.of(switch)
-            self.sides = [Side.anchored_at(reference, day) for reference in inherited]
-            self._advance("inherited" if inherited else "unknown")
-        elif self.stage in ANCHORED and self.model != model.fingerprint:
+        if self.is_new:
+            self.is_new, self.model = False, model.fingerprint
+            self.directions = [Direction.anchored_at(reference, day) for reference in model.histories.of(switch)]
+            self.warm_up = WarmUp(is_trial=bool(self.directions))
+        elif self.warm_up is None and self.model != model.fingerprint:
             self.model = model.fingerprint
             for reference in model.histories.of(switch):
                 self._adopt_habits_of(reference)
 
-    def learn(self, throw: Experience, served: Served, settings: MonitorSettings) -> bool:
-        """Do with a throw what the present stage says, and move on to the next stage if it is time.
-
-        Returns whether the throw proved a habit that is new since the anchor, which a maintainer should hear of.
-        """
-        rules, is_new_habit = RULES[self.stage], False
-        self.throws += 1
+    def note(self, throw: Experience, served: Served, settings: MonitorSettings) -> bool:
+        """Take in a judged throw. Returns whether it proved a habit that is new since the anchor."""
         self.phase_edges = self.phase_edges or throw.phasing.plan.edges
-        if throw.fit:
-            self._note_fault(throw, throw.fit)
-            if rules.finds_habits != "none":
-                is_new_habit = self._look_for_habit(throw, throw.fit) and self.stage in ANCHORED
-            if throw.grade in rules.remembers:
-                self.sides[throw.fit.side].remember(throw.example, throw.fit.match)
-            if throw.grade in rules.tracks:
-                self._track(throw, throw.fit, served, settings)
-            if throw.grade in (*rules.gathers, *rules.tracks):
-                self.sides[throw.fit.side].time_phases(throw.phasing)
-            self.last_side = throw.fit.side
-        if throw.grade in rules.gathers:
-            self._gather(throw, served, settings)
-        signal = next((each for each in self._signals(throw, settings) if (self.stage, each) in TRANSITIONS), None)
-        if signal:
-            self._advance(signal)
-        return is_new_habit
+        is_passable = throw.grade in ("sound", "mild")
+        if throw.fit is None or self._goes_a_new_way(throw.example):
+            if is_passable:
+                self._gather_stranger(throw, served, settings)
+            return False
+
+        self.last_direction = throw.fit.direction
+        self.faults = [*self.faults, throw.grade in ("faulty", "gross")][-_LASTING_WITHIN:]
+        if throw.grade == "gross":
+            return False
+        sample = Sample(throw.example, throw.fit.direction, not is_passable, throw.day, throw.weather)
+        self.waiting = [*self.waiting, sample][-2 * _BLOCK_THROWS :]
+        if is_passable:
+            direction = self.directions[throw.fit.direction]
+            direction.timing = direction.timing or Timing(throw.phasing.plan)
+            direction.timing.track(throw.phasing)
+        if self.warm_up and self.warm_up.is_trial:
+            self.warm_up.recognised += 1
+            self.warm_up = None if 2 * self.warm_up.recognised >= settings.warmup_throws else self.warm_up
+        return self._look_for_habit(throw, throw.fit) and self.warm_up is None
+
+    def is_due(self, day: float, settings: MonitorSettings) -> bool:
+        """Whether a block of throws is waiting."""
+        if not self.waiting or (self.warm_up and self.warm_up.is_trial):
+            return False
+        block = settings.warmup_throws if self.warm_up else _BLOCK_THROWS
+        return len(self.waiting) >= block or day - self.waiting[0].day >= _BLOCK_DAYS
+
+    def learn(self, served: Served, settings: MonitorSettings) -> None:
+        """From the waiting throws."""
+        self.waiting = [each for each in self.waiting if not each.is_faulty]
+        anchored = self.warm_up.kept if self.warm_up else len(self.directions)
+        for direction, samples in self.waiting_by_direction():
+            if samples[0].direction < anchored:
+                direction.learn(samples, self.phase_edges, settings.wear_scale)
+        if self.warm_up and (gathered := [each for each in self.waiting if each.direction >= anchored]):
+            for each in gathered:
+                self.warm_up.add(each.example, each.day, is_healthy=True)
+            self._found(self.warm_up, gathered[-1].day, served)
+        self.waiting = []
+        if anchored:
+            self.drift = measure_drift(self.directions, self.phase_edges, self.phase_names(served), settings)
+
+    def accept(self, served: Served, settings: MonitorSettings, *, is_for_the_better: bool) -> None:
+        """A change has lasted, so the waiting throws are the usual ones from now on. That ends any warm-up."""
+        self.warm_up, self.waiting = None, [each for each in self.waiting if not each.is_faulty]
+        for direction, samples in self.waiting_by_direction():
+            direction.step_to(samples)
+        self.learn(served, settings)
+        if is_for_the_better and self.drift.is_worth_watching(settings):  # or else the gain would count as drift
+            self.directions, self.drift = [each.anchored_anew() for each in self.directions], Drift()
 
     def teach(self, curve_id: str, example: Example, defect_label: str | None) -> None:
         """A maintainer says that this throw is sound. That holds in every stage."""
         self._vouch(defect_label)
         self.unteach(curve_id)
-        if self.stage not in ANCHORED:
-            self.pool.keep_lesson(curve_id, example)  # the sides will be made anew
-        if self.sides:
-            self._side_of(example).teach(curve_id, example)
+        self.faults = []
+        if self.warm_up:
+            self.warm_up.keep_lesson(curve_id, example)  # the directions will be made anew
+        if self.directions:
+            self._direction_of(example).teach(curve_id, example)
 
     def unteach(self, curve_id: str) -> None:
-        self.pool.lessons.pop(curve_id, None)
-        for side in self.sides:
-            side.unteach(curve_id)
+        if self.warm_up:
+            self.warm_up.lessons.pop(curve_id, None)
+        for direction in self.directions:
+            direction.unteach(curve_id)
 
-    def _signals(self, throw: Experience, settings: MonitorSettings) -> Iterator[Signal]:
-        """Every signal whose condition holds now. The table knows which of them matter in this stage."""
-        drift = self.drift.share_of(settings.drift_percent)
-        conditions: dict[Signal, bool] = {
-            "lasting fault": sum(self.faults[-_LASTING_WITHIN:]) >= _LASTING_FAULTS,
-            "recovered": not any(self.faults),
-            "worn out": drift >= WORN_OUT,
-            "repaired": drift < REPAIRED,
-            "recognised": 2 * self.pool.recognised >= settings.warmup_throws,
-            "stranger": 2 * self.pool.strangers >= settings.warmup_throws,
-            "founded": bool(self.sides),
-            "anchored": self.pool.is_complete(throw.day),
-        }
-        return (signal for signal, holds in conditions.items() if holds)
+    def usual_throws(self) -> list[Example]:
+        return [_usual_throw_of(each.reference) for each in self.directions] or self.before
 
-    def _advance(self, signal: Signal) -> None:
-        self.stage = TRANSITIONS[self.stage, signal]
-        if signal == "stranger":
-            self.before, self.sides = self._usual_throws(), []
-            self.faults, self.last_side = [], None
-            self.model = ""  # it may have kept its habits, so the history is met again once there is an anchor
-        if self.stage in ANCHORED:
-            self.pool = Pool()
-        for side in self.sides:
-            side.freeze(RULES[self.stage].is_frozen)
-
-    def _note_fault(self, throw: Experience, fit: Fit) -> None:
-        # A throw that is flagged on suspicion must not keep the suspicion alive.
-        is_fault = throw.grade in ("faulty", "gross") and not fit.is_lingering
-        self.faults = [*self.faults, is_fault][-_RECOVERY_THROWS:]
-        if not any(self.faults):
-            self.fault_shapes = []
-        elif is_fault and throw.grade == "faulty" and fit.match.check.kind == "shape":
-            self.fault_shapes = [*self.fault_shapes, pack_shapes(fit.offset)][-_FAULT_THROWS:]
+    def phase_names(self, served: Served) -> Sequence[str]:
+        return served.phase_names(len(self.phase_edges) - 1)
 
     def _look_for_habit(self, throw: Experience, fit: Fit) -> bool:
-        if throw.grade == "sound" and fit.rise < CLEAR_RISE:
-            self.sightings.count_plain(fit.side)
-        if throw.grade not in ("mild", "faulty") or fit.is_lingering or not may_be_habit(fit.match):
+        direction = self.directions[fit.direction]
+        if fit.match.score <= 1 and not self.sightings.latest:
             return False
-        side, example = self.sides[fit.side], throw.example
-        may_be_smooth = RULES[self.stage].finds_habits == "any"
-        habit = self.sightings.add(fit.offset, fit.side, side.anchor, may_be_smooth)
+        usual = direction.usual(throw.example.temperature_c)
+        offset = shape_alone(throw.example.traits - usual)
+        rise = float(direction.rises(offset))
+        if throw.grade == "sound" and rise < CLEAR_RISE:
+            self.sightings.count_plain(fit.direction)
+        if fit.match.score <= 1 or not may_be_habit(fit.match, rise):
+            return False
+        habit = self.sightings.add(offset, fit.direction, direction.reference.frame)
         if habit is None:
             return False
-        side.add_habit(habit)
-        self.faults, self.fault_shapes = [], []
-        if self.stage not in ANCHORED:  # the sides will be made anew from the pool
-            usual = side.usual(example.temperature_c)
-            self.pool.examples += [replace(example, traits=usual + offset) for offset in unpack_shapes(habit)]
+        direction.add_habit(habit)
+        self.faults = []
+        if self.warm_up:  # the directions will be made anew
+            self.warm_up.examples += [replace(throw.example, traits=usual + each) for each in unpack_shapes(habit)]
         return True
 
-    def _track(self, throw: Experience, fit: Fit, served: Served, settings: MonitorSettings) -> None:
-        side = self.sides[fit.side]
-        side.track(throw.example, throw.day, self.phase_edges)
-        if throw.grade == "sound":
-            side.measure_scatter(fit.match)
-        if int(throw.day) > int(self.drift_day) or self.throws % _DRIFT_EVERY_THROWS == 0:
-            self.drift = measure_drift(self.sides, self.phase_edges, self._phase_names(served), settings)
-            self.drift_day = throw.day
-
-    def _gather(self, throw: Experience, served: Served, settings: MonitorSettings) -> None:
-        fit = throw.fit
-        is_recognised = fit is not None and is_familiar(self.sides[fit.side], throw.example.traits, fit.match)
-        self.pool.add(throw.example, throw.day, is_healthy=throw.grade == "sound", is_recognised=is_recognised)
-        if self.pool.accept and not self.sides:
+    def _gather_stranger(self, throw: Experience, served: Served, settings: MonitorSettings) -> None:
+        """A throw that no direction answers for yet."""
+        if self.warm_up is None or (self.warm_up.is_trial and self._goes_a_new_way(throw.example)):
+            self.warm_up = WarmUp(kept=len(self.directions))
+        warm_up = self.warm_up
+        warm_up.add(throw.example, throw.day, is_healthy=throw.grade == "sound")
+        if warm_up.accept:
             self._vouch(throw.label)
-        if self.stage != "on_trial" and self.pool.is_ripe(throw.day, settings.warmup_throws):
-            self._found(throw, served)
+        if warm_up.is_trial and 2 * len(warm_up.examples) >= settings.warmup_throws:
+            # A switch keeps its name when its machine is replaced, and then its history no longer applies.
+            warm_up.is_trial, self.before = False, self.usual_throws()
+            self.directions, self.waiting, self.faults, self.last_direction = [], [], [], None
+        if not warm_up.is_trial and len(warm_up.examples) >= warm_up.taken + settings.warmup_throws:
+            self._found(warm_up, throw.day, served)
 
-    def _found(self, throw: Experience, served: Served) -> None:
-        """Make the sides from the pool. Each time there are more throws, and the anchor is firmer."""
-        references = learn_references(self.pool.take())
-        sides = [Side.anchored_at(reference, throw.day) for reference in references]
-        if self.sides:
-            for side in sides:
-                side.timing = deepcopy(self._side_of(_usual_throw_of(side.anchor)).timing)
-        self.sides = sides
-        self.last_side = likely_sides(self.sides, throw.example)[0]
-        for curve_id, example in self.pool.lessons.items():
-            self._side_of(example).teach(curve_id, example)
-        if self.before:
-            names = self._phase_names(served)
+    def _found(self, warm_up: WarmUp, day: float, served: Served) -> None:
+        """Make the directions from the warm-up's throws. Each time there are more, and the anchor is firmer."""
+        references = [learn_reference(warm_up.examples)] if warm_up.kept else learn_references(warm_up.examples)
+        founded = [Direction.anchored_at(reference, day) for reference in references]
+        if self.directions[warm_up.kept :]:
+            for direction in founded:
+                direction.timing = deepcopy(self._direction_of(_usual_throw_of(direction.anchor)).timing)
+        self.directions, self.last_direction = self.directions[: warm_up.kept] + founded, None
+        self.waiting = [each for each in self.waiting if each.direction < warm_up.kept]
+        for curve_id, example in warm_up.lessons.items():
+            self._direction_of(example).teach(curve_id, example)
+        if self.before and not warm_up.kept:
+            names = self.phase_names(served)
             self.comparison = [compare_baselines(self.before, each, self.phase_edges, names) for each in references]
+        warm_up.taken = len(warm_up.examples)
+        self.warm_up = None if warm_up.is_complete(day) else warm_up
 
     def _adopt_habits_of(self, reference: Reference) -> None:
-        example = _usual_throw_of(reference)
-        side = self._side_of(example)
-        if is_same_machine(example.traits, side.usual(example.temperature_c)):
-            side.adopt(reference.shapes)
+        direction = self._direction_of(_usual_throw_of(reference))
+        [match] = compare([direction.pair(_usual_throw_of(reference), None)])
+        if _is_same_machine(match):
+            direction.adopt(reference.shapes)
 
     def _vouch(self, label: str | None) -> None:
         if label and label not in self.vouched:
             self.vouched.append(label)
 
-    def _side_of(self, example: Example) -> Side:
-        return self.sides[likely_sides(self.sides, example)[0]]
+    def _direction_of(self, example: Example) -> Direction:
+        [index] = choose_directions([self], [example], is_in_turn=False)
+        return self.directions[index]
 
-    def _usual_throws(self) -> list[Example]:
-        usual = [Example(side.anchor.usual + side.change, side.anchor.direction, None) for side in self.sides]
-        return usual or self.before
 
-    def _phase_names(self, served: Served) -> Sequence[str]:
-        return served.phase_names(len(self.phase_edges) - 1)
+def choose_directions(baselines: Sequence[Baseline], examples: Sequence[Example], is_in_turn: bool = True) -> list[int]:
+    """For each example, the way that it went in its own baseline."""
+    traits, usual = [], []
+    for baseline, example in zip(baselines, examples, strict=True):
+        traits += [example.traits] * len(baseline.directions)
+        # A repaired machine may be as it was anchored, so the nearer of then and now counts.
+        usual += [(each.anchor.usual, each.usual(example.temperature_c)) for each in baseline.directions]
+    doubts = iter(disagreement(np.array(traits)[:, None], np.array(usual)).min(axis=1).tolist())
+    return [
+        baseline.likeliest(example, [next(doubts) for _ in baseline.directions], is_in_turn)
+        for baseline, example in zip(baselines, examples, strict=True)
+    ]
+
+
+def _is_same_machine(match: Match) -> bool:
+    """Whether the duration and the level are within their limits, whatever the shape."""
+    return match.score <= 1 or match.check.kind not in ("duration", "level")
 
 
 def _usual_throw_of(reference: Reference) -> Example:

@@ -1,19 +1,24 @@
-"""One direction of one switch: its anchor, and all that has been learnt about it since."""
+"""One direction of one switch: its anchor, and all that has been learnt about it since.
+
+The anchor is the reference as it was when the warm-up ended. The present reference follows the seasons and routine
+work, a block of throws at a time, and its distance from the anchor is the drift.
+"""
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, Ints
+from switchmon.arrays import Floats, Ints, median
+from switchmon.model.checks import BROAD_STRETCHES, FLOORS, OWN_LEVEL, SCATTER_THROWS, TESTS
 from switchmon.model.learning import MOST_SHAPES, Example, thin_shapes
-from switchmon.model.limits import Limits, Match
-from switchmon.model.phasing import Phasing
-from switchmon.model.reference import Reference, limits_for, pack_shapes, shape_alone, unpack_shapes
+from switchmon.model.reference import Pair, Reference, pack_shapes, shape_alone, unexcused
+from switchmon.model.spread import Spread
 from switchmon.model.traits import DURATION, LEVEL, TEXTURE, TRAITS, by_trait
-from switchmon.monitor.baseline.matching import SoundShapes
+from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.baseline.temperature import TemperatureResponse
 from switchmon.monitor.baseline.timing import Timing
 from switchmon.monitor.drift.drift_history import DriftHistory
@@ -21,38 +26,32 @@ from switchmon.monitor.drift.gauges import Gauges
 
 # A broad stretch that rises this much is no longer routine work: two thirds of what a 30% hump does to it.
 CLEAR_RISE = 0.17
-
 # The usual throw follows the latest 40 throws, or the latest four days on a quiet switch, but never fewer than ten.
 _FOLLOWED_THROWS = 40
 _FOLLOWED_DAYS = 4.0
 _LARGEST_STEP = 0.1
 # One throw counts as at most this far off, about twice the usual scatter, so that a stray one moves little.
 _LARGEST_SURPRISE = by_trait(duration=0.04, level=0.08, shape=0.06, spikes=0.7, roughness=0.7)
-# The scatter has heavy tails, so it takes many throws to measure.
-_SCATTER_THROWS = 200
-# Shapes since the anchor. With the anchored ones they take some 7 kB, which is written with every throw.
-_RECENT_SHAPES = 64
-# A throw that is this near to the sound shapes adds nothing to them, and would only push a rare one out.
-_NOTHING_NEW_SCORE = 0.3
+# The limits grow with the scatter until they are this many times the anchor's. Further scatter is a fault.
+_WIDEST = 2.0
+# Shapes since the anchor: of the latest sound throws, of three new habits, and those that maintainers have taught.
+_MOST_RECENT, _MOST_OF_HABITS, _MOST_TAUGHT = 32, 24, 16
 _LEAST_HABIT = 0.1  # a shape that departs less from the usual throw is scatter
-_HABIT_SHAPES = 24  # of three habits
-_MOST_TAUGHT = 16
-# A taught shape stands twice among the shapes, so that it decides the median of three neighbours.
-_TAUGHT_COPIES = 2
-# A taught throw's duration and level belong to the lesson only past this share of their limits. Below, they are chance.
-_TAUGHT_SHARE = 0.5
 # The drift is smoothed over these spans: the first gives its rate, and the second what counts as recent.
 TREND_DAYS = (10.0, 40.0)
 
 
-class Frozen(Struct, frozen=True, eq=False):
-    """What judging allows for, once it no longer follows."""
+class Sample(Struct, frozen=True, eq=False, array_like=True):
+    """A throw that waits to be learnt. Stored by position: append new fields with defaults."""
 
-    drift: Floats
-    scatter: Floats
+    example: Example
+    direction: int  # its number in the baseline
+    is_faulty: bool  # then it only describes a change, and is never learnt
+    day: float
+    weather: Weather | None
 
 
-class Side(Struct):
+class Direction(Struct, dict=True):
     """Stored by field name. Judging reads it, and only the methods under "Learning" change it."""
 
     anchor: Reference
@@ -62,16 +61,18 @@ class Side(Struct):
     recent: Ints  # (S, TRAITS) packed shapes since the anchor, the newest last
     response: TemperatureResponse
     throws: int  # that the scatter rests on
-    day: float  # of the latest throw tracked
+    day: float  # of the latest throw learnt
     trends: Floats  # (2, TRAITS) the drift, smoothed over each of TREND_DAYS
     trend_day: float  # the day that the first of them stands for
     taught: dict[str, Ints] = field(default_factory=dict)  # packed shapes, by the id of the throw
-    frozen: Frozen | None = None
     timing: Timing | None = None
-    trail: DriftHistory = field(default_factory=DriftHistory)
+    history: DriftHistory = field(default_factory=DriftHistory)
+    weather: Weather | None = None  # the site's, over the throws that the usual one rests on
+    spread: Spread | None = None  # None while it is the anchor's
+    followed: float = 1.0  # the share of the drift that the limits follow
 
     @classmethod
-    def anchored_at(cls, anchor: Reference, day: float) -> "Side":
+    def anchored_at(cls, anchor: Reference, day: float) -> "Direction":
         return cls(
             anchor=anchor,
             change=np.zeros(TRAITS, dtype=np.float32),
@@ -87,111 +88,170 @@ class Side(Struct):
 
     # Judging
 
+    @cached_property
+    def reference(self) -> Reference:
+        """The present one."""
+        widest = _WIDEST * self.anchor.limits.above / FLOORS.sigmas
+        return replace(
+            self.anchor,
+            usual=self.usual(None),
+            shapes=np.concatenate([self._firm_shapes(), self.habits, self.recent]),
+            scatter=np.minimum(self.scatter, widest),
+            throws=self.throws,
+            spread=self.spread or self.anchor.spread,
+        )
+
     def drift(self) -> Floats:
-        """(TRAITS,) how far the usual throw has left the anchor, temperature aside."""
-        drift: Floats = self.change - self.response.effect(None)
+        """(TRAITS,) how far the usual throw has left the anchor, apart from the temperature and a step of the site."""
+        drift: Floats = self.change - self.response.since_anchor()
+        if self.weather and self.weather.step:
+            drift[LEVEL] = unexcused(drift[LEVEL], self.weather.step)
         return drift
 
     def usual(self, temperature_c: float | None) -> Floats:
         """(TRAITS,) the throw to expect, habits aside."""
-        followed = self.frozen.drift if self.frozen else self.drift()
-        usual: Floats = self._as_anchored(temperature_c) + followed
-        return usual
+        usual = self.anchor.usual + self.change
+        return usual if temperature_c is None else usual + self.response.effect(temperature_c)
 
-    def limits(self) -> Limits:
-        return limits_for(self.frozen.scatter if self.frozen else self.scatter, self.throws)
+    def pair(self, example: Example, weather: Weather | None) -> Pair:
+        """For the comparison, with the temperature and the neighbours allowed for."""
+        usual, site_offset = self.usual(example.temperature_c), self.site_offset(weather)
+        if site_offset:  # the neighbours feel the temperature too, and it must not count twice
+            site_offset -= usual.item(LEVEL) - self.reference.usual.item(LEVEL)
+        return Pair(example.traits, self.reference, usual, site_offset)
 
-    def sound_shapes(self, temperature_c: float | None) -> SoundShapes:
-        return SoundShapes(
-            anchor=self.anchor,
-            usual=self.usual(temperature_c),
-            shapes=self._shapes_with(self.habits, self.recent),
-            taught=[unpack_shapes(shape) for shape in self.taught.values()],
-            limits=self.limits(),
-        )
+    def without_wear(self, pair: Pair) -> Pair:
+        """With only so much of the drift as the limits follow."""
+        return pair._replace(usual=pair.usual - np.float32(1 - self.followed) * self.drift())
 
-    def match(self, example: Example) -> Match:
-        """Against the sound shapes around the usual throw or, if that fails, around the anchor."""
-        sound = self.sound_shapes(example.temperature_c)
-        match = sound.match(example.traits)
-        if match.score <= 1:
-            return match
-        as_new = replace(sound, usual=self._as_anchored(example.temperature_c)).match(example.traits)
-        return as_new if as_new.score <= 1 else match
+    def site_offset(self, weather: Weather | None) -> float:
+        return weather.level - self.weather.level if weather and self.weather else 0.0
 
-    def _as_anchored(self, temperature_c: float | None) -> Floats:
-        traits: Floats = self.anchor.usual + self.response.effect(temperature_c)
-        return traits
+    def offsets(self, samples: Sequence[Sample]) -> Floats:
+        """(n, TRAITS) from the usual throw at each one's temperature."""
+        degrees = [each.example.temperature_c for each in samples]
+        offsets: Floats = np.array([each.example.traits for each in samples]) - self.reference.usual
+        return offsets - self.response.warmer(degrees)[:, None] * self.response.per_degree
 
-    def _shapes_with(self, *learnt: Ints) -> Floats:
-        """The anchored and the taught shapes, which no run of live throws can change, and these besides."""
-        taught = [*self.taught.values()] * _TAUGHT_COPIES
-        return unpack_shapes(np.concatenate([self.anchor.shapes, *(shape[None] for shape in taught), *learnt]))
+    def shift(self, samples: Sequence[Sample]) -> Floats:
+        """(TRAITS,) from the usual throw to the usual one of these, habits aside."""
+        offsets = self.offsets(samples)
+        shift: Floats = median(offsets - self._clear(self._habits_in(offsets)))
+        return shift
+
+    def rises(self, offsets: Floats) -> Floats:
+        """(...,) how far the highest broad stretch of each stands above the rest."""
+        rises: Floats = (self.anchor.frame.windows(offsets) @ BROAD_STRETCHES.T).max(axis=-1)
+        return rises
+
+    def _firm_shapes(self) -> Ints:
+        """The anchored and the taught shapes, which no run of live throws can change."""
+        # A taught shape stands twice among them, so that it decides the median of three neighbours.
+        return np.concatenate([self.anchor.shapes, *(shape[None] for shape in [*self.taught.values()] * 2)])
+
+    def _habits_in(self, offsets: Floats) -> Floats:
+        """(n, TRAITS) the firm shape that each throw comes nearest to."""
+        firm = replace(self.anchor, shapes=self._firm_shapes()) if self.taught else self.anchor
+        habits = firm.nearest(offsets)
+        habits[:, TEXTURE] = 0  # shapes are not chosen by it, so theirs is chance
+        return habits
+
+    def _clear(self, habits: Floats) -> Floats:
+        """Without those that are mere scatter. They would explain a little of a step, which then looks like wear."""
+        is_habit = np.abs(self.anchor.frame.outline(habits)).max(axis=1, keepdims=True) > _LEAST_HABIT
+        return np.where(is_habit, habits, np.float32(0))
 
     # Learning
 
-    def track(self, example: Example, day: float, phase_edges: Sequence[float]) -> None:
-        """Move the measured drift. The throw's habit is taken out first, so a habit that grows commoner is no drift."""
-        elapsed_days = day - self.day
-        step = min(max(1 / _FOLLOWED_THROWS, elapsed_days / _FOLLOWED_DAYS), _LARGEST_STEP)
-        drift = self.drift()
-        offset = example.traits - self._as_anchored(example.temperature_c) - drift
-        habit = self.anchor.nearest(offset, self._shapes_with())
-        habit[TEXTURE] = 0  # shapes are not chosen by it, so theirs is chance
-        # Any shape explains a little of a sudden step, which would then look like steady wear.
-        is_habit = max(self.anchor.rise_of(habit), self.anchor.rise_of(-habit)) > _LEAST_HABIT
-        self.trail.add(day, Gauges(self.anchor, tuple(phase_edges)).read(drift + offset - habit * is_habit))
-        # The way back to the anchor is not limited, so that a repair soon shows.
-        lowest, highest = np.minimum(-_LARGEST_SURPRISE, -drift), np.maximum(_LARGEST_SURPRISE, -drift)
-        surprise = (offset - habit).clip(lowest, highest)
-        self.change = self.change + step * self.response.learn(example.temperature_c, surprise, step)
+    def learn(self, samples: Sequence[Sample], phase_edges: Sequence[float], wear_scale: float) -> None:
+        """Take in a block of throws."""
+        offsets = self.offsets(samples)
+        habits = self._habits_in(offsets)
+        plain = offsets - habits  # so that a habit which grows commoner is no drift
+        mean_day = sum(each.day for each in samples) / len(samples)
+        gauges = Gauges(self.anchor, tuple(phase_edges))
+        mean_drift = self.drift() + (offsets - self._clear(habits)).mean(axis=0)
+        self.history.add(mean_day, gauges.read(mean_drift), throws=len(samples))
+        self._measure_scatter(samples, offsets)
+        # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the
+        # last shape learnt.
+        routine = pack_shapes(shape_alone(offsets[self.rises(plain) < CLEAR_RISE]))
+        self.recent = np.concatenate([self.recent, routine])[-_MOST_RECENT:]
+        self._follow(samples, plain)
 
-        trend_steps = [1 - math.exp(-elapsed_days / days) for days in TREND_DAYS]
-        self.trends = self.trends + np.array(trend_steps, dtype=np.float32)[:, None] * (self.drift() - self.trends)
+        worn = self.anchor.frame.residuals(self.drift(), np.zeros_like(self.change))[:TESTS]
+        self.followed = 1 / max(float(np.maximum(worn / FLOORS.wear / wear_scale, -worn / FLOORS.fall).max()), 1.0)
+        self._refresh()
+
+    def _measure_scatter(self, samples: Sequence[Sample], offsets: Floats) -> None:
+        residuals = self.reference.frame.residuals(offsets, self.reference.nearest(offsets))
+        site_offsets = [self.pair(each.example, each.weather).site_offset for each in samples]
+        residuals[:, OWN_LEVEL] = unexcused(residuals[:, OWN_LEVEL], np.array(site_offsets))
+        self.throws += len(samples)
+        step = len(samples) / min(self.throws, SCATTER_THROWS)
+        self.scatter = np.sqrt(
+            (1 - step) * np.square(self.scatter) + step * np.square(residuals[:, :TESTS]).mean(axis=0)
+        )
+        self.spread = self.reference.own_spread.learnt_from(residuals)
+
+    def _follow(self, samples: Sequence[Sample], plain: Floats) -> None:
+        day = samples[-1].day
+        days_a_throw = (day - self.day) / len(samples)
+        step = 1 - (1 - min(max(1 / _FOLLOWED_THROWS, days_a_throw / _FOLLOWED_DAYS), _LARGEST_STEP)) ** len(samples)
+        surprises = np.minimum(np.maximum(plain, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
+        degrees = [each.example.temperature_c for each in samples]
+        drift = self.drift()  # as it was for most of these days
+        self.change = self.change + step * self.response.learn(degrees, surprises, step)
+        self._follow_site(samples, step)
+
+        trend_steps = [1 - math.exp(-(day - self.day) / days) for days in TREND_DAYS]
+        self.trends = self.trends + np.array(trend_steps, dtype=np.float32)[:, None] * (drift - self.trends)
         self.trend_day += trend_steps[0] * (day - self.trend_day)
         self.day = day
 
-    def time_phases(self, phasing: Phasing) -> None:
-        self.timing = self.timing or Timing(phasing.plan)
-        self.timing.track(phasing)
+    def _follow_site(self, samples: Sequence[Sample], step: float) -> None:
+        if known := [each.weather for each in samples if each.weather]:
+            mean = np.mean([(each.level, each.step) for each in known], axis=0)
+            before = np.array([self.weather.level, self.weather.step]) if self.weather else mean
+            self.weather = Weather(*(before + step * (mean - before)).tolist())
 
-    def measure_scatter(self, match: Match) -> None:
-        self.throws += 1
-        step = 1 / min(self.throws, _SCATTER_THROWS)
-        self.scatter = np.sqrt((1 - step) * np.square(self.scatter) + step * np.square(match.residuals))
+    def step_to(self, samples: Sequence[Sample]) -> None:
+        """After a lasting change, these throws are the usual ones. Their spread may be new too."""
+        self.change = self.change + self.shift(samples)
+        spread = self.reference.own_spread
+        self.spread = replace(spread, throws=min(spread.throws, SCATTER_THROWS // 2))
+        self._follow_site(samples, step=1.0)
+        self._refresh()
 
-    def remember(self, example: Example, match: Match) -> None:
-        """Take a sound throw into the shapes, if it shows something new."""
-        if match.score <= _NOTHING_NEW_SCORE:
-            return
-        offset = example.traits - self.usual(example.temperature_c)
-        # Each new shape excuses a slightly larger one. Leaving the recent ones out here ends that ladder.
-        firm = self.anchor.nearest(offset, self._shapes_with(self.habits))
-        if self.anchor.rise_of(offset - firm) < CLEAR_RISE:
-            self.recent = np.vstack([self.recent, pack_shapes(shape_alone(offset))])[-_RECENT_SHAPES:]
+    def anchored_anew(self) -> "Direction":
+        """With the present usual throw as its anchor, and all its shapes."""
+        anchor = replace(self.anchor, usual=self.reference.usual, temperature_c=self.response.recent_c)
+        response = replace(self.response, anchor_c=self.response.recent_c)
+        kept = {"habits": self.habits, "taught": self.taught, "timing": self.timing, "weather": self.weather}
+        return replace(Direction.anchored_at(anchor, self.day), response=response, spread=self.spread, **kept)
 
     def add_habit(self, shapes: Ints) -> None:
-        self.habits = np.vstack([self.habits, shapes])[-_HABIT_SHAPES:]
+        self.habits = np.concatenate([self.habits, shapes])[-_MOST_OF_HABITS:]
+        self._refresh()
 
     def adopt(self, shapes: Ints) -> None:
         """Count these packed shapes among the anchored ones."""
-        together = np.vstack([self.anchor.shapes, shapes])
+        together = np.concatenate([self.anchor.shapes, shapes])
         self.anchor = replace(self.anchor, shapes=thin_shapes(self.anchor, together, MOST_SHAPES))
+        self._refresh()
 
     def teach(self, curve_id: str, example: Example) -> None:
         """A maintainer says that this throw is sound."""
-        offset = example.traits - self.usual(example.temperature_c)
-        limits = self.limits()
+        offset = example.traits - self.without_wear(self.pair(example, None)).usual
         for trait in (DURATION, LEVEL):
-            if abs(offset[trait]) < _TAUGHT_SHARE * limits.above[trait]:
+            if abs(offset[trait]) < self.reference.limits.above[trait] / 2:  # it is chance, and no part of the lesson
                 offset[trait] = 0
-        self.taught[curve_id] = pack_shapes(offset)
-        if len(self.taught) > _MOST_TAUGHT:
-            del self.taught[next(iter(self.taught))]
+        self.taught = dict([*self.taught.items(), (curve_id, pack_shapes(offset))][-_MOST_TAUGHT:])
+        self._refresh()
 
     def unteach(self, curve_id: str) -> None:
         self.taught.pop(curve_id, None)
+        self._refresh()
 
-    def freeze(self, frozen: bool) -> None:
-        """While frozen, drift and scatter are still measured, but judging stays where it is."""
-        self.frozen = Frozen(self.drift(), self.scatter) if frozen else None
+    def _refresh(self) -> None:
+        self.__dict__.pop("reference", None)

@@ -5,57 +5,62 @@ import math
 import numpy as np
 
 from switchmon.arrays import Floats
-from switchmon.model.assessment import Assessment
-from switchmon.model.reference import DURATION_FLOOR, LEVEL_FLOOR
+from switchmon.model import duration
+from switchmon.model.limits import Match
 from switchmon.model.traits import DURATION, LEVEL
-from switchmon.monitor.baseline.direction import CLEAR_RISE
-from switchmon.monitor.baseline.fitting import Fit
-from switchmon.monitor.baseline.lifecycle import Grade
-from switchmon.monitor.baseline.warm_up import Pool
+from switchmon.monitor.baseline.baseline import Baseline, Grade
+from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction
+from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.settings import Served
 from switchmon.monitor.verdict.judgement import Judgement
 
-# A throw whose duration is off by this ratio no longer has its phases where a sound one has them.
-_GROSS_DURATION = math.log(1.3)
-# A machine that training has not seen may be sound if some training throw is within these ratios of it.
-_PLAUSIBLE_DURATION = math.log(1.35)
-_PLAUSIBLE_LEVEL = math.log(1.7)
+# A machine that training has not seen may be sound if some training throw is within this ratio of its level.
+_PLAUSIBLE_LEVEL = 1.7
 # A machine whose throws have been healthy strays a little past the fleet's limits at times, but not this far.
 _UNLIKE_FLEET_SCORE = 1.3
 
 
-def grade_against_baseline(judgement: Judgement, seen: Assessment, fit: Fit) -> Grade:
-    verdict, match = judgement.verdict, fit.match
-    if verdict.status == "healthy":
+def grade_of(judgement: Judgement, served: Served, baseline: Baseline) -> Grade:
+    if judgement.verdict.status == "healthy":
         return "sound"
-    if verdict.likely_cause or abs(seen.traits[DURATION] - match.expected[DURATION]) > _GROSS_DURATION:
+    if judgement.verdict.decided_by == "fault_lingers":
+        return "suspect"
+    fit = judgement.expectation.fit
+    if fit is None:
+        return _against_fleet(judgement, served, baseline.warm_up or WarmUp())
+    return _against_baseline(judgement, fit.match, baseline.directions[fit.direction])
+
+
+def _against_baseline(judgement: Judgement, match: Match, direction: Direction) -> Grade:
+    verdict = judgement.verdict
+    if verdict.likely_cause or abs(match.residuals[DURATION]) > math.log1p(duration.GROSS):
         return "gross"
-    is_small_stretch = match.score > 1 and match.check.kind == "shape" and max(abs(match.size), fit.rise) < CLEAR_RISE
-    return "mild" if is_small_stretch and verdict.status == "anomaly" and not fit.is_lingering else "faulty"
+    # A throw within the present limits was flagged for its wear, which must go on being measured.
+    size = max(abs(match.size), float(direction.rises(judgement.seen.traits - direction.reference.usual)))
+    is_mild = match.score <= 1 or (match.check.kind == "shape" and size < CLEAR_RISE)
+    return "mild" if is_mild and verdict.status == "anomaly" else "faulty"
 
 
-def grade_against_fleet(judgement: Judgement, seen: Assessment, served: Served, pool: Pool) -> Grade:
+def _against_fleet(judgement: Judgement, served: Served, warm_up: WarmUp) -> Grade:
     """A machine may differ from the training fleet and yet be sound.
 
     The switch's earlier throws bar a throw only once they have shown the machine to be an ordinary one. Two stray
     throws at the start therefore keep nothing out, and the medians that found the baseline ignore them.
     """
-    verdict = judgement.verdict
+    verdict, seen = judgement.verdict, judgement.seen
     if seen.profile.level == 0:
         return "gross"
-    if verdict.status == "healthy":
-        return "sound"
-    lessons = [lesson.traits for lesson in pool.lessons.values()]
-    if pool.accept or (lessons and _has_like(np.array(lessons), seen.traits, DURATION_FLOOR, LEVEL_FLOOR)):
+    if warm_up.accept or any(_is_plausible(seen.traits, lesson.traits) for lesson in warm_up.lessons.values()):
         return "mild"
     if verdict.status == "defect":
         return "faulty" if judgement.urgent else "mild"
-    if not _has_like(served.fleet.exemplars, seen.traits, _PLAUSIBLE_DURATION, _PLAUSIBLE_LEVEL):
+    if not _is_plausible(seen.traits, served.fleet.exemplars):
         return "gross"
-    return "faulty" if pool.is_ordinary and verdict.score > _UNLIKE_FLEET_SCORE else "mild"
+    return "faulty" if warm_up.is_ordinary and verdict.score > _UNLIKE_FLEET_SCORE else "mild"
 
 
-def _has_like(others: Floats, traits: Floats, duration_gap: float, level_gap: float) -> bool:
+def _is_plausible(traits: Floats, others: Floats) -> bool:
     """Whether one of the others has about this duration and level, whatever its shape."""
     gaps = np.abs(others - traits)
-    return bool(((gaps[:, DURATION] <= duration_gap) & (gaps[:, LEVEL] <= level_gap)).any())
+    is_timely = gaps[..., DURATION] <= math.log1p(duration.GROSS)
+    return bool((is_timely & (gaps[..., LEVEL] <= math.log(_PLAUSIBLE_LEVEL))).any())

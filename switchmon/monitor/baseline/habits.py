@@ -11,56 +11,44 @@ from msgspec import Struct, field
 
 from switchmon.arrays import Floats, Ints
 from switchmon.model.limits import Match
-from switchmon.model.reference import Reference, pack_shapes, unpack_shapes
-from switchmon.monitor.baseline.rises import is_smooth_rise
+from switchmon.model.reference import HIGHEST_HABIT, Frame, pack_shapes, unpack_shapes
 
-# Habits reach 35% of the level, and vary in size from throw to throw.
-_LARGEST_HABIT = 0.45
 # So many sightings are no coincidence of stray faults, and they show whether the other direction has the shape too.
-SIGHTINGS_NEEDED = 8
-# A few may be put down to the other direction by mistake.
-_MOST_OTHER_WAY = 2
-# So many of the gaps between those sightings must hold a plain sound throw in the same direction.
-_LEAST_INTERRUPTIONS = 5
-# Room for two habits at once, among stray faults.
-_MOST_SIGHTINGS = 24
+_SIGHTINGS = 8
+# Two shapes are alike if they differ by less than this share of their size. Two throws of one habit differ by a third.
+_ALIKE = 0.6
 
 
 class Sighting(Struct, frozen=True, eq=False):
     shape: Ints  # packed
-    side: int
+    direction: int
     plain_throws: int  # how many plain sound throws had gone that way
 
-    @property
-    def offset(self) -> Floats:
-        return unpack_shapes(self.shape)
 
-
-def may_be_habit(match: Match) -> bool:
-    return match.check.kind == "shape" and abs(match.size) <= _LARGEST_HABIT
+def may_be_habit(match: Match, rise: float) -> bool:
+    """`rise` is the throw's above the usual one. A habit's size varies by a quarter from throw to throw."""
+    return match.check.kind == "shape" and max(abs(match.size), rise) <= HIGHEST_HABIT * 5 / 4
 
 
 class Sightings(Struct):
     latest: list[Sighting] = field(default_factory=list)
-    plain_throws: dict[int, int] = field(default_factory=dict)  # by side
+    plain_throws: dict[int, int] = field(default_factory=dict)  # by direction
 
-    def count_plain(self, side: int) -> None:
-        self.plain_throws[side] = self.plain_throws.get(side, 0) + 1
+    def count_plain(self, direction: int) -> None:
+        self.plain_throws[direction] = self.plain_throws.get(direction, 0) + 1
 
-    def add(self, offset: Floats, side: int, anchor: Reference, may_be_smooth: bool) -> Ints | None:
+    def add(self, offset: Floats, direction: int, frame: Frame) -> Ints | None:
         """Returns the packed shapes of a habit, if this sighting proves it."""
-        sighting = Sighting(pack_shapes(offset), side, self.plain_throws.get(side, 0))
-        self.latest = [*self.latest, sighting][-_MOST_SIGHTINGS:]
-        alike = [each for each in self.latest if anchor.is_alike(offset, each.offset)]
-        this_way = [each for each in alike if each.side == side]
-        if len(this_way) < SIGHTINGS_NEEDED or len(alike) - len(this_way) > _MOST_OTHER_WAY:
-            return None
-        habit = this_way[-SIGHTINGS_NEEDED:]
+        sighting = Sighting(pack_shapes(offset), direction, self.plain_throws.get(direction, 0))
+        self.latest = [*self.latest, sighting][-3 * _SIGHTINGS :]  # room for two habits at once, among stray faults
+        outlines = frame.outline(unpack_shapes(np.array([each.shape for each in self.latest])))
+        is_alike = np.linalg.norm(outlines - outlines[-1], axis=1) <= _ALIKE * np.linalg.norm(outlines[-1])
+        alike = [each for each, is_one in zip(self.latest, is_alike, strict=True) if is_one]
+        habit = [each for each in alike if each.direction == direction][-_SIGHTINGS:]
+        # A few may be put down to the other direction by mistake.
+        other_way = sum(each.direction != direction for each in alike)
         interruptions = sum(later.plain_throws > earlier.plain_throws for earlier, later in pairwise(habit))
-        if interruptions < _LEAST_INTERRUPTIONS:
-            return None
-        smooth = sum(is_smooth_rise(anchor.windows(each.offset)) for each in habit)
-        if not may_be_smooth and 2 * smooth > len(habit):
+        if len(habit) < _SIGHTINGS or other_way > _SIGHTINGS / 4 or interruptions <= _SIGHTINGS / 2:
             return None
         self.latest = [each for each in self.latest if each not in alike]
         return np.array([each.shape for each in habit])

@@ -1,5 +1,7 @@
 """How a switch's throws respond to the temperature."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -12,10 +14,6 @@ _PRIOR_WEIGHT = 150.0
 _MEMORY_THROWS = 2000
 
 
-def _no_change() -> Floats:
-    return np.zeros(TRAITS, dtype=np.float32)
-
-
 class TemperatureResponse(Struct):
     """A regression of each trait on the temperature, both taken against their recent means.
 
@@ -24,34 +22,42 @@ class TemperatureResponse(Struct):
 
     anchor_c: float | None = None  # the mean when the anchor was made
     recent_c: float | None = None
-    products: Floats = field(default_factory=_no_change)  # sum of degrees warmer times the change of each trait
-    weight: float = 0.0  # sum of squared degrees warmer
+    # The sum of degrees warmer times the change of each trait, and the sum of squared degrees warmer.
+    products: Floats = field(default_factory=lambda: np.zeros(TRAITS, dtype=np.float32))
+    weight: float = 0.0
 
     @property
     def per_degree(self) -> Floats:
         slopes: Floats = self.products / np.float32(self.weight + _PRIOR_WEIGHT)
         return slopes
 
+    def warmer(self, degrees: Sequence[float | None]) -> Floats:
+        """Than the recent mean. A throw that states no temperature is taken to be at that mean."""
+        recent = self.recent_c
+        return np.array([0 if each is None or recent is None else each - recent for each in degrees], dtype=np.float32)
+
     def effect(self, temperature_c: float | None) -> Floats:
-        """(TRAITS,) what this temperature adds to the anchor. A throw that states none gets the recent mean's."""
-        degrees = self.recent_c if temperature_c is None else temperature_c
-        if degrees is None or self.anchor_c is None:
-            return _no_change()
-        return self.per_degree * np.float32(degrees - self.anchor_c)
+        """(TRAITS,) what this temperature adds to the recent mean throw."""
+        return self.per_degree * self.warmer([temperature_c])
 
-    def learn(self, temperature_c: float | None, surprise: Floats, step: float) -> Floats:
-        """Take in how far a throw was from what its temperature led us to expect.
+    def since_anchor(self) -> Floats:
+        """(TRAITS,) what the season has added to the anchor."""
+        return -self.effect(self.anchor_c)
 
-        Returns how far it was from the recent mean throw, which the caller moves by the same `step`.
+    def learn(self, degrees: Sequence[float | None], surprises: Floats, step: float) -> Floats:
+        """Take in how far some throws were from what their temperatures led us to expect.
+
+        Returns how far their mean was from the recent mean throw, which the caller moves by the same `step`.
         """
-        if temperature_c is None:
-            return surprise
-        if self.recent_c is None:
-            self.anchor_c = self.recent_c = temperature_c
-        warmer = temperature_c - self.recent_c
-        change: Floats = surprise + self.per_degree * np.float32(warmer)
-        kept = 1 - 1 / _MEMORY_THROWS
-        self.products = kept * self.products + change * np.float32(warmer)
-        self.weight = kept * self.weight + warmer**2
-        self.recent_c += step * warmer
+        stated = [each for each in degrees if each is not None]
+        if stated and self.recent_c is None:
+            self.anchor_c = self.recent_c = sum(stated) / len(stated)
+        warmer = self.warmer(degrees)
+        changes = surprises + warmer[:, None] * self.per_degree
+        kept = (1 - 1 / _MEMORY_THROWS) ** len(stated)
+        self.products = kept * self.products + warmer @ changes
+        self.weight = kept * self.weight + float(warmer @ warmer)
+        if self.recent_c is not None:
+            self.recent_c += step * float(warmer.mean())
+        change: Floats = changes.mean(axis=0)
         return change

@@ -55,6 +55,13 @@ _ADVICE: dict[CauseName, str] = {
 }
 CAUSES = {name: Cause(name, advice) for name, advice in _ADVICE.items()}
 UNKNOWN = CAUSES["unknown"]
+_BY_PHASE: tuple[CauseName, ...] = ("unknown", "hard_unlock", "friction", "tight_lock", "detection")
+
+
+def cause_in_phase(index: int, phases: int) -> CauseName:
+    """Of more effort in one phase. Only the usual five phases have known causes."""
+    return _BY_PHASE[index] if phases == len(_BY_PHASE) else "unknown"
+
 
 _SENSOR_ADVICE: dict[TroubleKind, str] = {
     "sign": "Turn the clamp round or swap its wires, or give the sensor a negative scale in the configuration.",

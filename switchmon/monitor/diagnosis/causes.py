@@ -10,7 +10,7 @@ from switchmon.monitor.diagnosis.origin import likeliest_origin
 from switchmon.monitor.diagnosis.rules import diagnose
 from switchmon.monitor.diagnosis.signs import read_signs
 from switchmon.monitor.settings import FIVE_PHASES, Served
-from switchmon.monitor.verdict.reference import Yardstick
+from switchmon.monitor.verdict.reference import Expectation
 
 # A class that is labelled with a cause's name, or with one of these common words for it, needs no configuration.
 _LABELS: dict[str, CauseName] = {
@@ -31,14 +31,14 @@ def cause_of_class(served: Served, seen: Assessment, otherwise: Callable[[], Cau
     return cause._replace(advice=advice) if advice else cause
 
 
-def cause_by_rules(served: Served, seen: Assessment, yardstick: Yardstick, edges: list[float]) -> Cause:
+def cause_by_rules(served: Served, seen: Assessment, expectation: Expectation, edges: list[float]) -> Cause:
     """`edges` are where the phases usually change."""
-    grid = served.model.grid
+    grid = seen.grid
     if seen.profile.level == 0:
         return CAUSES["no_supply"]
-    usual = yardstick.match.expected
-    if yardstick.source == "fleet":
+    usual = expectation.match.expected
+    if expectation.source == "fleet":
         usual = likeliest_origin(seen.curve, grid.rate_hz, served.fleet.exemplars)
     known_edges = edges if len(edges) == len(FIVE_PHASES) + 1 else None
     signs = read_signs(seen.curve, grid.rate_hz, own=seen.profile, usual=profile_from(usual), edges=known_edges)
-    return CAUSES[diagnose(signs, yardstick.match)]
+    return CAUSES[diagnose(signs, expectation.match)]

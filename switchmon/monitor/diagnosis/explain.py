@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import median
+from switchmon.arrays import TINY, Floats, median
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES
+from switchmon.model import duration
 from switchmon.model.limits import Check
+from switchmon.monitor.diagnosis.origin import windows_in_real_time
 from switchmon.monitor.diagnosis.phases import Overlay
 
 # A long throw whose power is also this much higher is a jam rather than a slow one, and the sentence says so.
@@ -22,7 +24,6 @@ _LENGTH_POWER = 0.6
 _LEAST_WINDOWS = 2
 # A window counts as at least this share of the level, so that a low end step does not always stand out.
 _LEAST_SCALE = 0.5
-_TINY = 1e-30
 
 
 class Stretch(NamedTuple):
@@ -30,16 +31,26 @@ class Stretch(NamedTuple):
     end_s: float
     share: float  # above the expected level
 
+    @classmethod
+    def of_zones(cls, first: int, count: int, duration_s: float) -> "Stretch":
+        inrush_s = duration_s * INRUSH_WINDOWS / WINDOWS
+        zone_s = (duration_s - inrush_s) / ZONES
+        return cls(inrush_s + first * zone_s, inrush_s + (first + count) * zone_s, share=0.0)
+
+    def phase(self, edges_s: Floats) -> int:
+        """The one that holds most of it."""
+        return int((np.minimum(edges_s[1:], self.end_s) - np.maximum(edges_s[:-1], self.start_s)).argmax())
+
 
 def describe(view: Overlay, duration_s: float, check: Check, against: str) -> tuple[str, Stretch | None]:
     """The sentence, and the stretch of the throw that it speaks of."""
     if duration_s == 0:
         return "no power drawn at all", None
-    if check.kind == "duration" or view.span_s != duration_s:
+    if check.kind == "duration" or duration.gap(duration_s, view.expected.duration_s) > duration.SAME_TYPE:
         return _describe_duration(view, duration_s, against)
     if check.kind in ("spike", "roughness"):
         return _describe_texture(view, duration_s, check, against)
-    stretch = _furthest(view)
+    stretch = furthest(view.seen.profile.windows, view.expected.windows, duration_s)
     if stretch.end_s - stretch.start_s > _THROUGHOUT * duration_s:
         return f"power {_side(stretch.share)} {against} throughout", stretch
     when = f"from {stretch.start_s:.1f} s to {stretch.end_s:.1f} s"
@@ -52,7 +63,9 @@ def _describe_duration(view: Overlay, duration_s: float, against: str) -> tuple[
         sentence = f"throw stopped after {duration_s:.1f} s, where {against} runs for {usual_s:.1f} s"
         return sentence, Stretch(duration_s, usual_s, share=-1.0)
     sentence = f"throw ran for {duration_s:.1f} s, where {against} takes {usual_s:.1f} s"
-    stretch = _furthest(view)
+    # A jam is laid over the expected throw in real time.
+    [windows], _ = windows_in_real_time(view.seen.curve, np.array([usual_s * view.seen.grid.rate_hz]))
+    stretch = furthest(windows, view.expected.windows, usual_s)
     if stretch.share < _JAM_SHARE or max(phase.deviation for phase in view.phases[1:] or view.phases) < _JAM_SHARE / 2:
         return sentence + _longer_phase(view, duration_s - usual_s), Stretch(usual_s, duration_s, share=1.0)
     size = _side(stretch.share) if stretch.share < _FAR_ABOVE_SHARE else "far above"
@@ -70,10 +83,7 @@ def _longer_phase(view: Overlay, delay_s: float) -> str:
 
 
 def _describe_texture(view: Overlay, duration_s: float, check: Check, against: str) -> tuple[str, Stretch]:
-    inrush_s = duration_s * INRUSH_WINDOWS / WINDOWS
-    zone_s = (duration_s - inrush_s) / ZONES
-    start_s = inrush_s + check.zone * zone_s
-    stretch = Stretch(start_s, start_s + zone_s, share=0.0)
+    stretch = Stretch.of_zones(check.zone, 1, duration_s)
     what = "has a sharper spike or dip" if check.kind == "spike" else "is rougher"
     when = f"between {stretch.start_s:.1f} s and {stretch.end_s:.1f} s"
     return f"{_phase_of(view, stretch)} power {what} than {against} {when}", stretch
@@ -84,25 +94,26 @@ def _side(share: float) -> str:
 
 
 def _phase_of(view: Overlay, stretch: Stretch) -> str:
-    return view.phases[view.usual_phase(stretch.start_s, stretch.end_s)].name
+    return view.phases[stretch.phase(np.array(view.layout) * view.seen.profile.duration_s)].name
 
 
-def _furthest(view: Overlay) -> Stretch:
-    """The run of windows with the strongest lasting departure."""
-    usual = np.abs(view.expected.windows[INRUSH_WINDOWS:]).astype(float)
-    gaps = (view.windows - view.expected.windows)[INRUSH_WINDOWS:].astype(float)
-    shares = gaps / np.maximum(usual, _LEAST_SCALE * median(usual) + _TINY)
+def furthest(windows: Floats, expected: Floats, span_s: float, sign: int = 0) -> Stretch:
+    """The run of windows with the strongest departure, of this sign if one is given. The windows cover `span_s`."""
+    usual = np.abs(expected[INRUSH_WINDOWS:]).astype(float)
+    gaps = (windows - expected)[INRUSH_WINDOWS:].astype(float)
+    shares = gaps / np.maximum(usual, _LEAST_SCALE * median(usual) + TINY)
 
     # Row `first` and column `last` stand for the run of windows from the one up to the other.
     sums = np.concatenate([[0.0], np.cumsum(shares)])
     lengths = np.arange(len(sums)) - np.arange(len(sums))[:, None]
-    strengths = np.abs(sums - sums[:, None]) / np.maximum(lengths, 1) ** _LENGTH_POWER
-    strengths[lengths < _LEAST_WINDOWS] = -1
+    runs = sums - sums[:, None]
+    strengths = (sign * runs if sign else np.abs(runs)) / np.maximum(lengths, 1) ** _LENGTH_POWER
+    strengths[lengths < _LEAST_WINDOWS] = -np.inf
     first, last = divmod(int(strengths.argmax()), len(sums))
 
-    window_s = view.span_s / WINDOWS
+    window_s = span_s / WINDOWS
     return Stretch(
         start_s=(first + INRUSH_WINDOWS) * window_s,
         end_s=(last + INRUSH_WINDOWS) * window_s,
-        share=float(gaps[first:last].sum() / max(usual[first:last].sum(), _TINY)),
+        share=float(gaps[first:last].sum() / max(usual[first:last].sum(), TINY)),
     )

@@ -6,6 +6,7 @@ The units are those of `signs`. The first rule that names a cause decides, and d
 import math
 from collections.abc import Callable
 
+from switchmon.model.duration import SAME_MACHINE, SAME_TYPE, TIMED_OUT
 from switchmon.model.limits import Match
 from switchmon.monitor.diagnosis.advice import CauseName
 from switchmon.monitor.diagnosis.signs import Place, Signs
@@ -15,17 +16,10 @@ _BY_PLACE: dict[Place, CauseName] = {"unlock": "hard_unlock", "travel": "frictio
 # A motor that does not turn draws less than this share of the plateau, for at least this share of a throw.
 _UNLOADED = 0.6
 _LEAST_ATTEMPT = 0.5
-# Machines of one type differ in duration by less than the first share, and one machine's throws by the second.
-_MISTIMED = 0.12
-_SLIGHTLY_MISTIMED = 0.06
-# A doubled ending or stiff slide chairs make a throw up to 1.3 times as long. Beyond this, it ran into the time-out.
-_TIMED_OUT = 1.45
 # A clutch slips at 1.5 times the plateau or more, which this leaves room for in a current, too.
 _STALLED = 1.25
 # No type of machine spends most of a sound throw this far above its opening, whichever it is compared with.
 _STALLED_FOR_MOST = 1.6
-# Two times within this share of the throw are the same, as far as its windows can tell.
-_SAME_TIME = 0.06
 # One way of laying a throw over the sound one is clearly better if it leaves this share of the other's misfit.
 _CLEARLY_BETTER = 0.8
 # A machine's own small humps stay below the first rise. Beside another finding, it takes the second to count.
@@ -45,7 +39,7 @@ def diagnose(signs: Signs, match: Match) -> CauseName:
 
 def diagnose_duration(duration: float) -> CauseName:
     """For a throw that is grossly mistimed, and whose levels cannot be trusted."""
-    if duration > _TIMED_OUT:
+    if duration > 1 + TIMED_OUT:
         return "obstruction"
     return "abort" if duration < 1 else "unknown"
 
@@ -63,19 +57,25 @@ def _stall(signs: Signs, _: Match) -> CauseName | None:
     if ending.level < _STALLED * max(signs.usual_at_stop, 1):
         return None
     is_step = ending.level > _STALLED * (1 + min(signs.rises.values()))  # and not an overload
-    starts_early = is_step and ending.start < min(usual.start, signs.duration) - _SAME_TIME
-    is_long = signs.duration > (1 + _MISTIMED if is_step else _TIMED_OUT)
+    starts_early = is_step and ending.start < min(usual.start, signs.duration) - SAME_MACHINE
+    is_long = signs.duration > 1 + (SAME_TYPE if is_step else TIMED_OUT)
     return "obstruction" if starts_early or is_long else None
+
+
+def _stall_thrown_back(signs: Signs, _: Match) -> CauseName | None:
+    """A stalled machine is often thrown back at once, so the record goes on, and ends as a sound throw does."""
+    is_long = signs.duration > 1 + TIMED_OUT
+    return "obstruction" if is_long and signs.held_high > _STALLED * max(signs.usual_ending.level, 1) else None
 
 
 def _time_out(signs: Signs, _: Match) -> CauseName | None:
     """The motor still drives at the time-out, so the blades never locked. A slow throw comes to its ending late."""
     ending, usual = signs.ending, signs.usual_ending
-    if signs.duration < _TIMED_OUT or ending.level < 1 - _CLEAR_RISE:
+    if signs.duration < 1 + TIMED_OUT or ending.level < 1 - _CLEAR_RISE:
         return None
     lacks_end_step = usual.level < 1 - _CLEAR_RISE
-    slips_on = usual.level > 1 + _RISE and ending.start < usual.start + _SAME_TIME
-    is_heavier = ending.level > max(usual.level, 1) + _RISE and ending.start > _SAME_TIME
+    slips_on = usual.level > 1 + _RISE and ending.start < usual.start + SAME_MACHINE
+    is_heavier = ending.level > max(usual.level, 1) + _RISE and ending.start > SAME_MACHINE
     return "obstruction" if lacks_end_step or slips_on or is_heavier else None
 
 
@@ -84,7 +84,7 @@ def _too_short(signs: Signs, match: Match) -> CauseName | None:
         return None
     if signs.lateness > 1 / _CLEARLY_BETTER and signs.duration > _LEAST_ATTEMPT:
         return "unknown"  # it has all its phases, and was merely quick
-    reaches_ending = signs.duration > signs.usual_ending.start - _SAME_TIME
+    reaches_ending = signs.duration > signs.usual_ending.start - SAME_MACHINE
     is_timely = signs.has_clear_ending or signs.lateness < _CLEARLY_BETTER
     return "detection" if reaches_ending and is_timely else "abort"
 
@@ -94,9 +94,9 @@ def _too_long(signs: Signs, match: Match) -> CauseName | None:
         return None
     if signs.has_clear_ending:
         delay = signs.ending.start - signs.usual_ending.start
-        is_ending_long = abs(delay) < max((signs.duration - 1) / 3, _SAME_TIME / 2)
+        is_ending_long = abs(delay) < max((signs.duration - 1) / 3, SAME_MACHINE / 2)
     else:
-        is_ending_long = signs.lateness < _CLEARLY_BETTER and signs.duration < _TIMED_OUT
+        is_ending_long = signs.lateness < _CLEARLY_BETTER and signs.duration < 1 + TIMED_OUT
     if is_ending_long:
         return "detection"
     return "friction" if signs.rises["travel"] - signs.rises["unlock"] > _CLEAR_RISE else "slow"
@@ -104,7 +104,7 @@ def _too_long(signs: Signs, match: Match) -> CauseName | None:
 
 def _is_mistimed(signs: Signs, match: Match) -> bool:
     is_evident = match.check.kind == "duration" or signs.lateness < _CLEARLY_BETTER
-    return abs(signs.duration - 1) > (_SLIGHTLY_MISTIMED if is_evident else _MISTIMED)
+    return abs(signs.duration - 1) > (SAME_MACHINE if is_evident else SAME_TYPE)
 
 
 def _clear_blip(signs: Signs, _: Match) -> CauseName | None:
@@ -152,6 +152,7 @@ def _cause_of_blip(signs: Signs) -> CauseName:
 _RULES: tuple[Callable[[Signs, Match], CauseName | None], ...] = (
     _no_start,
     _stall,
+    _stall_thrown_back,
     _time_out,
     _too_short,
     _too_long,

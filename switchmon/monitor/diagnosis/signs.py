@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from switchmon.arrays import Floats, Mask, median
+from switchmon.arrays import TINY, Floats, Mask, median
 from switchmon.curves.finding import starts_with_inrush
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, ZONES, Profile
 from switchmon.monitor.diagnosis.origin import windows_in_real_time
@@ -34,7 +34,6 @@ _HIGHEST_RATE_HZ = 100
 # Two fits that are both better than this share of the plateau are equally good.
 _PERFECT_FIT = 0.012
 _CENTRES = (np.arange(WINDOWS) + 0.5) / WINDOWS
-_TINY = 1e-30
 
 
 class Ending(NamedTuple):
@@ -71,6 +70,7 @@ class Signs(NamedTuple):
     highest: Rise
     deepest_fall: float  # of a stretch, against the median
     blip: Blip
+    held_high: float  # the level that it holds for half a sound throw's time, over that of its lighter part
 
 
 def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edges: Sequence[float] | None) -> Signs:
@@ -80,7 +80,7 @@ def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edge
     if ending_window is None:
         ending_window = _usual_ending_window(edges)
     body = slice(INRUSH_WINDOWS, ending_window - 1)
-    plateau = max(float(median(usual.windows[body])), _TINY)
+    plateau = max(float(median(usual.windows[body])), TINY)
     usual_windows = usual.windows.astype(float) / plateau
     usual_ending = Ending(level=float(median(usual_windows[ending_window:])), start=ending_window / WINDOWS)
 
@@ -90,7 +90,7 @@ def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edge
     smooth = _running_median(shares, round(_SMOOTHED_S * shares_hz))
     jolts = _mean_over(shares - smooth, round(_RIPPLE_S * shares_hz))
 
-    duration = own.duration_s / max(usual.duration_s, _TINY)
+    duration = own.duration_s / max(usual.duration_s, TINY)
     stop_window = min(int(duration * WINDOWS), WINDOWS - 1)
     places = _places(edges, locked_by=usual_ending.start + 1 / WINDOWS if has_clear_ending else 1.0)
     rises = (own.windows / plateau - usual_windows) / np.maximum(np.abs(usual_windows), 1 / 2)
@@ -108,6 +108,7 @@ def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edge
         highest=_highest_rise(rises[body], places[body]),
         deepest_fall=_deepest_fall(rises[body]),
         blip=_largest_blip(jolts, places),
+        held_high=_held_high(smooth, usual_length),
     )
 
 
@@ -146,6 +147,12 @@ def _own_ending(shares: Floats, smooth: Floats, usual_length: float) -> Ending:
     is_elsewhere = np.abs(smooth[:-run_down] - level) > max(abs(level - plateau), _CLEAR_STEP) / 2
     start = int(np.flatnonzero(is_elsewhere).max(initial=-1)) + 1
     return Ending(level=level, start=start / usual_length)
+
+
+def _held_high(smooth: Floats, usual_length: float) -> float:
+    """A throw back after a stall is the lighter part, so that counts as no lighter than the sound plateau."""
+    ordered, half = np.sort(smooth), min(round(usual_length / 2), len(smooth) - 1)
+    return float(ordered[-1 - half] / max(ordered[half], 1.0))
 
 
 def _places(edges: Sequence[float] | None, locked_by: float) -> np.ndarray:
@@ -198,4 +205,4 @@ def _largest_blip(jolts: Floats, places: np.ndarray) -> Blip:
     at = first + int(sizes.argmax())
     typical = float(median([zone.max() for zone in np.array_split(sizes, ZONES)]))
     size = float(jolts[at])
-    return Blip(size=size, place=places[at * WINDOWS // len(jolts)], prominence=abs(size) / max(typical, _TINY))
+    return Blip(size=size, place=places[at * WINDOWS // len(jolts)], prominence=abs(size) / max(typical, TINY))

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
+from switchmon.arrays import TINY
+from switchmon.curves.profile import phase_weights
 from switchmon.model.directions import disagreement
 from switchmon.model.learning import Example
 from switchmon.model.reference import Reference
 from switchmon.model.traits import profile_from
-from switchmon.monitor.diagnosis.phases import phase_weights
 from switchmon.monitor.messages import Comparison
-
-_TINY = 1e-30  # a phase may draw no power at all
 
 
 def compare_baselines(
@@ -21,7 +20,7 @@ def compare_baselines(
         return old.direction != after.direction, float(disagreement(old.traits, after.usual))
 
     old, new = profile_from(min(before, key=remoteness).traits), profile_from(after.usual)
-    weights = phase_weights(tuple(phase_edges))
+    weights = phase_weights(phase_edges)
     levels = zip(names, (weights @ old.windows).tolist(), (weights @ new.windows).tolist(), strict=True)
     return Comparison(
         direction=after.direction,
@@ -31,4 +30,4 @@ def compare_baselines(
 
 
 def _percent(was: float, now: float) -> float:
-    return round(100 * (now - was) / max(abs(was), _TINY), 1)
+    return round(100 * (now - was) / max(abs(was), TINY), 1)

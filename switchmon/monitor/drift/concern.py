@@ -4,9 +4,8 @@ from switchmon.monitor.messages import MeasureDrift, PhaseDrift, PhaseDuration
 
 Reading = PhaseDrift | MeasureDrift | PhaseDuration
 
-# Multiples of the threshold. A drift alarm clears at the first, and the baseline stops following at the second.
-# It follows again at the third, so that it does not waver between the two.
-CLEARS, WORN_OUT, REPAIRED = 0.5, 2.0, 1.5
+# A drift alarm clears at this multiple of its threshold.
+CLEARS = 0.5
 
 # Every threshold is a multiple of `monitor.drift_percent`, which is that of a rise in a phase's power.
 # Wear raises the load, so a fall gets more room.

@@ -23,7 +23,7 @@ _WANDER_DAYS = 14.0
 _SEASON_DAYS = 60.0
 # A fall of this many percent is a repair. What came before it says nothing about the present wear.
 _REPAIR_PERCENT = 7.0
-# The first throws of a trail show where it started.
+# The first throws of a history show where it started.
 _FIRST_THROWS = 10
 
 
@@ -37,7 +37,7 @@ class Noise(NamedTuple):
 
 
 class Series(NamedTuple):
-    """One gauge of a trail."""
+    """One gauge of a history."""
 
     days: Floats
     throws: Ints

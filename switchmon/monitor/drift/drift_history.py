@@ -5,7 +5,7 @@ from msgspec import Struct, field
 
 from switchmon.arrays import Floats
 
-# The trail is written with every throw. In half precision, this many spells take about 1 kB.
+# It is written with every throw. In half precision, this many spells take about 1 kB.
 _MOST_SPELLS = 24
 _LONGEST_DAYS = 400.0
 # Spells grow with their age plus this, so that the latest week keeps its single days.
@@ -24,12 +24,12 @@ class DriftHistory(Struct):
     throws: list[int] = field(default_factory=list)
     percents: Floats = field(default_factory=_no_spells)  # (spells, gauges) the mean drift
 
-    def add(self, day: float, percents: Floats) -> None:
-        """Take in one throw's distance from the anchor, on each gauge."""
+    def add(self, day: float, percents: Floats, throws: int) -> None:
+        """Take in some throws' mean distance from the anchor, on each gauge."""
         newest = percents.clip(-_LARGEST_PERCENT, _LARGEST_PERCENT).astype(np.float16)
         self.percents = np.vstack([self.percents, newest]) if self.days else newest[None]
         self.days.append(day)
-        self.throws.append(1)
+        self.throws.append(throws)
         if len(self.days) > 1 and int(self.days[-2]) == int(day):
             self._merge(len(self.days) - 2)
         elif day - self.days[0] > _LONGEST_DAYS:

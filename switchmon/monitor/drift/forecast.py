@@ -45,14 +45,14 @@ class Outlook(Struct, frozen=True):
     step_days_ago: float | None = None
 
 
-def outlook_of(trail: DriftHistory, gauge: int, now: Floats, limit_percent: float) -> Outlook:
-    """For one gauge of the trail. `now` is today's drift on each."""
-    if not trail.days:
+def outlook_of(history: DriftHistory, gauge: int, now: Floats, limit_percent: float) -> Outlook:
+    """For one gauge of the history. `now` is today's drift on each."""
+    if not history.days:
         return Outlook()
     percent = float(now[gauge])
-    percents, noise = _clearest_view(trail.percents.astype(float), gauge, now)
+    percents, noise = _clearest_view(history.percents.astype(float), gauge, now)
     sign = -1 if percent < 0 and noise is not _RELATIVE_NOISE else 1
-    series = Series(np.array(trail.days) - trail.days[-1], np.array(trail.throws), sign * percents)
+    series = Series(np.array(history.days) - history.days[-1], np.array(history.throws), sign * percents)
     outlook = _look_ahead(series, noise, sign * percent, limit_percent)
     if outlook.forecast and gauge == OF_DURATION:
         outlook = replace(outlook, forecast=replace(outlook.forecast, measure="duration"))

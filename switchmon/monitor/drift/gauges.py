@@ -1,6 +1,6 @@
 """A drift, read off as percentages. A *gauge* is one such reading: of a phase, a quarter of the throw, or the duration.
 
-Trails hold one column for each gauge, so their order is part of the stored state.
+Drift histories hold one column for each gauge, so their order is part of the stored state.
 """
 
 import math
@@ -9,16 +9,15 @@ from functools import lru_cache
 import numpy as np
 
 from switchmon.arrays import Floats, median
-from switchmon.curves.profile import INRUSH_WINDOWS
+from switchmon.curves.profile import INRUSH_WINDOWS, phase_weights
 from switchmon.model.reference import Reference
 from switchmon.model.traits import DURATION, profile_from, stretches
-from switchmon.monitor.diagnosis.phases import phase_weights
 
 # The inrush comes first, then the other phases and the quarters, and the duration last.
 OF_POWER, OF_DURATION = slice(1, -1), -1
 
 # Wear need not fill a whole phase. Shorter stretches of a sound machine wander by a tenth of the level.
-_QUARTERS = stretches(width=12, stride=2)
+QUARTERS = stretches(width=12, stride=2)
 # So a phase that is shorter than this share of the throw counts as only partly trusted.
 _SHORT_PHASE = 0.2
 # A stretch that lies mostly beside steep steps counts as this much trusted, so its few good windows decide less.
@@ -28,7 +27,7 @@ _LEAST_TRUST = 0.5
 class Gauges:
     def __init__(self, anchor: Reference, phase_edges: tuple[float, ...]) -> None:
         rows, self.of_phase = _rows(phase_edges)
-        weights = rows * anchor.trust
+        weights = rows * anchor.frame.trust
         trust = weights.sum(axis=1)
         self._anchor, self._weights = anchor, weights / np.maximum(trust, _LEAST_TRUST)[:, None]
         self._counted = np.minimum(trust / _LEAST_TRUST, 1)
@@ -44,7 +43,7 @@ class Gauges:
 
     def _by_window(self, drift: Floats) -> Floats:
         before, after = profile_from(self._anchor.usual), profile_from(self._anchor.usual + drift)
-        percent: Floats = 100 * (after.windows - before.windows) / (self._anchor.scale * before.level)
+        percent: Floats = 100 * (after.windows - before.windows) / (self._anchor.frame.scale * before.level)
         return percent
 
 
@@ -53,7 +52,7 @@ def _rows(edges: tuple[float, ...]) -> tuple[Floats, list[list[int]]]:
     """Rows that average each phase and each quarter of the throw, and which of them belong to each phase."""
     phases = phase_weights(edges) * np.minimum(np.diff(edges) / _SHORT_PHASE, 1).astype(np.float32)[:, None]
     phases[:, :INRUSH_WINDOWS] = 0
-    overlaps = _QUARTERS @ (phase_weights(edges) > 0).T
+    overlaps = QUARTERS @ (phase_weights(edges) > 0).T
     owners = np.concatenate([np.arange(len(phases)), overlaps.argmax(axis=1)])
     rows_of_phase = [np.flatnonzero(owners == phase).tolist() for phase in range(len(phases))]
-    return np.concatenate([phases, _QUARTERS]), rows_of_phase
+    return np.concatenate([phases, QUARTERS]), rows_of_phase

@@ -1,10 +1,9 @@
 """What a drift alarm says: the present drift, where it is heading, and its likely cause."""
 
-from switchmon.monitor.diagnosis.advice import CAUSES, Cause, CauseName
+from switchmon.monitor.diagnosis.advice import CAUSES, Cause, CauseName, cause_in_phase
 from switchmon.monitor.drift.drift import Drift
 from switchmon.monitor.drift.forecast import Outlook
 from switchmon.monitor.messages import Forecast, MeasureDrift, PhaseDrift, PhaseDuration
-from switchmon.monitor.settings import FIVE_PHASES
 
 _BASELINE = "this switch's anchored baseline"
 _MEASURE_SENTENCES: dict[str, str] = {
@@ -14,7 +13,6 @@ _MEASURE_SENTENCES: dict[str, str] = {
     "scatter": "throws differ so much from each other that they need limits {size:.0f}% wider than when anchored",
 }
 _MEASURE_CAUSES: dict[str, CauseName] = {"duration": "slow", "spikes": "bad_contact", "roughness": "friction"}
-_PHASE_CAUSES: tuple[CauseName, ...] = ("unknown", "hard_unlock", "friction", "tight_lock", "detection")
 # A phase is named as the one that takes longer from this delay on, if it holds this share of the throw's.
 _LEAST_DELAY_S = 0.15
 _MOST_OF_DELAY = 0.6
@@ -46,8 +44,8 @@ def describe_forecast(forecast: Forecast) -> str:
 def cause_of_drift(drift: Drift) -> Cause:
     reading, longer = _main_reading(drift), _longer_phase(drift)
     is_texture = isinstance(reading, MeasureDrift) and reading.measure != "duration"
-    if longer and not is_texture and len(drift.durations) == len(FIVE_PHASES):
-        cause = _PHASE_CAUSES[drift.durations.index(longer)]
+    if longer and not is_texture:
+        cause = cause_in_phase(drift.durations.index(longer), len(drift.durations))
         return CAUSES["slow" if cause in ("unknown", "friction") else cause]
     if isinstance(reading, PhaseDrift):
         return CAUSES[_cause_of_power(reading, drift.phases)]
@@ -62,8 +60,7 @@ def _cause_of_power(worst: PhaseDrift, phases: list[PhaseDrift]) -> CauseName:
         against_rest = worst.percent - min(each.percent for each in phases)
     if against_rest < _THROUGHOUT * worst.percent:
         return "overload"
-    has_five_phases = len(phases) == len(FIVE_PHASES) - 1  # the inrush has no reading
-    return _PHASE_CAUSES[phases.index(worst) + 1] if has_five_phases else "unknown"
+    return cause_in_phase(phases.index(worst) + 1, len(phases) + 1)  # the inrush has no reading
 
 
 def _main_reading(drift: Drift) -> PhaseDrift | MeasureDrift:

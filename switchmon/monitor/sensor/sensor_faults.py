@@ -5,29 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, median
+from switchmon.arrays import TINY, Floats, median
 from switchmon.curves.finding import HEAD_S, Found, starts_with_inrush
 from switchmon.curves.grid import Grid
 from switchmon.curves.levels import running_level
-from switchmon.curves.profile import INRUSH_WINDOWS, Profile, profile_of
+from switchmon.curves.profile import INRUSH_WINDOWS, Profile
 from switchmon.curves.throw import Throw
 from switchmon.curves.units import conversion
+from switchmon.model import duration
 from switchmon.model.assessment import Assessment
-from switchmon.model.traits import DURATION, LEVEL, SHAPE, TEXTURE, traits_of
+from switchmon.model.traits import DURATION, LEVEL, SHAPE, TEXTURE, traits_of_curves
 from switchmon.monitor.diagnosis.advice import Trouble
-from switchmon.monitor.diagnosis.phases import Expected
 from switchmon.monitor.sensor.wrong_rate import other_rate
 from switchmon.monitor.settings import Served
-from switchmon.monitor.verdict.reference import Yardstick
+from switchmon.monitor.verdict.reference import Expectation
 
 # A jam draws up to three times the level, so only a ratio well beyond that points to the unit.
 _LEAST_UNIT_RATIO = 6.0
-_TINY = 1e-30
 # In the right unit the throw need only be nearly ordinary, since the factor is a guess.
 _NEARLY_ORDINARY = 1.5
 
-# Where the unit is unknown, only the duration can be judged. The end step may be lost, so it gets this much leeway.
-_EVIDENT_DURATION = 0.3
 # A signal in another unit is a throw if it runs for this share of its time. It must also begin with an inrush and
 # scatter less about its level than noise does, or else be very even and come to rest.
 _MOSTLY_RUNNING = 0.9
@@ -73,27 +70,28 @@ def corrections(served: Served, found: Found) -> list[Trouble]:
 
 
 def find_sensor_fault(
-    served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
+    served: Served, seen: Assessment, expectation: Expectation, *, is_ordinary: bool
 ) -> SensorFault | None:
-    own, sensor_fault = _own(yardstick), None
+    """`is_ordinary` if the throw is within its limits, and like no defect."""
+    throw, own, sensor_fault = seen.throw, _own(expectation), None
     if conversion(throw.unit(), served.model.grid.unit) is None:
         trouble = Trouble(
             "unit", f"the throw is in {throw.unit()}, a wrong unit for a model in {served.model.grid.unit}"
         )
         by_size = _wrong_unit(served, throw, seen, own)
         return SensorFault(trouble, spoils=True, evident_fault=by_size.evident_fault if by_size else None)
-    if served.model.grid.lowest_level and seen.status == "defect":
+    if served.model.grid.lowest_level and seen.is_trained_defect:
         return None  # the model knows a class at this level, however far that is from the healthy one
-    if not is_healthy and (yardstick.match.score > 1 or not seen.profile.level):
+    if not is_ordinary and (expectation.match.score > 1 or not seen.profile.level):
         sensor_fault = (
             _stuck(served, throw, seen)
             or _wrong_unit(served, throw, seen, own)
             or _cut_short(served, throw, seen)
             or _wrong_rate(served, throw, seen.profile, own)
         )
-    elif not is_healthy:
+    elif not is_ordinary:
         sensor_fault = _cut_short(served, throw, seen)
-    return sensor_fault or _clipped(served, throw, seen, yardstick, is_healthy=is_healthy)
+    return sensor_fault or _clipped(served, throw, seen, expectation, is_ordinary=is_ordinary)
 
 
 def _stuck(served: Served, throw: Throw, seen: Assessment) -> SensorFault | None:
@@ -108,11 +106,11 @@ def _stuck(served: Served, throw: Throw, seen: Assessment) -> SensorFault | None
     return SensorFault(Trouble("stuck", f"the sensor's value is stuck at {value:.4g}"), spoils=True)
 
 
-def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expected | None) -> SensorFault | None:
+def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expectation | None) -> SensorFault | None:
     """Whether the signal is far too large or too small, and is a throw in another unit."""
     grid = served.model.grid
     ratio = running_level(throw.samples) / grid.level
-    if ratio < _TINY or 1 / _LEAST_UNIT_RATIO < ratio < _LEAST_UNIT_RATIO:
+    if ratio < TINY or 1 / _LEAST_UNIT_RATIO < ratio < _LEAST_UNIT_RATIO:
         return None
     for factor in (10.0 ** round(math.log10(ratio)), ratio):
         rescaled = Throw(throw.samples / factor, throw.rate_hz)
@@ -121,13 +119,13 @@ def _wrong_unit(served: Served, throw: Throw, seen: Assessment, own: Expected | 
         curve = grid.trim(rescaled)
         if not seen.profile.level and grid.aligned and not _is_a_motors(rescaled, curve, grid):
             continue
-        traits = traits_of(profile_of(curve, grid.rate_hz))
+        [traits] = traits_of_curves([curve], grid.rate_hz)
         traits[TEXTURE] = served.fleet.exemplars[:, TEXTURE].min()  # texture changes with the resolution
         if served.fleet.match(traits).score < _NEARLY_ORDINARY:
             return SensorFault(_unit_trouble(factor, grid), spoils=True)
 
     # A current has another shape than a power, and a jam another than a sound throw. Both are still a motor's.
-    is_trained_defect = seen.status == "defect" and seen.profile.level > 0
+    is_trained_defect = seen.is_trained_defect and seen.profile.level > 0
     if is_trained_defect or not grid.aligned or not _is_a_motors(rescaled, curve, grid):
         return None
     evident_fault = _evidently_mistimed(served, len(curve) / grid.rate_hz, own)
@@ -151,10 +149,11 @@ def _unit_trouble(factor: float, grid: Grid) -> Trouble:
     return Trouble("unit", f"values are about {size} those in training{in_unit}: the likely cause is a wrong unit")
 
 
-def _evidently_mistimed(served: Served, duration_s: float, own: Expected | None) -> EvidentFault | None:
+def _evidently_mistimed(served: Served, duration_s: float, own: Expectation | None) -> EvidentFault | None:
+    """Where the levels cannot be trusted, only the duration can be judged. The end step may be lost, too."""
     sound_s = np.array([own.duration_s]) if own else np.exp(served.fleet.exemplars[:, DURATION])
     usual_s = float(sound_s[np.abs(sound_s - duration_s).argmin()])
-    if abs(duration_s / usual_s - 1) < _EVIDENT_DURATION:
+    if duration.gap(duration_s, usual_s) < duration.GROSS:
         return None
     verb = "ran for" if duration_s > usual_s else "stopped after"
     sentence = f"throw {verb} {duration_s:.1f} s, where a sound one takes {usual_s:.1f} s"
@@ -175,19 +174,19 @@ def _cut_short(served: Served, throw: Throw, seen: Assessment) -> SensorFault | 
 
 
 def _clipped(
-    served: Served, throw: Throw, seen: Assessment, yardstick: Yardstick, *, is_healthy: bool
+    served: Served, throw: Throw, seen: Assessment, expectation: Expectation, *, is_ordinary: bool
 ) -> SensorFault | None:
     ceiling = _ceiling_of(served, throw, seen.found)
     if ceiling is None:
         return None
     trouble = Trouble("clipping", f"the signal is clipped at {ceiling.value:.4g}, the end of the sensor's range")
-    if is_healthy:
+    if is_ordinary:
         return SensorFault(trouble._replace(is_alarming=ceiling.is_certain), spoils=False)
     # Clipping can only lower a curve, so one that rises above its usual band does so by itself.
-    is_above = (seen.profile.windows > yardstick.expected.windows + yardstick.band)[INRUSH_WINDOWS:]
+    is_above = (seen.profile.windows > expectation.windows + expectation.band)[INRUSH_WINDOWS:]
     if np.count_nonzero(is_above) >= _RISEN_WINDOWS:
         return SensorFault(trouble._replace(is_alarming=False), spoils=False)
-    evident_fault = _evidently_mistimed(served, seen.profile.duration_s, _own(yardstick))
+    evident_fault = _evidently_mistimed(served, seen.profile.duration_s, _own(expectation))
     return SensorFault(trouble, spoils=True, evident_fault=evident_fault)
 
 
@@ -211,12 +210,12 @@ def _ceiling_of(served: Served, throw: Throw, found: Found) -> _Ceiling | None:
     return _Ceiling(float(found.sign * top), is_certain=bool(np.count_nonzero(head == top) > 1))
 
 
-def _own(yardstick: Yardstick) -> Expected | None:
+def _own(expectation: Expectation) -> Expectation | None:
     """What the switch's baseline expects, if it has one."""
-    return yardstick.expected if yardstick.source == "baseline" else None
+    return expectation if expectation.source == "baseline" else None
 
 
-def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> SensorFault | None:
+def _wrong_rate(served: Served, throw: Throw, profile: Profile, own: Expectation | None) -> SensorFault | None:
     other = other_rate(served, throw, profile, own)
     if other is None:
         return None

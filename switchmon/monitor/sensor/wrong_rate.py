@@ -7,15 +7,15 @@ import numpy as np
 from switchmon.arrays import Floats, Mask, median
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS, Profile, neighbourhood
 from switchmon.curves.throw import Throw
+from switchmon.model import duration
 from switchmon.model.traits import DURATION, LEVEL, SHAPE
-from switchmon.monitor.diagnosis.phases import Expected
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.reference import Expectation
 
 _COMMON_RATES_HZ = (10, 20, 25, 40, 50, 100, 200, 250, 500, 1000, 2000)
 # A rate that is nearer to the stated one than this would explain every slow throw away.
 _NEAR_RATES = (0.6, 1.7)
-# A jam or an abort can come near a throw at another rate, so duration, level and shape must all match closely.
-_RATE_DURATION = 0.05
+# A jam or an abort can come near a throw at another rate, so the level and the shape must match closely too.
 _RATE_LEVEL = 0.2
 _RATE_SHAPE = 0.1
 _RATE_STRAY_WINDOWS = 1
@@ -28,7 +28,7 @@ class OtherRate(NamedTuple):
     is_clear: bool  # else an abort, or a motor that runs on, would look just the same
 
 
-def other_rate(served: Served, throw: Throw, profile: Profile, own: Expected | None) -> OtherRate | None:
+def other_rate(served: Served, throw: Throw, profile: Profile, own: Expectation | None) -> OtherRate | None:
     """`own` is what the switch's baseline expects, if it has one."""
     if own:
         usual_s, usual_windows = np.array([own.duration_s]), own.windows[None]
@@ -36,12 +36,12 @@ def other_rate(served: Served, throw: Throw, profile: Profile, own: Expected | N
         exemplars = served.fleet.exemplars
         usual_s = np.exp(exemplars[:, DURATION])
         usual_windows = exemplars[:, SHAPE] * np.exp(exemplars[:, [LEVEL]])
-    if not profile.level or (np.abs(profile.duration_s / usual_s - 1) < _RATE_DURATION).any():
+    if not profile.level or (duration.gap(profile.duration_s, usual_s) < duration.SAME_MACHINE).any():
         return None
     is_alike = _has_shape_of(profile.windows, profile.level, usual_windows)
     for rate_hz in sorted({*_COMMON_RATES_HZ, served.model.grid.rate_hz}):
         speed_up = rate_hz / throw.rate_hz
-        is_timely = np.abs(profile.duration_s / speed_up / usual_s - 1) < _RATE_DURATION
+        is_timely = duration.gap(profile.duration_s / speed_up, usual_s) < duration.SAME_MACHINE
         if not _NEAR_RATES[0] < speed_up < _NEAR_RATES[1] and (is_alike & is_timely).any():
             misfit = _misfit(profile.windows[INRUSH_WINDOWS:], usual_windows[is_timely, INRUSH_WINDOWS:])
             rival = _misfit_in_real_time(profile, usual_s, usual_windows)

@@ -10,15 +10,16 @@ from msgspec import Struct
 from switchmon.arrays import Floats, median
 from switchmon.curves.profile import INRUSH_WINDOWS, Profile, level_of
 from switchmon.curves.throw import is_date
+from switchmon.model.checks import BROAD_TESTS, TESTS, TEXTURE_TESTS
 from switchmon.model.learning import Example
-from switchmon.model.reference import BROAD_TESTS, TESTS, TEXTURE_TESTS, Reference
+from switchmon.model.reference import Reference
 from switchmon.model.traits import DURATION, LEVEL, SHAPE, TRAITS, traits_of
 from switchmon.monitor.alarms.alarms import Alarms
 from switchmon.monitor.alarms.faults import FaultWatch, Repeats
 from switchmon.monitor.alarms.mute import Mute, Pause
 from switchmon.monitor.baseline.baseline import Baseline
-from switchmon.monitor.baseline.direction import Side
-from switchmon.monitor.baseline.warm_up import Pool
+from switchmon.monitor.baseline.direction import Direction
+from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.drift.drift import Drift, worst_of_each
 from switchmon.monitor.messages import Comparison, PhaseDrift
 from switchmon.monitor.state.switch import Switch
@@ -50,7 +51,8 @@ class _Reference(Struct, array_like=True):
     anchor_temperature_c: float | None
 
     def traits(self, windows: Floats) -> Floats:
-        return traits_of(Profile(self.duration_s, level_of(windows), windows, self.texture))
+        traits: Floats = traits_of([Profile(self.duration_s, level_of(windows), windows, self.texture)])[0]
+        return traits
 
     def change_by(self, shares: Floats) -> Floats:
         """(TRAITS,) what it does to the traits if each window rises by its share."""
@@ -116,7 +118,8 @@ def upgrade_switch(stored: bytes) -> Switch:
         mute=Mute(command=Pause(old.muted_until.wall, old.muted_until) if old.muted_until else None),
         commands=old.commands,
     )
-    switch.reword_drift()
+    if switch.drift.worst:
+        switch.alarms.reword("drift", *switch.describe_drift())
     return switch
 
 
@@ -136,26 +139,25 @@ def _baseline(old: _Switch) -> Baseline:
     kept = sorted(sorted(range(len(references)), key=lambda index: -references[index].count)[:2])
     examples = [
         Example(
-            traits=traits_of(Profile(each.duration_s, each.level, each.windows, each.texture)),
+            traits=traits_of([Profile(each.duration_s, each.level, each.windows, each.texture)])[0],
             direction=each.direction,
             temperature_c=each.temperature_c,
         )
         for each in old.baseline.pool
     ]
     return Baseline(
-        stage="following" if kept else "founding" if old.throws else "new",
-        sides=[_side(references[index]) for index in kept],
-        pool=Pool() if kept else Pool(accept=old.accept, examples=examples),
+        is_new=not (kept or old.throws),
+        directions=[_direction(references[index]) for index in kept],
+        warm_up=None if kept else WarmUp(accept=old.accept, examples=examples),
         phase_edges=references[0].phase_edges if kept else [],
         drift=Drift(phases=worst_of_each([old.drifts[index] for index in kept if index in old.drifts])),
-        drift_day=-1.0,  # so that it is worked out afresh with the next throw
         vouched=old.vouched,
         before=[Example(each.traits(each.windows), each.direction, None) for each in old.before],
         comparison=old.comparison,
     )
 
 
-def _side(old: _Reference) -> Side:
+def _direction(old: _Reference) -> Direction:
     anchor = Reference(
         direction=old.direction,
         usual=old.traits(old.anchor),
@@ -164,14 +166,14 @@ def _side(old: _Reference) -> Side:
         throws=min(old.count, _SCATTER_THROWS),
         temperature_c=old.anchor_temperature_c,
     )
-    side = Side.anchored_at(anchor, day=0.0)
-    side.change = old.traits(old.windows) - anchor.usual
-    side.response.recent_c = old.temperature_c
-    side.response.products = old.change_by(old.warming)
-    side.response.weight = old.warming_weight
-    side.trends = np.array([old.change_by(trend) for trend in old.trends])
-    side.trend_day = min(old.trend_day - old.day, 0.0)
-    return side
+    direction = Direction.anchored_at(anchor, day=0.0)
+    direction.change = old.traits(old.windows) - anchor.usual
+    direction.response.recent_c = old.temperature_c
+    direction.response.products = old.change_by(old.warming)
+    direction.response.weight = old.warming_weight
+    direction.trends = np.array([old.change_by(trend) for trend in old.trends])
+    direction.trend_day = min(old.trend_day - old.day, 0.0)
+    return direction
 
 
 def _scatter(variances: Floats) -> Floats:

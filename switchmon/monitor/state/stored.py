@@ -1,16 +1,18 @@
-"""A switch or a stream as bytes, for the state database."""
+"""A switch, a site or a stream as bytes, for the state database."""
 
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from switchmon.monitor.baseline.site import Site
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.stream.continuity import Continuity
 from switchmon.monitor.stream.stream import Stream
 
 # The first byte. Version 1 has none, and starts with a MessagePack map, which this can never be.
-_VERSION = b"\x02"
+_VERSION = b"\x03"
+_VERSION_2 = b"\x02"
 _STORED_TYPES = ("<f4", "<f2", "|i1")
 
 
@@ -20,11 +22,21 @@ def pack_switch(switch: Switch) -> bytes:
 
 def unpack_switch(stored: bytes) -> Switch:
     """Raises ValueError or TypeError if the bytes are damaged."""
-    if not stored.startswith(_VERSION):
-        from switchmon.monitor.state.release_1_0 import upgrade_switch  # most daemons never need it
+    if stored.startswith(_VERSION):
+        return _DECODER.decode(memoryview(stored)[1:])
+    from switchmon.monitor.state import release_1_0, release_1_1  # most daemons never need them
 
-        return upgrade_switch(stored)
-    return _DECODER.decode(memoryview(stored)[len(_VERSION) :])
+    if stored.startswith(_VERSION_2):
+        return _DECODER.decode(release_1_1.upgraded_fields(memoryview(stored)[1:]))
+    return release_1_0.upgrade_switch(stored)
+
+
+def pack_site(site: Site) -> bytes:
+    return _ENCODER.encode(site)
+
+
+def unpack_site(stored: bytes) -> Site:
+    return msgspec.msgpack.decode(stored, type=Site)
 
 
 def pack_stream(stream: Stream) -> bytes:
@@ -33,8 +45,8 @@ def pack_stream(stream: Stream) -> bytes:
 
 def unpack_stream(stored: bytes) -> Stream:
     """Raises ValueError or TypeError if the bytes are damaged."""
-    if stored.startswith(_VERSION):
-        return msgspec.msgpack.decode(memoryview(stored)[len(_VERSION) :], type=Stream)
+    if stored.startswith((_VERSION, _VERSION_2)):
+        return msgspec.msgpack.decode(memoryview(stored)[1:], type=Stream)
     stream = msgspec.msgpack.decode(stored, type=Stream)  # version 1 has the fields of both side by side
     stream.continuity = msgspec.msgpack.decode(stored, type=Continuity)
     return stream

@@ -7,19 +7,22 @@ from copy import copy
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.curves.throw import ONLY, format_epoch
+from switchmon.curves.throw import ONLY, Throw, date_of, format_epoch
 from switchmon.model.assessment import Status
+from switchmon.model.classifier import Model
 from switchmon.monitor.alarms.alarms import Alarms, Evidence
 from switchmon.monitor.alarms.faults import Fault, FaultWatch
 from switchmon.monitor.alarms.mute import Mute
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import task_of
 from switchmon.monitor.baseline.baseline import Baseline
-from switchmon.monitor.diagnosis.advice import SENSOR_CAUSES, Trouble
+from switchmon.monitor.baseline.site import Member, Sites, Weather, level_of
+from switchmon.monitor.diagnosis.advice import SENSOR_CAUSES, Cause, Trouble
+from switchmon.monitor.drift.change import ChangeWatch
 from switchmon.monitor.drift.concern import CLEARS
 from switchmon.monitor.drift.drift import Drift
 from switchmon.monitor.drift.words import cause_of_drift, describe_drift
-from switchmon.monitor.messages import Alert, Forecast, Reason, State, Verdict
+from switchmon.monitor.messages import Alert, Change, Forecast, Reason, State, Verdict
 from switchmon.monitor.sensor.watch import SensorWatch
 from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.state.timeline import Moment, Timeline
@@ -57,6 +60,8 @@ class Switch(Struct):
     mute: Mute = field(default_factory=Mute)
     commands: list[str] = field(default_factory=list)  # ids of the latest ones
     last_outcome: str | None = None
+    changes: ChangeWatch = field(default_factory=ChangeWatch)
+    member: Member | None = None  # of its site
 
     @property
     def baselines(self) -> dict[str, Baseline]:
@@ -90,6 +95,10 @@ class Switch(Struct):
     def forecast(self) -> Forecast | None:
         return self.drift.outlook.forecast if "drift" in self.alarms.active else None
 
+    @property
+    def change(self) -> Change | None:
+        return self.changes.present.change if self.changes.present else None
+
     def describe(self) -> str:
         """The present. A fault alarm keeps the words of the throw that raised it, and any other is kept up to date."""
         latest = _HEALTHY_OPENING.sub("the latest throw", self.summary)
@@ -110,6 +119,7 @@ class Switch(Struct):
             unseen=tuple(self.alarms.unseen),
             drift_percent=self.drift_percent,
             forecast=self.forecast,
+            change=self.change,
             throws=self.throws,
             last_throw_wall=self.last_throw_wall,
             last_time=self.last_time or (format_epoch(self.last_throw_wall) if self.last_throw_wall else None),
@@ -133,7 +143,7 @@ class Switch(Struct):
             summary=summary.sentence,
             alarms=self.alarms.worst_first(),
             muted_until=format_epoch(self.mute.until) if self.mute.until else None,
-            baseline="ready" if self.baseline.sides else "learning",
+            baseline="ready" if self.baseline.directions else "learning",
             drift=self.drift.phases,
             comparison=self.baseline.comparison,
             last_command=self.commands[-1] if self.commands else None,
@@ -145,6 +155,9 @@ class Switch(Struct):
             unseen=list(self.alarms.unseen),
             urgency=task and task.when,
             last_outcome=self.last_outcome,
+            change=self.change,
+            past_changes=[each.change for each in self.changes.past],
+            site=(self.member and self.member.site) or None,
         )
 
     # Throws
@@ -155,6 +168,12 @@ class Switch(Struct):
         if not is_late:
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
             self.cause, self.last_time = verdict.cause, verdict.time
+
+    def visit(self, sites: Sites, throw: Throw, model: Model) -> Weather | None:
+        """Tell the site of a throw, and learn its weather."""
+        weather = sites.visit(self.name, throw.site, date_of(throw), level_of(throw, model))
+        self.member = sites.members.get(self.name)
+        return weather
 
     def count_missed(self, seq: int | None) -> int:
         """How many throws the sensor's `seq` has skipped."""
@@ -184,32 +203,29 @@ class Switch(Struct):
         return self.alarms.signal("fault", "warning", replace(fault.evidence, summary=summary))
 
     def review_drift(self, time: str, curve_id: str, settings: MonitorSettings) -> list[Alert]:
-        drift = self.drift
-        share = drift.share_of(settings.drift_percent)
-        if share <= CLEARS:
+        """Slow drift past its threshold and a lasting change for the worse share one alarm."""
+        share, is_raised = self.drift.share_of(settings.drift_percent), "drift" in self.alarms.active
+        if self.changes.worse is None and share <= CLEARS and is_raised:
             summary = "the throws are back near this switch's anchored baseline"
             return self.alarms.signal("drift", "recovered", Evidence(self.name, time, "drift", summary, curve_id))
-        if share < 1 or "drift" in self.alarms.active:
-            self.reword_drift()
+        if self.changes.worse is None and share < 1 and not is_raised:
             return []
+        summary, cause = self.describe_drift(is_slight=share < 1)
+        self.alarms.reword("drift", summary, cause)
         evidence = Evidence(
-            switch=self.name,
-            time=time,
-            reason="drift",
-            summary=self._describe_drift(),
-            curve_id=curve_id,
-            cause=cause_of_drift(drift),
-            forecast=drift.outlook.forecast,
+            self.name, time, "drift", summary, curve_id, cause=cause, forecast=self.drift.outlook.forecast
         )
         return self.alarms.signal("drift", "warning", evidence)
 
-    def reword_drift(self) -> None:
-        if "drift" in self.alarms.active and self.drift.worst:
-            self.alarms.reword("drift", self._describe_drift(), cause_of_drift(self.drift))
-
-    def _describe_drift(self) -> str:
-        sentence = describe_drift(self.drift)
-        return f"channel {self.drift_channel}: {sentence}" if self.drift_channel else sentence
+    def describe_drift(self, is_slight: bool = False) -> tuple[str, Cause]:
+        """Wear that has a forecast is described by it. Else a sudden change tells the cause best."""
+        worse = self.changes.worse
+        if worse and is_slight and not self.drift.outlook.forecast:
+            return worse.change.summary, Cause(worse.change.cause, worse.change.advice or "")
+        sentence, cause = describe_drift(self.drift), cause_of_drift(self.drift)
+        if worse and not self.drift.outlook.forecast:
+            cause = Cause(worse.change.cause, worse.change.advice or "")
+        return f"channel {self.drift_channel}: {sentence}" if self.drift_channel else sentence, cause
 
     # The sensor
 
@@ -284,6 +300,7 @@ class Switch(Struct):
         self.last_outcome = outcome
 
     def reset_baseline(self, accept: bool, now: Moment) -> list[Alert]:
+        self.changes.accept_all(format_epoch(now.wall))
         self.baseline = self.baseline.successor(accept)
         self.other_baselines = {name: each.successor(accept) for name, each in self.other_baselines.items()}
         return self.alarms.signal("drift", "recovered", self._evidence("drift", "the baseline was reset", now))

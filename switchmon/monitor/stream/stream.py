@@ -70,6 +70,7 @@ class Stream(Struct):
     start: float | None = None  # the time of its first sample
     direction: str | None = None
     temperature_c: float | None = None
+    site: str | None = None
     units: dict[str, str] | None = None
     channels: HeldChannels = stored_field(default_factory=HeldChannels)
     rectifier: Rectifier = stored_field(default_factory=Rectifier)
@@ -98,7 +99,7 @@ class Stream(Struct):
         elif is_first and rules.outline.has_inrush:
             self.missing_start = "the signal began while the motor was running"
 
-        self.rate_hz = chunk.rate_hz
+        self.rate_hz, self.site = chunk.rate_hz, whole.site or self.site
         if chunk.temperature_c is not None:
             self.temperature_c = chunk.temperature_c
         held = self._held()
@@ -280,5 +281,6 @@ class Stream(Struct):
             temperature_c=self.temperature_c,
             is_cut_short=stretch.is_running and self.sends_rest,
             units=self.units,
+            site=self.site,
         )
         return CutThrow(throw, dict(idles))

@@ -1,42 +1,25 @@
 """One verdict from the judgements of a throw's channels. Nothing here changes any state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from switchmon.curves.throw import ONLY, Throw
-from switchmon.model.assessment import assess
-from switchmon.monitor.diagnosis.advice import CAUSES, UNKNOWN, Cause, Trouble
-from switchmon.monitor.diagnosis.causes import cause_of_class
-from switchmon.monitor.sensor.lost_phase import lost_phase
-from switchmon.monitor.settings import MonitorSettings, Served
-from switchmon.monitor.verdict.judgement import Judgement, judge
-from switchmon.monitor.verdict.reference import against_fleet
-
-_DEFAULTS = MonitorSettings()
-_SCORED_TOGETHER = 256  # bounds the memory
-
-
-def judge_alone(served: Served, throws: Sequence[Throw]) -> Iterator[Judgement]:
-    """With no history: each throw against the training data."""
-    for start in range(0, len(throws), _SCORED_TOGETHER):
-        batch = throws[start : start + _SCORED_TOGETHER]
-        for throw, seen in zip(batch, assess(served.model, batch), strict=True):
-            views = [(served.view(part.channel), part) for part in seen.parts]
-            parts = [judge(view, _DEFAULTS, throw, part, against_fleet(view, part)) for view, part in views]
-            yield combined(served, {part.seen.channel: part for part in parts})
+from switchmon.curves.throw import ONLY
+from switchmon.monitor.diagnosis.advice import UNKNOWN, Cause, Trouble
+from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.judgement import Judgement
 
 
 def combined(served: Served, parts: Mapping[str, Judgement]) -> Judgement:
     """The channel that deviates most speaks for the throw. One that cannot be judged is left out, if it can be."""
     if ONLY in parts:
         return parts[ONLY]
-    lost = lost_phase(served, parts)
+    lost = next((name for name, part in parts.items() if part.has_lost_phase), None)
     usable = {name: part for name, part in parts.items() if not (part.is_obscured or part.seen.is_silent)}
-    if lost:
-        channel, chosen = lost, _as_lost_phase(served, parts, lost)
-    else:
-        channel, chosen = _worst(usable or parts)
+    channel, chosen = (lost, parts[lost]) if lost else _worst(usable or parts)
+    # A dead channel has no duration of its own.
+    running = next(part for part in parts.values() if not part.seen.is_silent) if lost else chosen
+    by_channel = [part.verdict.unusualness for part in usable.values() if part.verdict.unusualness is not None]
     troubles = _troubles(served, parts, lost)
     is_flagged = chosen.verdict.status != "healthy"
     finding = f"channel {channel}: {chosen.finding}" if is_flagged else chosen.finding
@@ -44,12 +27,14 @@ def combined(served: Served, parts: Mapping[str, Judgement]) -> Judgement:
         chosen.verdict,
         channel=channel,
         score=parts[channel].verdict.score,
+        unusualness=max(by_channel, default=chosen.verdict.unusualness),
+        duration_s=running.verdict.duration_s,
         summary="; ".join([finding, *(trouble.sentence for trouble in troubles)]),
         cause=chosen.cause and chosen.cause.name,
         advice=chosen.cause and chosen.cause.advice,
         sensor_trouble=list(dict.fromkeys(trouble.kind for trouble in troubles)),
     )
-    return replace(chosen, verdict=verdict, troubles=troubles, parts=parts, has_lost_phase=lost is not None)
+    return replace(chosen, verdict=verdict, troubles=troubles, parts=parts)
 
 
 def _worst(parts: Mapping[str, Judgement]) -> tuple[str, Judgement]:
@@ -73,21 +58,6 @@ def _likeliest_cause(worst: Judgement, lead: Judgement) -> Cause | None:
     if lead.verdict.status == "anomaly" and lead.cause != UNKNOWN:
         return lead.cause
     return worst.cause if worst.seen.grid.aligned == lead.seen.grid.aligned else UNKNOWN
-
-
-def _as_lost_phase(served: Served, parts: Mapping[str, Judgement], lost: str) -> Judgement:
-    """A trained class takes precedence, if every channel is like it."""
-    part, cause = parts[lost], CAUSES["lost_phase"]
-    finding = "this phase carries no current, while the other two carry far more than usual"
-    if lost in served.model.channels_that_fall_silent and all(each.seen.status == "defect" for each in parts.values()):
-        cause = cause_of_class(served, part.seen, otherwise=lambda: cause)
-        verdict = replace(part.verdict, status="defect", severity=served.class_settings(part.seen.label).severity)
-    else:
-        verdict = replace(part.verdict, status="anomaly", severity="critical")
-    # A dead channel has no duration and no phases of its own.
-    running = next(each.verdict for each in parts.values() if not each.seen.is_silent)
-    verdict = replace(verdict, likely_cause=None, duration_s=running.duration_s)
-    return replace(part, verdict=verdict, finding=finding, cause=cause, urgent=True, is_obscured=False)
 
 
 def _troubles(served: Served, parts: Mapping[str, Judgement], lost: str | None) -> list[Trouble]:

@@ -12,7 +12,7 @@ from switchmon.curves.channels import admitted
 from switchmon.curves.throw import ONLY, Throw
 from switchmon.curves.units import conversion
 from switchmon.model.learning import thin_shapes
-from switchmon.model.reference import pack_shapes, unpack_shapes
+from switchmon.model.reference import unpack_shapes
 from switchmon.model.traits import profile_from
 from switchmon.monitor.baseline.baseline import Baseline
 from switchmon.monitor.verdict.judgement import Judgement
@@ -42,12 +42,12 @@ class Picture(Struct, array_like=True):
 
     @classmethod
     def _of_channel(cls, judgement: Judgement) -> "Picture":
-        yardstick, stretch, seen = judgement.yardstick, judgement.stretch, judgement.seen
+        expectation, stretch, seen = judgement.expectation, judgement.stretch, judgement.seen
         return cls(
             onset_s=seen.found.start / seen.throw.rate_hz,
-            expected_s=yardstick.expected.duration_s,
-            expected=yardstick.expected.windows.astype("<f4", copy=False).tobytes(),
-            band=yardstick.band.astype("<f4", copy=False).tobytes(),
+            expected_s=expectation.duration_s,
+            expected=expectation.windows.astype("<f4", copy=False).tobytes(),
+            band=expectation.band.astype("<f4", copy=False).tobytes(),
             stretch=(stretch.start_s, stretch.end_s) if stretch else None,
             sign=seen.found.sign,
             shift=float(seen.grid.idle - seen.found.sign * seen.found.idle),
@@ -65,12 +65,12 @@ class Picture(Struct, array_like=True):
 def sound_shapes(baselines: Mapping[str, Baseline], picture: Picture) -> list[Floats]:
     """The windows of some throws that the baseline takes for sound, in the direction that the picture expects."""
     baseline, expected = baselines.get(picture.channel), np.frombuffer(picture.expected, "<f4")
-    if baseline is None or not baseline.sides:
+    if baseline is None or not baseline.directions:
         return []
-    side = min(baseline.sides, key=lambda each: np.abs(profile_from(each.usual(None)).windows - expected).sum())
-    sound = side.sound_shapes(None)
-    shapes = thin_shapes(side.anchor, pack_shapes(sound.shapes), _DRAWN_SHAPES)
-    return [profile_from(sound.usual + shape).windows for shape in unpack_shapes(shapes)]
+    references = [each.reference for each in baseline.directions]
+    sound = min(references, key=lambda each: np.abs(profile_from(each.usual).windows - expected).sum())
+    shapes = unpack_shapes(thin_shapes(sound, sound.shapes, _DRAWN_SHAPES))
+    return [profile_from(sound.usual + shape).windows for shape in shapes]
 
 
 class TrendPoint(NamedTuple):

@@ -1,109 +1,142 @@
-"""Choose what a throw is measured against. Nothing here changes any state."""
+"""Choose what each throw is measured against, and compare it. Nothing here changes any state."""
 
+import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats
+from switchmon.model import duration
 from switchmon.model.assessment import Assessment
+from switchmon.model.checks import TEXTURE_TESTS
 from switchmon.model.learning import Example
 from switchmon.model.limits import Check, Match
 from switchmon.model.plan import Plan
-from switchmon.model.traits import DURATION, profile_from
-from switchmon.monitor.baseline.baseline import Baseline
-from switchmon.monitor.baseline.fitting import Fit
-from switchmon.monitor.diagnosis.phases import Expected
-from switchmon.monitor.settings import Served
+from switchmon.model.reference import compare
+from switchmon.model.traits import DURATION, LEVEL, SHAPE
+from switchmon.monitor.baseline.baseline import Baseline, Fit, choose_directions
+from switchmon.monitor.baseline.site import Weather
 
-# The fleet overrules a baseline where the throw is this many times as strange to it as the sound shape is.
-_BACKSTOP_RATIO = 4.0
-# That is a reason to look, and never by itself a reason to be woken.
-_BACKSTOP_SCORE = 1.5
-# Before there is a baseline, a duration may be this far from the switch's earlier ones: twice a baseline's limit.
-_EARLY_DURATION = 0.15
-_LEAST_EARLIER_THROWS = 2
 # The band in a picture is at least as wide as at this share of the level, so that it shows on a low end step.
 _LEAST_BAND_LEVEL = 0.5
+# A lasting fault is likely to be there still, so a throw is cleared of it only if it fits this much better without.
+_WARINESS = 2.0
 _SHORTEST_S = 1e-3  # a model may have been trained on dead throws
 
 
-class Yardstick(Struct, frozen=True, eq=False):
-    """What a throw was measured against, and the result."""
+class Expectation(Struct, frozen=True, eq=False):
+    """What a healthy throw would have looked like, and how this one compares with it."""
 
     source: Literal["fleet", "baseline"]
-    match: Match
-    expected: Expected
-    band: Floats  # (WINDOWS,) roughly how far a sound throw may lie from the expected one, in the data's unit
+    match: Match  # that the verdict rests on
+    plans: list[Plan]  # its phases follow one of these
+    layout: list[float] | None = None  # the edges of its type of machine, where the plans have the switch's own
+    fit: Fit | None = None  # where a baseline answers for it
     is_vouched: bool = False  # a maintainer has called a throw with this label sound
+    is_lingering: bool = False  # it is within its limits, but more like the fault that lasts
 
-    @classmethod
-    def of(
-        cls, source: Literal["fleet", "baseline"], match: Match, plans: list[Plan], layout: list[float] | None = None
-    ) -> "Yardstick":
-        usual = profile_from(match.expected)
-        expected = Expected(max(usual.duration_s, _SHORTEST_S), usual.windows, plans, layout)
-        band = match.leeway * np.maximum(np.abs(usual.windows), _LEAST_BAND_LEVEL * usual.level)
-        return cls(source, match, expected, band)
+    @property
+    def duration_s(self) -> float:
+        return max(math.exp(self.match.expected.item(DURATION)), _SHORTEST_S)
 
+    @property
+    def windows(self) -> Floats:
+        return self.match.expected[SHAPE] * math.exp(self.match.expected.item(LEVEL))
 
-def against_fleet(served: Served, seen: Assessment, tolerance: float = 1.0) -> Yardstick:
-    return Yardstick.of("fleet", seen.match.allowing(tolerance), _fleet_plans(served, seen))
-
-
-def _fleet_plans(served: Served, seen: Assessment) -> list[Plan]:
-    """The likeliest sub-class's plan and the others like it, since a throw's timing sways which is likeliest."""
-    likeliest = seen.plan
-    assert likeliest is not None
-    others = [plan for plan in served.model.plans if plan is not likeliest]
-    return [likeliest, *(plan for plan in others if len(plan.regimes) == len(likeliest.regimes))]
+    @property
+    def band(self) -> Floats:
+        """(WINDOWS,) roughly how far a sound throw may lie from the expected one, in the data's unit."""
+        shares: Floats = np.maximum(np.abs(self.match.expected[SHAPE]), _LEAST_BAND_LEVEL)
+        return shares * (self.match.leeway * math.exp(self.match.expected.item(LEVEL)))
 
 
-def choose_yardstick(
-    served: Served, baseline: Baseline, fit: Fit | None, seen: Assessment, tolerance: float
-) -> Yardstick:
-    """The switch's baseline where it serves. Else the fleet, and the durations of the switch's few throws so far."""
-    if fit:
-        match = _with_backstop(served, fit.match, seen.match.allowing(tolerance))
-        if timing := baseline.sides[fit.side].timing:
-            yardstick = Yardstick.of("baseline", match, [timing.usual_plan()], layout=timing.plan.edges)
-        else:
-            yardstick = Yardstick.of("baseline", match, _fleet_plans(served, seen))
-    else:
-        yardstick = against_fleet(served, seen, tolerance)
-        early = _against_earlier_durations(baseline.pool.examples, seen, tolerance)
-        if early and early.score > max(yardstick.match.score, 1):
-            yardstick = Yardstick.of("baseline", early, yardstick.expected.plans)
-    return replace(yardstick, is_vouched=seen.label in baseline.vouched)
+class Subject(NamedTuple):
+    """One channel of one throw, and what is known of its switch."""
+
+    seen: Assessment
+    baseline: Baseline
+    weather: Weather | None
+
+    @property
+    def example(self) -> Example:
+        return example_of(self.seen)
 
 
-def _with_backstop(served: Served, own: Match, fleet: Match) -> Match:
-    """A switch that scatters widely has wide limits, which must not excuse a load that no other machine has shown."""
-    if own.score > 1 or fleet.score <= _BACKSTOP_RATIO or fleet.size < 0:
-        return own
-    usual_strangeness = max(served.fleet.match(own.expected).score, 1.0)
-    score = min(fleet.score / (_BACKSTOP_RATIO * usual_strangeness), _BACKSTOP_SCORE)
-    return replace(own, score=score, check=fleet.check) if score > 1 else own
+def example_of(seen: Assessment) -> Example:
+    return Example(seen.traits, seen.throw.direction, seen.throw.temperature_c)
+
+
+def expect(subjects: Sequence[Subject], tolerance: float) -> list[Expectation]:
+    """By each one's baseline where that answers for it, and else by the fleet. All are compared in one go."""
+    fits = iter(_fit([each for each in subjects if each.baseline.directions], tolerance))
+    return [_expect(each, next(fits) if each.baseline.directions else None, tolerance) for each in subjects]
+
+
+def _fit(subjects: Sequence[Subject], tolerance: float) -> list[Fit]:
+    if not subjects:
+        return []
+    chosen = choose_directions([each.baseline for each in subjects], [each.example for each in subjects])
+    pairs = [
+        each.baseline.directions[index].pair(each.example, each.weather)
+        for each, index in zip(subjects, chosen, strict=True)
+    ]
+    return list(map(Fit, chosen, compare(pairs, tolerance)))
+
+
+def _expect(subject: Subject, fit: Fit | None, tolerance: float) -> Expectation:
+    seen, baseline = subject.seen, subject.baseline
+    is_vouched = seen.label in baseline.vouched
+    if fit is None or not baseline.answers_for(subject.example, fit.match):
+        earlier = baseline.warm_up.examples if baseline.warm_up else []
+        by_fleet, by_earlier = seen.match.allowing(tolerance), _against_earlier_durations(earlier, seen, tolerance)
+        if by_earlier and by_earlier.score > max(by_fleet.score, 1):
+            return Expectation("baseline", by_earlier, seen.plans, is_vouched=is_vouched)
+        return Expectation("fleet", by_fleet, seen.plans, is_vouched=is_vouched)
+
+    direction, match = baseline.directions[fit.direction], fit.match
+    lingering = _with_lasting_fault(subject, fit) if match.score <= 1 else None
+    if direction.followed < 1:
+        [match] = compare([direction.without_wear(direction.pair(subject.example, subject.weather))], tolerance)
+    timing = direction.timing
+    return Expectation(
+        source="baseline",
+        match=replace(match, expected=lingering) if lingering is not None else match,
+        plans=[timing.usual_plan()] if timing else seen.plans,
+        layout=timing.plan.edges if timing else None,
+        fit=fit,
+        is_vouched=is_vouched,
+        is_lingering=lingering is not None,
+    )
+
+
+def _with_lasting_fault(subject: Subject, fit: Fit) -> Floats | None:
+    """A habit can hide a fault on one throw. While a fault lasts, each throw is compared with it and without.
+
+    Returns the sound throw beneath the fault, if that explains this one better.
+    """
+    fault = subject.baseline.lasting_fault()
+    if fault is None:
+        return None
+    # The fault may have made the throw look as if it went the other way.
+    pairs = [each.pair(subject.example, subject.weather) for each in subject.baseline.directions]
+    best = min(compare([pair.without(fault) for pair in pairs]), key=_misfit)
+    return best.expected if _misfit(best) < _WARINESS * _misfit(fit.match) else None
+
+
+def _misfit(match: Match) -> float:
+    return float(np.square(match.residuals[: TEXTURE_TESTS.start]).sum())
 
 
 def _against_earlier_durations(earlier: Sequence[Example], seen: Assessment, tolerance: float) -> Match | None:
-    """In a mixed fleet, one machine's abort can pass for another's throw."""
-    if len(earlier) < _LEAST_EARLIER_THROWS or not seen.profile.duration_s:
+    """In a mixed fleet, one machine's abort can pass for another's throw. Two throws of its own show it up."""
+    if len(earlier) < 2 or not seen.profile.duration_s:
         return None
-
-    def gap_to(example: Example) -> float:
-        return float(seen.traits[DURATION] - example.traits[DURATION])
-
+    gaps = [float(seen.traits[DURATION] - example.traits[DURATION]) for example in earlier]
     # A quarter of the earlier throws must agree: half went the other way, and a few may be faulty.
-    witness = sorted(earlier, key=lambda example: abs(gap_to(example)))[len(earlier) // 4]
-    score = abs(gap_to(witness)) / _EARLY_DURATION / tolerance
-    return replace(
-        seen.match,
-        score=score,
-        gravity=score,
-        check=Check("duration"),
-        size=gap_to(witness),
-        expected=witness.traits,
-    )
+    size = sorted(gaps, key=abs)[len(earlier) // 4]
+    score = abs(size) / duration.SAME_TYPE / tolerance
+    expected = earlier[gaps.index(size)].traits
+    return replace(seen.match, score=score, gravity=score, check=Check("duration"), size=size, expected=expected)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from switchmon.monitor.baseline.fitting import fit_throw, is_same_machine, likely_sides
 
 from switchmon.curves.profile import WINDOWS, ZONES, Profile
 from switchmon.curves.simulate.machine import bump
@@ -9,7 +10,6 @@ from switchmon.model.learning import Example
 from switchmon.model.reference import TESTS, Reference, pack_shapes
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, TRAITS, traits_of
 from switchmon.monitor.baseline.direction import Side
-from switchmon.monitor.baseline.fitting import fit_throw, is_same_machine, likely_sides
 from switchmon.monitor.baseline.habits import may_be_habit
 from switchmon.monitor.drift.drift import measure_drift
 from switchmon.monitor.settings import MonitorSettings

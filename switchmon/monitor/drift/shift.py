@@ -1,0 +1,141 @@
+"""What a lasting change consists of: which measure has moved, by how much, and whether that is for the worse."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from switchmon.arrays import Floats, median
+from switchmon.model.reference import Frame, quarters_of_roughness, unexcused
+from switchmon.model.traits import DURATION, LEVEL, profile_from
+from switchmon.monitor.baseline.direction import Direction, Sample
+from switchmon.monitor.diagnosis.advice import CAUSES, Cause, cause_in_phase
+from switchmon.monitor.diagnosis.explain import Stretch, furthest
+from switchmon.monitor.drift.gauges import QUARTERS
+from switchmon.monitor.messages import Change
+
+# The measures are the duration, the level, each stretch of a quarter against the rest, and each quarter's roughness.
+_STRETCHES = slice(2, 2 + len(QUARTERS))
+_COUNTS = [1, 1, len(QUARTERS), 4]
+# A rise of these shares is for the worse. They are about half of what slow drift may reach, since no season is sudden.
+_WORSE = np.repeat([0.024, 0.045, 0.045, 0.25], _COUNTS)
+# But it takes at least the first multiple of the switch's own spread, and the second is always enough.
+_WORSE_SPREADS = (1.25, 4.0)
+# A change has passed once only this share of it is left.
+_LEFT = 1 / 3
+
+
+class Shift(Struct, frozen=True, eq=False):
+    """From one direction's usual throw to that of the throws since a change. Stored by field name."""
+
+    channel: str
+    direction: int
+    before: Floats  # (TRAITS,)
+    after: Floats
+    measure: int  # the one that describes it best
+    size: float  # of that, as a logarithm or a share
+    weight: float  # 1 or more if it is for the worse
+    sigmas: float  # in units of the spread
+    site_level: float | None  # before it
+    is_better: bool  # something has eased, and nothing is worse than at the anchor
+    is_shared: bool  # with the rest of the site
+
+    @classmethod
+    def of(cls, channel: str, direction: Direction, samples: Sequence[Sample], wear_scale: float) -> "Shift":
+        frame, spread = direction.reference.frame, direction.reference.own_spread
+        offset, drift = direction.shift(samples), direction.drift()
+        sizes = _measures(frame, offset)
+        sizes[LEVEL] = unexcused(sizes[LEVEL], median([direction.site_offset(each.weather) for each in samples]))
+        sigmas = np.repeat(spread.by_kind(), _COUNTS)
+
+        # Coming back from a light spell is no harm, so it must also be worse than the anchor.
+        needed = wear_scale * _WORSE.clip(*np.outer(_WORSE_SPREADS, sigmas))
+        since_anchor = _rises(_measures(frame, offset + drift)) / needed
+        weights = np.minimum(_rises(sizes) / needed, since_anchor)
+        measure = int(weights.argmax() if weights.max() >= 1 else np.abs(sizes / sigmas).argmax())
+        weather = samples[-1].weather
+        return cls(
+            channel=channel,
+            direction=samples[0].direction,
+            before=direction.anchor.usual + drift,
+            after=direction.anchor.usual + drift + offset,
+            measure=measure,
+            size=float(sizes[measure]),
+            weight=float(weights[measure]),
+            sigmas=float(abs(sizes[measure]) / sigmas[measure]),
+            site_level=direction.weather.level if direction.weather else None,
+            is_better=bool(sizes[measure] < 0 and since_anchor.max() < 1),
+            is_shared=measure == LEVEL and weather is not None and weather.is_reported_here,
+        )
+
+    @property
+    def is_worse(self) -> bool:
+        return self.weight >= 1
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The shift that ranks highest speaks for the switch."""
+        return self.weight * self.is_worse, self.sigmas
+
+    def has_passed(self, direction: Direction) -> bool:
+        left = _measures(direction.reference.frame, direction.anchor.usual + direction.drift() - self.before)
+        if direction.weather and self.site_level is not None:  # a light spell of the whole site is no repair
+            left[LEVEL] += max(self.site_level - direction.weather.level, 0)
+        return bool(left[self.measure] < _LEFT * self.size)
+
+    def change(self, since: str, phase_edges: Sequence[float], names: Sequence[str]) -> Change:
+        before, after = profile_from(self.before), profile_from(self.after)
+        percent, is_rise, phase = 100 * math.expm1(self.size), self.size > 0, None
+        if self.measure == DURATION:
+            measure, cause = "duration", CAUSES["slow"]
+            words = f"throws take {abs(percent):.1f}% {'longer' if is_rise else 'less time'}"
+        elif self.measure == LEVEL:
+            measure, cause = "power", CAUSES["overload"]
+            words = f"power is {abs(percent):.0f}% {'higher' if is_rise else 'lower'} throughout"
+        else:
+            measure = "power" if self.measure < _STRETCHES.stop else "roughness"
+            if measure == "power":
+                expected = before.windows * math.exp(_level_between(self.before, self.after))
+                stretch = furthest(after.windows, expected, after.duration_s, sign=1 if is_rise else -1)
+                percent = 100 * stretch.share
+            else:
+                stretch = Stretch.of_zones(2 * (self.measure - _STRETCHES.stop), 2, after.duration_s)
+            index = stretch.phase(np.array(phase_edges) * after.duration_s)
+            phase, when = names[index], f"from {stretch.start_s:.1f} s to {stretch.end_s:.1f} s"
+            cause = CAUSES[cause_in_phase(index, len(names)) if measure == "power" else "friction"]
+            up, down = ("higher", "lower") if measure == "power" else ("rougher", "smoother")
+            words = f"{phase} power is {abs(percent):.0f}% {up if is_rise else down} {when}"
+        cause = cause if is_rise else _EASED
+        channel = f"channel {self.channel}: " if self.channel else ""
+        shared = ", as on the other switches of its site" if self.is_shared else ""
+        return Change(
+            since=since,
+            cause=cause.name,
+            summary=f"{channel}{words} since {since[:10]}{shared}",
+            advice=cause.advice,
+            measure=measure,
+            percent=round(percent, 1),
+            phase=phase,
+        )
+
+
+_EASED = Cause("maintenance", "The machine works more easily, as after greasing, so nothing needs doing.")
+
+
+def _measures(frame: Frame, offset: Floats) -> Floats:
+    whole = frame.residuals(offset, np.zeros_like(offset))[[DURATION, LEVEL]]
+    return np.concatenate([whole, QUARTERS @ frame.windows(offset), quarters_of_roughness(offset)])
+
+
+def _rises(sizes: Floats) -> Floats:
+    """A stretch has not risen where it is the rest of the throw that has grown lighter."""
+    rises = sizes.copy()
+    rises[_STRETCHES] = np.minimum(sizes[_STRETCHES], sizes[_STRETCHES] + sizes[LEVEL] + _WORSE[LEVEL] / 2)
+    return rises
+
+
+def _level_between(before: Floats, after: Floats) -> float:
+    """The logarithm of the median ratio of the windows, which a rise in one stretch leaves alone."""
+    old, new = profile_from(before), profile_from(after)
+    return math.log1p(max(float(median(new.windows - old.windows)) / old.level, -0.5))
