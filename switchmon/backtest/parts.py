@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from switchmon.curves.reading.shelves import Shelf, Survey
 
+# So many switches are replayed side by side, so that their throws can be judged in batches.
+SIDE_BY_SIDE = 32
+
 
 class Part(NamedTuple):
     throws: int
@@ -24,7 +27,7 @@ def divide(shelves: Sequence[Shelf], survey: Survey, workers: int) -> list[Part]
             homes[switch].append(shelf.number)
 
     parts = []
-    for switches in _sharing_shelves(homes):
+    for switches in _joined(_sharing_shelves(homes), throws, most_throws=throws.total() / workers):
         wanted = math.ceil(workers * sum(throws[switch] for switch in switches) / throws.total())
         for own in _even_shares(switches, throws, min(wanted, len(switches))):
             numbers = sorted({number for switch in own for number in homes[switch]})
@@ -49,6 +52,18 @@ def _sharing_shelves(homes: dict[str, list[int]]) -> list[list[str]]:
     for switch, own in homes.items():
         sets[leader_of(own[0])].append(switch)
     return list(sets.values())
+
+
+def _joined(sets: list[list[str]], throws: Counter[str], most_throws: float) -> list[list[str]]:
+    """Small sets are put together, as far as that leaves work for every worker."""
+    joined = sets[:1]
+    for switches in sets[1:]:
+        both = joined[-1] + switches
+        if len(both) <= SIDE_BY_SIDE and sum(throws[switch] for switch in both) <= most_throws:
+            joined[-1] = both
+        else:
+            joined.append(switches)
+    return joined
 
 
 def _even_shares(switches: list[str], throws: Counter[str], count: int) -> list[list[str]]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from switchmon.backtest.parts import Part
+from switchmon.backtest.parts import SIDE_BY_SIDE, Part
 from switchmon.backtest.report import SWITCHES_DRAWN, Details
 from switchmon.backtest.sorting import Messages, MessageWriter, ThrowSorter, Turn
 from switchmon.backtest.tally import Tally
@@ -29,8 +29,6 @@ from switchmon.monitor.replay import Replay
 from switchmon.pages.markup import Html
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
-# So many switches are replayed side by side, so that their throws can be judged in batches.
-_SIDE_BY_SIDE = 32
 _PROGRESS_THROWS = 100
 
 
@@ -74,8 +72,8 @@ def replay_part(
         tallies, drawn, done = list[Tally](), list[Details](), 0
         with closing(MessageWriter(target)) as writer:
             switches = sorted(part.switches)
-            for start in range(0, len(switches), _SIDE_BY_SIDE):
-                own = {switch: Tally(switch) for switch in switches[start : start + _SIDE_BY_SIDE]}
+            for start in range(0, len(switches), SIDE_BY_SIDE):
+                own = {switch: Tally(switch) for switch in switches[start : start + SIDE_BY_SIDE]}
                 details = {switch: Details(tally) for switch, tally in own.items() if brief.report_zone}
                 for turn, message in _replay_switches(brief, sorter, own, details):
                     if brief.wants_verdicts or isinstance(message, Alert):

@@ -6,11 +6,20 @@ import pickle
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import fields
+from operator import attrgetter
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+from msgspec.structs import astuple
+
 from switchmon.curves.throw import Throw, date_of
 from switchmon.monitor.baseline.site import Weather
+
+_FACTS = [each.name for each in fields(Throw) if each.name not in ("samples", "channels")]
+_facts_of = attrgetter(*_FACTS)
+_WRITTEN_TOGETHER = 500
 
 
 class Turn(NamedTuple):
@@ -62,13 +71,25 @@ class ThrowSorter:
     def add(self, throw: Throw, position: int, weather: Weather | None) -> None:
         """A throw whose clock was plainly wrong stays behind the one of its switch that it follows in the files."""
         moment = self._moments[throw.switch] = date_of(throw) or self._moments.get(throw.switch, 0.0)
-        row = (position, throw.switch, moment * self._by_date, _identity(throw), pickle.dumps((throw, weather)))
+        row = (position, throw.switch, moment * self._by_date, _identity(throw), _packed(throw, weather))
         self.repeats += not self._database.execute("INSERT OR IGNORE INTO throws VALUES (?, ?, ?, ?, ?)", row).rowcount
 
     def of(self, switch: str) -> Iterator[Sorted]:
         query = "SELECT moment, position, throw FROM throws WHERE switch = ? ORDER BY moment, position"
         for moment, position, throw in self._database.execute(query, (switch,)):
-            yield Sorted(Turn(moment, position), *pickle.loads(throw))
+            yield Sorted(Turn(moment, position), *_unpacked(throw))
+
+
+def _packed(throw: Throw, weather: Weather | None) -> bytes:
+    """Pickling a throw itself takes longer than reading it did."""
+    signals = {name: samples.astype(float, copy=False).tobytes() for name, samples in throw.signals.items()}
+    return pickle.dumps((signals, _facts_of(throw), weather and astuple(weather)))
+
+
+def _unpacked(packed: bytes) -> tuple[Throw, Weather | None]:
+    signals, facts, weather = pickle.loads(packed)
+    signals = {name: np.frombuffer(samples) for name, samples in signals.items()}
+    return Throw.of_signals(signals, **dict(zip(_FACTS, facts, strict=True))), weather and Weather(*weather)
 
 
 def _identity(throw: Throw) -> str | None:
@@ -85,12 +106,20 @@ Messages = Path | bytes
 class MessageWriter:
     def __init__(self, target: BinaryIO) -> None:
         self._stream, self._count = gzip.GzipFile(fileobj=target, mode="wb", compresslevel=1), 0
+        self._rows: list[tuple[object, ...]] = []
 
     def add(self, turn: Turn, switch: str, message: bytes) -> None:
         self._count += 1
-        self._stream.write(pickle.dumps((*turn, switch, self._count, message)))
+        self._rows.append((*turn, switch, self._count, message))
+        if len(self._rows) >= _WRITTEN_TOGETHER:
+            self._flush()
+
+    def _flush(self) -> None:
+        self._stream.write(pickle.dumps(self._rows))
+        self._rows = []
 
     def close(self) -> None:
+        self._flush()
         self._stream.close()
 
 
@@ -110,7 +139,7 @@ class MessageSorter:
     def add(self, messages: Messages) -> None:
         with gzip.open(io.BytesIO(messages) if isinstance(messages, bytes) else messages) as stream:
             while stream.peek(1):
-                self._database.execute("INSERT INTO messages VALUES (?, ?, ?, ?, ?)", pickle.load(stream))
+                self._database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?)", pickle.load(stream))
         if isinstance(messages, Path):
             messages.unlink()
 

@@ -82,7 +82,7 @@ class Throw:
     @property
     def is_flat(self) -> bool:
         """Whether all samples are equal, as a dead throw's are. The samples then do not tell it from the next one."""
-        return all((samples == samples[0]).all() for samples in self.signals.values())
+        return all(each[0] == each[len(each) // 2] and (each == each[0]).all() for each in self.signals.values())
 
     def digest(self) -> str:
         """A hash of the switch, the time and the samples. Stored and published ids depend on it: never change it."""

@@ -7,6 +7,7 @@ finds the cheapest cut. The costs of being unusual grow slowly, so a clear chang
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,11 @@ _TAILS = 4.0
 _TAIL_POWER = (_TAILS + 1) / 2
 # The cost of a phase that the throw never reaches, and the most that stopping within one costs.
 _UNREACHED = 5.0
-# The search tries an even grid of cuts, the largest steps, and these multiples of the inrush's usual length.
+# The search tries an even grid of cuts, the largest steps, and these multiples of the inrush's usual length. Where a
+# throw is like its switch's sound ones, their edges take the grid's place, which is several times as quick.
 _EVEN_CUTS = 24
 _STEP_CUTS = 10
 _INRUSH_CUTS = np.array([0.5, 1.0, 1.6])
-_CUTS = _EVEN_CUTS + 1 + _STEP_CUTS + len(_INRUSH_CUTS)
-# Every piece between two cuts, by their numbers, and where the pieces that stop at each cut begin in that list.
-_STOPS, _STARTS = np.tril_indices(_CUTS)
-_FIRST_TO = np.searchsorted(_STOPS, np.arange(_CUTS))
 # So many samples and pieces are searched together. More would leave the processor's cache.
 _BLOCK = 16_000
 
@@ -36,6 +34,7 @@ class Search(NamedTuple):
     curve: Floats
     plans: Sequence[Plan]  # with equally many phases. The one that explains the curve best is taken
     usual_length: float  # in samples, which the phases usually fill
+    is_familiar: bool = False  # the throw is like those that its one plan was made from
 
 
 class Phasing(NamedTuple):
@@ -47,9 +46,9 @@ class Phasing(NamedTuple):
 def find_phases(searches: Sequence[Search]) -> list[Phasing]:
     """Searches many curves together. The result for one does not depend on the others."""
     found: dict[int, Phasing] = {}
-    sizes = [len(each.curve) + len(_STARTS) for each in searches]
-    kinds = [(len(each.plans), len(each.plans[0].regimes), len(each.curve) > 1) for each in searches]
-    for (_, phases, can_be_cut), rows in rows_by(kinds).items():
+    sizes = [len(each.curve) + (_EVEN_CUTS**2 * (not each.is_familiar)) for each in searches]
+    kinds = [(len(each.plans[0].regimes), len(each.curve) > 1, len(each.plans), each.is_familiar) for each in searches]
+    for (phases, can_be_cut, *_), rows in rows_by(kinds).items():
         for block in blocks_of(rows, sizes, most=_BLOCK):
             own = [searches[row] for row in block]
             found.update(zip(block, _search(own) if can_be_cut and phases > 1 else map(_uncut, own), strict=True))
@@ -65,11 +64,10 @@ def _search(searches: Sequence[Search]) -> list[Phasing]:
     usual_lengths = [max(each.usual_length, 1.0) for each in searches]
     shares = [normalised(each.curve, length) for each, length in zip(searches, usual_lengths, strict=True)]
     misfits = Misfits(shares, usual_lengths)
-    inrush_shares = np.array([each.plans[0].edges[1] for each in searches])[:, None]
-    cuts = _candidate_cuts(misfits, inrush_lengths=inrush_shares * misfits.usual_lengths)
+    cuts = _candidate_cuts(misfits, np.array([each.plans[0].edges for each in searches]), searches[0].is_familiar)
 
     tables = np.array([[plan.table for plan in each.plans] for each in searches]).swapaxes(0, 1)
-    costs, paths = _cheapest(_costs(misfits, cuts, tables))
+    costs, paths = _cheapest(_costs(misfits, cuts, tables), cuts=cuts.shape[1])
     # The densities' normalising term, without which a plan that allows anything would beat one that fits.
     chosen = (costs + np.log(tables[:, :, :, 1]).sum(axis=(2, 3))).argmin(axis=0)
     rows = np.arange(len(searches))
@@ -84,12 +82,29 @@ def _search(searches: Sequence[Search]) -> list[Phasing]:
     return list(map(settled, range(len(searches)), edges.tolist(), shown.tolist()))
 
 
-def _candidate_cuts(misfits: Misfits, inrush_lengths: Floats) -> Ints:
+def _candidate_cuts(misfits: Misfits, usual_edges: Floats, are_familiar: bool) -> Ints:
     """(curves, cuts) in order. Some may coincide."""
     counts = misfits.sums.counts
-    even = np.arange(_EVEN_CUTS + 1) * counts // _EVEN_CUTS
-    early = np.round(inrush_lengths * _INRUSH_CUTS).astype(np.intp)
-    return np.sort(np.minimum(np.concatenate([even, early, _largest_steps(misfits)], axis=1), counts), axis=1)
+    if are_familiar:
+        grid = [np.round(usual_edges * counts).astype(np.intp)]
+    else:
+        early = np.round(usual_edges[:, [1]] * misfits.usual_lengths * _INRUSH_CUTS).astype(np.intp)
+        grid = [np.arange(_EVEN_CUTS + 1) * counts // _EVEN_CUTS, early]
+    return np.sort(np.minimum(np.concatenate([*grid, _largest_steps(misfits)], axis=1), counts), axis=1)
+
+
+class _Pairs(NamedTuple):
+    """Every piece between two cuts, by their numbers."""
+
+    starts: Ints
+    stops: Ints
+    first_to: Ints  # where the pieces that stop at each cut begin in that list
+
+
+@lru_cache(maxsize=16)
+def _pairs(cuts: int) -> _Pairs:
+    stops, starts = np.tril_indices(cuts)
+    return _Pairs(starts, stops, first_to=np.searchsorted(stops, np.arange(cuts)))
 
 
 def _largest_steps(misfits: Misfits) -> Ints:
@@ -109,7 +124,8 @@ def _largest_steps(misfits: Misfits) -> Ints:
 
 def _costs(misfits: Misfits, cuts: Ints, tables: Floats) -> list[Floats]:
     """For each phase, (plans, curves, pieces) the cost of each piece as that phase. `tables` are the plans'."""
-    starts, stops = cuts.take(_STARTS, axis=1), cuts.take(_STOPS, axis=1)
+    pairs = _pairs(cuts.shape[1])
+    starts, stops = cuts.take(pairs.starts, axis=1), cuts.take(pairs.stops, axis=1)
     pieces = misfits.sums.fit(starts, stops)
     measures = np.array([*pieces.shapes, pieces.lengths / misfits.usual_lengths], dtype=np.float32)
     measures[-1] = np.log(measures[-1])
@@ -129,19 +145,19 @@ def _costs(misfits: Misfits, cuts: Ints, tables: Floats) -> list[Floats]:
     return costs
 
 
-def _cheapest(costs: list[Floats]) -> tuple[Floats, Ints]:
+def _cheapest(costs: list[Floats], cuts: int) -> tuple[Floats, Ints]:
     """(plans, curves) the least cost, and (plans, curves, phases + 1) the number of the cut at each edge."""
-    shape = costs[0].shape[:2]
+    shape, pairs = costs[0].shape[:2], _pairs(cuts)
     # `best` is the least cost of reaching each cut with the phases so far.
-    best, totals = costs[0].take(_FIRST_TO, axis=2), []
+    best, totals = costs[0].take(pairs.first_to, axis=2), []
     for of_phase in costs[1:]:
-        totals.append(of_phase + best.take(_STARTS, axis=2))
-        best = np.minimum.reduceat(totals[-1], _FIRST_TO, axis=2)
+        totals.append(of_phase + best.take(pairs.starts, axis=2))
+        best = np.minimum.reduceat(totals[-1], pairs.first_to, axis=2)
 
-    firsts = np.arange(math.prod(shape)).reshape(*shape, 1) * len(_STARTS)
-    backwards = [np.full((*shape, 1), _CUTS - 1)]
+    firsts = np.arange(math.prod(shape)).reshape(*shape, 1) * len(pairs.starts)
+    backwards = [np.full((*shape, 1), cuts - 1)]
     for total in reversed(totals):
         stop = backwards[-1]
-        ways = total.take(firsts + _FIRST_TO[stop] + np.minimum(np.arange(_CUTS), stop))
+        ways = total.take(firsts + pairs.first_to[stop] + np.minimum(np.arange(cuts), stop))
         backwards.append(ways.argmin(axis=2, keepdims=True))
     return best[..., -1], np.concatenate([0 * firsts, *reversed(backwards)], axis=2)

@@ -23,7 +23,7 @@ from switchmon.model.spread import BLOCK_THROWS
 from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction, Sample
 from switchmon.monitor.baseline.habits import Sightings, may_be_habit
 from switchmon.monitor.baseline.site import Weather
-from switchmon.monitor.baseline.timing import Timing
+from switchmon.monitor.baseline.timing import Edges, Timing
 from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.drift.comparison import compare_baselines
 from switchmon.monitor.drift.drift import Drift, measure_drift
@@ -171,12 +171,13 @@ class Baseline(Struct):
         self.faults = [*self.faults, throw.grade in ("faulty", "gross")][-_LASTING_WITHIN:]
         if throw.grade == "gross":
             return False
-        sample = Sample(throw.example, throw.fit.direction, not is_passable, throw.day, throw.weather)
+        sample = Sample(
+            throw.example, throw.fit.direction, not is_passable, throw.day, throw.weather, Edges.of(throw.phasing)
+        )
         self.waiting = [*self.waiting, sample][-2 * _BLOCK_THROWS :]
-        if is_passable:
-            direction = self.directions[throw.fit.direction]
-            direction.timing = direction.timing or Timing(throw.phasing.plan)
-            direction.timing.track(throw.phasing)
+        direction = self.directions[throw.fit.direction]
+        if is_passable and direction.timing is None:
+            direction.timing = Timing(throw.phasing.plan)
         if self.warm_up and self.warm_up.is_trial:
             self.warm_up.recognised += 1
             self.warm_up = None if 2 * self.warm_up.recognised >= settings.warmup_throws else self.warm_up
@@ -194,6 +195,8 @@ class Baseline(Struct):
         self.waiting = [each for each in self.waiting if not each.is_faulty]
         anchored = self.warm_up.kept if self.warm_up else len(self.directions)
         for direction, samples in self.waiting_by_direction():
+            if direction.timing:
+                direction.timing.track([each.edges for each in samples])
             if samples[0].direction < anchored:
                 direction.learn(samples, self.phase_edges, settings.wear_scale)
         if self.warm_up and (gathered := [each for each in self.waiting if each.direction >= anchored]):

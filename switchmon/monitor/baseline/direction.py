@@ -20,7 +20,7 @@ from switchmon.model.spread import Spread
 from switchmon.model.traits import DURATION, LEVEL, TEXTURE, TRAITS, by_trait
 from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.baseline.temperature import TemperatureResponse
-from switchmon.monitor.baseline.timing import Timing
+from switchmon.monitor.baseline.timing import Edges, Timing
 from switchmon.monitor.drift.drift_history import DriftHistory
 from switchmon.monitor.drift.gauges import Gauges
 
@@ -49,6 +49,7 @@ class Sample(Struct, frozen=True, eq=False, array_like=True):
     is_faulty: bool  # then it only describes a change, and is never learnt
     day: float
     weather: Weather | None
+    edges: Edges
 
 
 class Direction(Struct, dict=True):
@@ -94,7 +95,7 @@ class Direction(Struct, dict=True):
         widest = _WIDEST * self.anchor.limits.above / FLOORS.sigmas
         return replace(
             self.anchor,
-            usual=self.usual(None),
+            usual=self.anchor.usual + self.change,
             shapes=np.concatenate([self._firm_shapes(), self.habits, self.recent]),
             scatter=np.minimum(self.scatter, widest),
             throws=self.throws,
@@ -110,28 +111,30 @@ class Direction(Struct, dict=True):
 
     def usual(self, temperature_c: float | None) -> Floats:
         """(TRAITS,) the throw to expect, habits aside."""
-        usual = self.anchor.usual + self.change
+        usual = self.reference.usual
         return usual if temperature_c is None else usual + self.response.effect(temperature_c)
 
     def pair(self, example: Example, weather: Weather | None) -> Pair:
         """For the comparison, with the temperature and the neighbours allowed for."""
-        usual, site_offset = self.usual(example.temperature_c), self.site_offset(weather)
-        if site_offset:  # the neighbours feel the temperature too, and it must not count twice
-            site_offset -= usual.item(LEVEL) - self.reference.usual.item(LEVEL)
-        return Pair(example.traits, self.reference, usual, site_offset)
+        degrees = example.temperature_c
+        return Pair(example.traits, self.reference, self.usual(degrees), self.site_offset(weather, degrees))
 
     def without_wear(self, pair: Pair) -> Pair:
         """With only so much of the drift as the limits follow."""
         return pair._replace(usual=pair.usual - np.float32(1 - self.followed) * self.drift())
 
-    def site_offset(self, weather: Weather | None) -> float:
-        return weather.level - self.weather.level if weather and self.weather else 0.0
+    def site_offset(self, weather: Weather | None, temperature_c: float | None) -> float:
+        """How much higher than usual the neighbours' level is. They feel the temperature too, which counts once."""
+        if not (weather and self.weather):
+            return 0.0
+        warmth = self.response.per_degree.item(LEVEL) * self.response.warmer(temperature_c)
+        return weather.level - self.weather.level - warmth
 
     def offsets(self, samples: Sequence[Sample]) -> Floats:
         """(n, TRAITS) from the usual throw at each one's temperature."""
-        degrees = [each.example.temperature_c for each in samples]
+        warmer = np.array([[self.response.warmer(each.example.temperature_c)] for each in samples], dtype=np.float32)
         offsets: Floats = np.array([each.example.traits for each in samples]) - self.reference.usual
-        return offsets - self.response.warmer(degrees)[:, None] * self.response.per_degree
+        return offsets - warmer * self.response.per_degree
 
     def shift(self, samples: Sequence[Sample]) -> Floats:
         """(TRAITS,) from the usual throw to the usual one of these, habits aside."""
@@ -185,7 +188,7 @@ class Direction(Struct, dict=True):
 
     def _measure_scatter(self, samples: Sequence[Sample], offsets: Floats) -> None:
         residuals = self.reference.frame.residuals(offsets, self.reference.nearest(offsets))
-        site_offsets = [self.pair(each.example, each.weather).site_offset for each in samples]
+        site_offsets = [self.site_offset(each.weather, each.example.temperature_c) for each in samples]
         residuals[:, OWN_LEVEL] = unexcused(residuals[:, OWN_LEVEL], np.array(site_offsets))
         self.throws += len(samples)
         step = len(samples) / min(self.throws, SCATTER_THROWS)

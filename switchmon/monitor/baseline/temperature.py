@@ -1,6 +1,7 @@
 """How a switch's throws respond to the temperature."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct, field
@@ -14,7 +15,7 @@ _PRIOR_WEIGHT = 150.0
 _MEMORY_THROWS = 2000
 
 
-class TemperatureResponse(Struct):
+class TemperatureResponse(Struct, dict=True):
     """A regression of each trait on the temperature, both taken against their recent means.
 
     It learns from day and night and from the weather. Wear is too slow to leak into that, though a season would.
@@ -26,19 +27,18 @@ class TemperatureResponse(Struct):
     products: Floats = field(default_factory=lambda: np.zeros(TRAITS, dtype=np.float32))
     weight: float = 0.0
 
-    @property
+    @cached_property
     def per_degree(self) -> Floats:
         slopes: Floats = self.products / np.float32(self.weight + _PRIOR_WEIGHT)
         return slopes
 
-    def warmer(self, degrees: Sequence[float | None]) -> Floats:
+    def warmer(self, temperature_c: float | None) -> float:
         """Than the recent mean. A throw that states no temperature is taken to be at that mean."""
-        recent = self.recent_c
-        return np.array([0 if each is None or recent is None else each - recent for each in degrees], dtype=np.float32)
+        return 0.0 if temperature_c is None or self.recent_c is None else temperature_c - self.recent_c
 
     def effect(self, temperature_c: float | None) -> Floats:
         """(TRAITS,) what this temperature adds to the recent mean throw."""
-        return self.per_degree * self.warmer([temperature_c])
+        return self.per_degree * self.warmer(temperature_c)
 
     def since_anchor(self) -> Floats:
         """(TRAITS,) what the season has added to the anchor."""
@@ -52,11 +52,12 @@ class TemperatureResponse(Struct):
         stated = [each for each in degrees if each is not None]
         if stated and self.recent_c is None:
             self.anchor_c = self.recent_c = sum(stated) / len(stated)
-        warmer = self.warmer(degrees)
+        warmer = np.array([self.warmer(each) for each in degrees], dtype=np.float32)
         changes = surprises + warmer[:, None] * self.per_degree
         kept = (1 - 1 / _MEMORY_THROWS) ** len(stated)
         self.products = kept * self.products + warmer @ changes
         self.weight = kept * self.weight + float(warmer @ warmer)
+        del self.per_degree
         if self.recent_c is not None:
             self.recent_c += step * float(warmer.mean())
         change: Floats = changes.mean(axis=0)

@@ -1,5 +1,8 @@
 """Where one direction of one switch usually changes phase, as shares of the throw, and where it did at first."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 from msgspec import Struct, field
 
 from switchmon.arrays import median
@@ -15,7 +18,18 @@ _LARGEST_SURPRISE = 0.02
 _STEADY = 0.6
 
 
-class Timing(Struct):
+class Edges(Struct, frozen=True, array_like=True):
+    """Of one throw."""
+
+    shares: list[float]
+    found: list[bool]
+
+    @classmethod
+    def of(cls, phasing: Phasing) -> "Edges":
+        return cls([edge / phasing.edges[-1] for edge in phasing.edges], phasing.found)
+
+
+class Timing(Struct, dict=True):
     """Stored by field name: add fields with defaults. Every list has one value for each edge."""
 
     plan: Plan  # kept, so that a later model cannot move the edges
@@ -24,6 +38,7 @@ class Timing(Struct):
     recent: list[float] = field(default_factory=list)
     steadiness: list[float] = field(default_factory=list)
 
+    @cached_property
     def usual_plan(self) -> Plan:
         return self.plan.with_edges(self.recent) if self.recent else self.plan
 
@@ -31,12 +46,16 @@ class Timing(Struct):
         """Whether both ends of this phase show steadily. Else its duration is largely assumed."""
         return bool(self.anchor) and min(self.steadiness[phase : phase + 2]) >= _STEADY
 
-    def track(self, phasing: Phasing) -> None:
-        edges = [edge / phasing.edges[-1] for edge in phasing.edges]
+    def track(self, throws: Sequence[Edges]) -> None:
+        for each in throws:
+            self._track(each.shares, each.found)
+        self.__dict__.pop("usual_plan", None)
+
+    def _track(self, edges: list[float], shown: list[bool]) -> None:
         if not self.anchor:
-            self._gather(edges, phasing.found)
+            self._gather(edges, shown)
             return
-        for index, (edge, found) in enumerate(zip(edges, phasing.found, strict=True)):
+        for index, (edge, found) in enumerate(zip(edges, shown, strict=True)):
             surprise = edge - self.recent[index]
             is_steady = found and abs(surprise) <= _LARGEST_SURPRISE
             self.recent[index] += _FOLLOWING_STEP * min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)

@@ -36,8 +36,7 @@ class Overlay(Struct, frozen=True, eq=False):
 
 
 def overlays(throws: Sequence[tuple[Served, Assessment, Expectation]]) -> list[Overlay]:
-    searches = [Search(seen.curve, usual.plans, usual.duration_s * seen.grid.rate_hz) for _, seen, usual in throws]
-    phasings = find_phases(searches)
+    phasings = find_phases([_search_for(seen, usual) for _, seen, usual in throws])
     areas = [np.concatenate([_NOTHING, seen.curve]).cumsum() for _, seen, _ in throws]
     deviations: dict[int, list[float]] = {}
     for rows in rows_by(len(each.edges) for each in phasings).values():
@@ -52,6 +51,11 @@ def overlays(throws: Sequence[tuple[Served, Assessment, Expectation]]) -> list[O
         Overlay(seen, usual, phasings[row], _phases(served, areas[row], phasings[row], deviations[row]))
         for row, (served, seen, usual) in enumerate(throws)
     ]
+
+
+def _search_for(seen: Assessment, expected: Expectation) -> Search:
+    is_familiar = expected.are_edges_known and expected.match.score <= 1
+    return Search(seen.curve, expected.plans, expected.duration_s * seen.grid.rate_hz, is_familiar)
 
 
 def _phases(served: Served, area: Floats, phasing: Phasing, deviations: list[float]) -> list[Phase]:

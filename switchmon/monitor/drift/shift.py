@@ -46,7 +46,8 @@ class Shift(Struct, frozen=True, eq=False):
         frame, spread = direction.reference.frame, direction.reference.own_spread
         offset, drift = direction.shift(samples), direction.drift()
         sizes = _measures(frame, offset)
-        sizes[LEVEL] = unexcused(sizes[LEVEL], median([direction.site_offset(each.weather) for each in samples]))
+        site_offsets = [direction.site_offset(each.weather, each.example.temperature_c) for each in samples]
+        sizes[LEVEL] = unexcused(sizes[LEVEL], median(site_offsets))
         sigmas = np.repeat(spread.by_kind(), _COUNTS)
 
         # Coming back from a light spell is no harm, so it must also be worse than the anchor.

@@ -19,7 +19,7 @@ from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.verdict.channels import combined
 from switchmon.monitor.verdict.decision import Facts
 from switchmon.monitor.verdict.judgement import Judgement, judge
-from switchmon.monitor.verdict.reference import Subject, expect
+from switchmon.monitor.verdict.reference import Subject, example_of, expect
 
 # So many throws are judged together where there is no hurry. It bounds the memory.
 BATCH = 256
@@ -45,7 +45,11 @@ def assess_each(pairs: Sequence[tuple[Served, Parts]]) -> list[Assessment]:
 
 
 def judge_all(cases: Sequence[Case], settings: MonitorSettings) -> list[Judgement]:
-    subjects = [Subject(part, case.baselines[part.channel], case.weather) for case in cases for part in case.seen.parts]
+    subjects = [
+        Subject(part, case.baselines[part.channel], example_of(part), case.weather)
+        for case in cases
+        for part in case.seen.parts
+    ]
     expectations = iter(expect(subjects, settings.tolerance))
     facts = [
         _with_sensor_faults(

@@ -34,6 +34,7 @@ class Expectation(Struct, frozen=True, eq=False):
     match: Match  # that the verdict rests on
     plans: list[Plan]  # its phases follow one of these
     layout: list[float] | None = None  # the edges of its type of machine, where the plans have the switch's own
+    are_edges_known: bool = False  # the plan has this switch's own
     fit: Fit | None = None  # where a baseline answers for it
     is_vouched: bool = False  # a maintainer has called a throw with this label sound
     is_lingering: bool = False  # it is within its limits, but more like the fault that lasts
@@ -58,11 +59,8 @@ class Subject(NamedTuple):
 
     seen: Assessment
     baseline: Baseline
+    example: Example
     weather: Weather | None
-
-    @property
-    def example(self) -> Example:
-        return example_of(self.seen)
 
 
 def example_of(seen: Assessment) -> Example:
@@ -104,8 +102,9 @@ def _expect(subject: Subject, fit: Fit | None, tolerance: float) -> Expectation:
     return Expectation(
         source="baseline",
         match=replace(match, expected=lingering) if lingering is not None else match,
-        plans=[timing.usual_plan()] if timing else seen.plans,
+        plans=[timing.usual_plan] if timing else seen.plans,
         layout=timing.plan.edges if timing else None,
+        are_edges_known=bool(timing and timing.anchor),
         fit=fit,
         is_vouched=is_vouched,
         is_lingering=lingering is not None,
