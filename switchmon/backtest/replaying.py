@@ -29,6 +29,8 @@ from switchmon.monitor.replay import Replay
 from switchmon.pages.markup import Html
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
+# The first throws stay in memory, which spares a short history the disk. With their facts they take some 60 MB.
+_HELD_SAMPLES = 5_000_000
 _PROGRESS_THROWS = 100
 
 
@@ -100,10 +102,12 @@ def _take_in(
     """Read the part's throws. Returns what the daemon would refuse, and which models were trained on any."""
     foresight, flattered = Foresight(brief.limits, brief.monitor, brief.admitted), set()
     known = {served: TrainingCurves(served.model) for served in brief.monitor.models}
+    samples = 0
     for shelf in part.shelves:
         for row, (position, throw) in enumerate(zip(shelf.positions(), map(brief.harmony, shelf.read()), strict=False)):
+            samples += sum(map(len, throw.signals.values()))
             if throw.switch in part.switches and (served := brief.monitor.model_for(throw.switch)):
-                sorter.add(throw, position, weather_of(weathers[shelf.number], row))
+                sorter.add(throw, position, weather_of(weathers[shelf.number], row), is_held=samples < _HELD_SAMPLES)
                 foresight.watch(throw, position)
                 if served.model.fingerprint not in flattered and throw in known[served]:
                     flattered.add(served.model.fingerprint)

@@ -11,7 +11,7 @@ from switchmon.backtest.replaying import Brief, Replayed, replay_part
 from switchmon.backtest.report import report
 from switchmon.backtest.sorting import MessageSorter
 from switchmon.backtest.tally import Tally
-from switchmon.backtest.weather import Weathers, weathers_on
+from switchmon.backtest.weather import Weathers, date_and_level, weathers_in
 from switchmon.backtest.windows import Cluster, find_cluster
 from switchmon.curves.reading.shelves import Library, Survey
 from switchmon.curves.times import parse_zone
@@ -35,7 +35,7 @@ def backtest(
 ) -> Backtest:
     """The messages can be read until `cleanup` ends."""
     monitor, zone = setup.monitor(), parse_zone(setup.config.http.timezone)
-    survey = Survey.of(library, workers)
+    survey = Survey.of(library, workers, measure=date_and_level)
     for line in survey.task.reading.lines():
         workers.tell(line)
     dates = [date for contents in survey.contents for date in contents.dates]
@@ -55,7 +55,7 @@ def backtest(
     )
 
     messages, results = cleanup.enter_context(MessageSorter.open(folder)), []
-    weathers = weathers_on(library.shelves, monitor, survey.harmony, workers, by_date=brief.by_date)
+    weathers = weathers_in(survey, by_date=brief.by_date)
     for result in _replay(brief, divide(library.shelves, survey, workers.count), weathers, workers):
         messages.add(result.messages)
         results.append(result._replace(messages=b""))

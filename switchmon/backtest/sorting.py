@@ -55,6 +55,7 @@ class ThrowSorter:
         self.repeats = 0
         self._database, self._by_date = database, by_date
         self._moments: dict[str, float] = {}
+        self._held: dict[int, tuple[Throw, Weather | None]] = {}
 
     @classmethod
     @contextmanager
@@ -68,16 +69,22 @@ class ThrowSorter:
         with _scratch_database(folder, schema) as database:
             yield cls(database, by_date)
 
-    def add(self, throw: Throw, position: int, weather: Weather | None) -> None:
-        """A throw whose clock was plainly wrong stays behind the one of its switch that it follows in the files."""
+    def add(self, throw: Throw, position: int, weather: Weather | None, *, is_held: bool) -> None:
+        """A throw that `is_held` stays in memory.
+
+        One whose clock was plainly wrong stays behind the one of its switch that it follows in the files.
+        """
         moment = self._moments[throw.switch] = date_of(throw) or self._moments.get(throw.switch, 0.0)
-        row = (position, throw.switch, moment * self._by_date, _identity(throw), _packed(throw, weather))
+        if is_held:
+            self._held[position] = throw, weather
+        packed = None if is_held else _packed(throw, weather)
+        row = (position, throw.switch, moment * self._by_date, _identity(throw), packed)
         self.repeats += not self._database.execute("INSERT OR IGNORE INTO throws VALUES (?, ?, ?, ?, ?)", row).rowcount
 
     def of(self, switch: str) -> Iterator[Sorted]:
         query = "SELECT moment, position, throw FROM throws WHERE switch = ? ORDER BY moment, position"
         for moment, position, throw in self._database.execute(query, (switch,)):
-            yield Sorted(Turn(moment, position), *_unpacked(throw))
+            yield Sorted(Turn(moment, position), *(_unpacked(throw) if throw else self._held.pop(position)))
 
 
 def _packed(throw: Throw, weather: Weather | None) -> bytes:
@@ -94,9 +101,11 @@ def _unpacked(packed: bytes) -> tuple[Throw, Weather | None]:
 
 def _identity(throw: Throw) -> str | None:
     """Dead throws are all alike, so an id that may have been used before does not tell them apart."""
-    if throw.is_flat:
-        return repr((throw.digest(), throw.id, throw.seq)) if throw.time else None
-    return repr((throw.digest(), throw.id)) if throw.time or throw.id else None
+    if not (throw.time or throw.id) or (not throw.time and throw.is_flat):
+        return None
+    # Python's own hash is quick, and the sorter lives in one process.
+    content = hash((*((name, samples.tobytes()) for name, samples in sorted(throw.signals.items())), throw.time))
+    return repr((throw.switch, content, throw.id, throw.seq if throw.is_flat else None))
 
 
 # One part's messages, compressed: in a file where the client can read it, or else in memory.

@@ -100,7 +100,8 @@ def is_date(seconds: float) -> bool:
 
 def date_of(throw: Throw) -> float | None:
     """The throw's time in seconds since 1970, unless it has none or its clock was plainly wrong."""
-    return throw.time.timestamp() if throw.time and is_date(throw.time.timestamp()) else None
+    seconds = throw.time.timestamp() if throw.time else 0.0
+    return seconds if is_date(seconds) else None
 
 
 def is_channel_name(name: str) -> bool:

@@ -71,8 +71,8 @@ class Limits(Struct, frozen=True, eq=False):
         return shares
 
     def matches(self, residuals: Floats, expected: Floats, unusualness: Sequence[float | None]) -> list[Match]:
-        """Each argument has one row for each throw."""
-        shares = self.shares(residuals)
+        """Each argument has one row for each throw. Further residuals may follow those of the tests."""
+        shares = self.shares(residuals[:, : len(self.bank.checks)])
         gravities = (shares * self.bank.gravities).max(axis=1).tolist()
         return [
             Match(

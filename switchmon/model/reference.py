@@ -27,6 +27,7 @@ from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, TEXTURE, T
 
 # The expected shape is the median of this many, so one stray throw among the shapes excuses nothing.
 NEIGHBOURS = 3
+_NEAREST = np.arange(NEIGHBOURS)
 # A window counts as at least this share of the level, so that noise on a low end step is no large change.
 _LEAST_SCALE = 0.35
 # Habits reach this share of the level. Only a shape that a maintainer has taught stands higher.
@@ -140,19 +141,26 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         return self.spread or Spread.guessed(self.scatter)
 
     @cached_property
-    def outlines(self) -> Floats:
-        return self.frame.outline(unpack_shapes(self.shapes))
+    def _outlines(self) -> tuple[Floats, Floats]:
+        """The shapes' outlines as columns, and half of their squared lengths."""
+        outlines = self.frame.outline(unpack_shapes(self.shapes))
+        return outlines.T, np.vecdot(outlines, outlines) / 2
 
     def neighbours(self, outlines: Floats) -> Ints:
         """(..., NEIGHBOURS, TRAITS) the packed shapes that come closest to each of these outlines."""
-        gaps = self.outlines - outlines[..., None, :]
-        closest = np.vecdot(gaps, gaps).argsort(kind="stable").take(range(NEIGHBOURS), axis=-1, mode="clip")
-        shapes: Ints = self.shapes[closest]
-        return shapes
+        columns, halves = self._outlines
+        # Half the squared distances, less a term that is the same for all shapes.
+        closest = (halves - outlines @ columns).argsort(kind="stable").take(_NEAREST, axis=-1, mode="clip")
+        return self.shapes.take(closest, axis=0)
 
     def nearest(self, offsets: Floats) -> Floats:
         """(..., TRAITS) the sound shape that explains each offset best."""
-        return unpack_shapes(median(self.neighbours(self.frame.outline(offsets)), axis=-2))
+        return _median_shape(self.neighbours(self.frame.outline(offsets)))
+
+
+def _median_shape(neighbours: Ints) -> Floats:
+    first, second, third = neighbours[..., 0, :], neighbours[..., 1, :], neighbours[..., 2, :]
+    return unpack_shapes(np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third)))
 
 
 class Pair(NamedTuple):
@@ -179,7 +187,7 @@ def compare(pairs: Sequence[Pair], tolerance: float = 1.0) -> list[Match]:
     usual = np.array([pair.usual for pair in pairs])
     offsets = np.array([pair.traits for pair in pairs]) - usual
     neighbours = [each.neighbours(outline) for each, outline in zip(references, frame.outline(offsets), strict=True)]
-    shapes = unpack_shapes(median(neighbours, axis=1))
+    shapes = _median_shape(np.array(neighbours))
 
     residuals = frame.residuals(offsets, shapes)
     residuals[:, OWN_LEVEL] = unexcused(residuals[:, OWN_LEVEL], np.array([pair.site_offset for pair in pairs]))
@@ -189,7 +197,7 @@ def compare(pairs: Sequence[Pair], tolerance: float = 1.0) -> list[Match]:
         above=tolerance * np.array([each.limits.above for each in references]),
         below=tolerance * np.array([each.limits.below for each in references]),
     )
-    return limits.matches(residuals[:, :TESTS], usual + shapes, unusualness=sizes.tolist())
+    return limits.matches(residuals, usual + shapes, unusualness=sizes.tolist())
 
 
 def unexcused(offset: Any, excuse: Any) -> Any:

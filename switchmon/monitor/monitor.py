@@ -233,11 +233,7 @@ def _fault_of(judgement: Judgement, time: str) -> Fault | None:
 
 
 def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
-    """Drift counts in whole percent, or the state would go out with every throw."""
-    baseline = switch.baseline
-    drifts = [round(each.percent) for each in switch.drift.measures if each.measure == "duration"]
-    sensor_alarm, drift_alarm = switch.alarms.active.get("sensor"), switch.alarms.active.get("drift")
-    of_sensor = (sensor_alarm and sensor_alarm.advice, switch.sensor.refusals)
-    of_drift = (drift_alarm and drift_alarm.summary, switch.forecast, bool(switch.drift.durations))
-    of_baseline = (baseline.stage, baseline.comparison, round(switch.drift_percent), drifts, switch.change)
-    return switch.status, switch.describe(), switch.mute.until, of_sensor, of_drift, of_baseline
+    """What must go out again if it changes."""
+    alarms = [(alarm.summary, alarm.advice) for alarm in switch.alarms.active.values()]
+    of_baseline = (switch.baseline.stage, switch.baseline.comparison, switch.drift.roughly, switch.change)
+    return switch.status, switch.describe(), switch.mute.until, switch.sensor.refusals, alarms, of_baseline

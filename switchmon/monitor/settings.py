@@ -70,6 +70,9 @@ class ClassSettings(Struct, frozen=True):
     advice: Advice | None = None
 
 
+_UNSET_CLASS, _UNSET_SUBCLASS = ClassSettings(), SubclassSettings()
+
+
 class Outline(NamedTuple):
     """What a model's sound throws are like, roughly: enough to find one in a signal."""
 
@@ -132,10 +135,10 @@ class Served:
         return is_healthy_label(label) or any(each.healthy and each.label == label for each in self.model.classes)
 
     def class_settings(self, label: str) -> ClassSettings:
-        return self.classes.get(label) or ClassSettings()
+        return self.classes.get(label, _UNSET_CLASS)
 
     def subclass_settings(self, label: str, number: int) -> SubclassSettings:
-        return self.class_settings(label).subclasses.get(number) or SubclassSettings()
+        return self.class_settings(label).subclasses.get(number, _UNSET_SUBCLASS)
 
     def phase_names(self, count: int) -> list[str]:
         if count == len(self.phases):

@@ -2,13 +2,17 @@
 
 import gc
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from switchmon.arrays import Floats
 from switchmon.curves.reading.folders import Group
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.reading.patterns import NamePattern
@@ -23,6 +27,8 @@ from switchmon.jobs import Workers
 _MOST_SHELVES = 1024
 _COUNTED_TOGETHER = 1024
 _ROWS_OF_A_SHELF = 2**40
+
+Measure = Callable[[Throw], tuple[float, ...]]
 
 
 @contextmanager
@@ -110,6 +116,14 @@ class Contents:
     dates: list[float] = field(default_factory=list)  # the first and the last, if there are any
     lacks_times: bool = False  # for some throws
     extras: set[str] = field(default_factory=set)  # which of `OPTIONAL_COLUMNS` occur
+    # Where a `Measure` was given: each throw's switch and site, and its numbers, in blocks.
+    sources: list[tuple[str, str | None]] = field(default_factory=list)
+    measures: list[Floats] = field(default_factory=list)
+
+    def measure(self, throws: list[Throw], measure: Measure) -> None:
+        shared: dict[tuple[str, str | None], tuple[str, str | None]] = {}  # so that a throw takes only a pointer
+        self.sources += [shared.setdefault(each := (throw.switch, throw.site), each) for throw in throws]
+        self.measures.append(np.array([measure(throw) for throw in throws]))
 
     def count(self, throws: list[Throw]) -> None:
         self.reading.count(throws)
@@ -128,9 +142,9 @@ class Survey(NamedTuple):
     harmony: Harmony
 
     @classmethod
-    def of(cls, library: Library, workers: Workers) -> "Survey":
+    def of(cls, library: Library, workers: Workers, measure: Measure | None = None) -> "Survey":
         """It reads everything once, so that bad input is reported before any result."""
-        contents = list(workers.map(_contents, library.shelves, "Reading"))
+        contents = list(workers.map(partial(_contents, measure=measure), library.shelves, "Reading"))
         task, usage = library.account([each.reading for each in contents]), Usage()
         for each in contents:
             usage.add(each.usage)
@@ -146,9 +160,11 @@ class Survey(NamedTuple):
         return counts
 
 
-def _contents(shelf: Shelf) -> Contents:
+def _contents(shelf: Shelf, measure: Measure | None) -> Contents:
     contents = Contents()
     throws = shelf.read(contents.reading)
     while some := list(islice(throws, _COUNTED_TOGETHER)):
         contents.count(some)
+        if measure:
+            contents.measure(some, measure)
     return contents

@@ -20,6 +20,8 @@ def check_level(name: str, key: str) -> None:
 
 def as_level(name: str) -> str:
     """Any name as one topic level: what MQTT reserves is percent-encoded."""
+    if name.isprintable() and not any(map(name.__contains__, "/+#")):
+        return name
     escaped = (c if c.isprintable() and c not in "/+#" else "".join(f"%{b:02X}" for b in c.encode()) for c in name)
     return "".join(escaped)
 

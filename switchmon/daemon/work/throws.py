@@ -82,7 +82,7 @@ class ThrowQueue:
 
     def _arrived(self, waiting: _Waiting, seen: Assessment) -> Arrived:
         switch = self.batch.switch(waiting.throw.switch)
-        weather = switch.visit(self.batch.workshop.sites, waiting.throw, waiting.served.model)
+        weather = switch.visit(self.batch.workshop.sites, waiting.throw)
         return Arrived(switch, waiting.served, waiting.throw, seen, weather)
 
     def _record(self, waiting: _Waiting, switch: Switch, observation: Observation) -> None:

@@ -1,7 +1,7 @@
 """Recurring windows in which staff test the machines, so that faulty throws are expected."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, get_args
@@ -15,8 +15,10 @@ _WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _ONE_DAY = timedelta(days=1)
 
 
-def matches(switch: str, patterns: Iterable[str]) -> bool:
+def matches(switch: str, patterns: Sequence[str]) -> bool:
     """A switch named 12/14 stands in topics as 12%2F14, and a pattern may spell it either way."""
+    if "*" in patterns:
+        return True
     names = {switch, switch.replace("%2F", "/"), switch.replace("/", "%2F")}
     return any(pattern == name or fnmatchcase(name, pattern) for pattern in patterns for name in names)
 

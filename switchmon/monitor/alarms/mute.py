@@ -40,12 +40,12 @@ class Mute(Struct):
 
     @property
     def until(self) -> float | None:
-        return max((pause.ends for pause in self._pauses()), default=None)
+        return max(pause.ends for pause in self._pauses()) if self.command or self.window else None
 
     @property
     def due(self) -> Moment | None:
         """When the next pause ends."""
-        return min((pause.due for pause in self._pauses()), default=None)
+        return min(pause.due for pause in self._pauses()) if self.command or self.window else None
 
     def start(self, seconds: float, now: Moment) -> None:
         due = Moment(wall=now.wall + seconds, steady=now.steady + seconds)

@@ -20,6 +20,7 @@ from switchmon.model.limits import Match
 from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, compare, shape_alone, unpack_shapes
 from switchmon.model.spread import BLOCK_THROWS
+from switchmon.model.traits import INRUSH, SHAPE
 from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction, Sample
 from switchmon.monitor.baseline.habits import Sightings, may_be_habit
 from switchmon.monitor.baseline.site import Weather
@@ -172,7 +173,13 @@ class Baseline(Struct):
         if throw.grade == "gross":
             return False
         sample = Sample(
-            throw.example, throw.fit.direction, not is_passable, throw.day, throw.weather, Edges.of(throw.phasing)
+            example=throw.example,
+            direction=throw.fit.direction,
+            is_faulty=not is_passable,
+            day=throw.day,
+            weather=throw.weather,
+            edges=Edges.of(throw.phasing),
+            residuals=throw.fit.match.residuals[: None if is_passable else 0].astype(np.float16),
         )
         self.waiting = [*self.waiting, sample][-2 * _BLOCK_THROWS :]
         direction = self.directions[throw.fit.direction]
@@ -190,8 +197,8 @@ class Baseline(Struct):
         block = settings.warmup_throws if self.warm_up else _BLOCK_THROWS
         return len(self.waiting) >= block or day - self.waiting[0].day >= _BLOCK_DAYS
 
-    def learn(self, served: Served, settings: MonitorSettings) -> None:
-        """From the waiting throws."""
+    def learn(self, served: Served, settings: MonitorSettings, *, has_stepped: bool = False) -> None:
+        """From the waiting throws. After a step, their residuals hold that step, and say nothing of the scatter."""
         self.waiting = [each for each in self.waiting if not each.is_faulty]
         anchored = self.warm_up.kept if self.warm_up else len(self.directions)
         for direction, samples in self.waiting_by_direction():
@@ -199,6 +206,8 @@ class Baseline(Struct):
                 direction.timing.track([each.edges for each in samples])
             if samples[0].direction < anchored:
                 direction.learn(samples, self.phase_edges, settings.wear_scale)
+                if not has_stepped:
+                    direction.measure_scatter(samples)
         if self.warm_up and (gathered := [each for each in self.waiting if each.direction >= anchored]):
             for each in gathered:
                 self.warm_up.add(each.example, each.day, is_healthy=True)
@@ -212,7 +221,7 @@ class Baseline(Struct):
         self.warm_up, self.waiting = None, [each for each in self.waiting if not each.is_faulty]
         for direction, samples in self.waiting_by_direction():
             direction.step_to(samples)
-        self.learn(served, settings)
+        self.learn(served, settings, has_stepped=True)
         if is_for_the_better and self.drift.is_worth_watching(settings):  # or else the gain would count as drift
             self.directions, self.drift = [each.anchored_anew() for each in self.directions], Drift()
 
@@ -240,14 +249,13 @@ class Baseline(Struct):
 
     def _look_for_habit(self, throw: Experience, fit: Fit) -> bool:
         direction = self.directions[fit.direction]
-        if fit.match.score <= 1 and not self.sightings.latest:
+        if fit.match.score <= 1:
+            if self.sightings.latest and _is_plain(fit.match.expected - direction.reference.usual):
+                self.sightings.count_plain(fit.direction)
             return False
         usual = direction.usual(throw.example.temperature_c)
         offset = shape_alone(throw.example.traits - usual)
-        rise = float(direction.rises(offset))
-        if throw.grade == "sound" and rise < CLEAR_RISE:
-            self.sightings.count_plain(fit.direction)
-        if fit.match.score <= 1 or not may_be_habit(fit.match, rise):
+        if not may_be_habit(fit.match, rise=float(direction.rises(offset))):
             return False
         habit = self.sightings.add(offset, fit.direction, direction.reference.frame)
         if habit is None:
@@ -322,6 +330,10 @@ def choose_directions(baselines: Sequence[Baseline], examples: Sequence[Example]
 def _is_same_machine(match: Match) -> bool:
     """Whether the duration and the level are within their limits, whatever the shape."""
     return match.score <= 1 or match.check.kind not in ("duration", "level")
+
+
+def _is_plain(shape: Floats) -> bool:
+    return bool(shape[INRUSH.stop : SHAPE.stop].max() < CLEAR_RISE)
 
 
 def _usual_throw_of(reference: Reference) -> Example:

@@ -13,7 +13,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats, Ints, median
-from switchmon.model.checks import BROAD_STRETCHES, FLOORS, OWN_LEVEL, SCATTER_THROWS, TESTS
+from switchmon.model.checks import BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
 from switchmon.model.learning import MOST_SHAPES, Example, thin_shapes
 from switchmon.model.reference import Pair, Reference, pack_shapes, shape_alone, unexcused
 from switchmon.model.spread import Spread
@@ -50,6 +50,7 @@ class Sample(Struct, frozen=True, eq=False, array_like=True):
     day: float
     weather: Weather | None
     edges: Edges
+    residuals: Floats  # as it was judged, in half precision; none if it is faulty
 
 
 class Direction(Struct, dict=True):
@@ -142,6 +143,9 @@ class Direction(Struct, dict=True):
         shift: Floats = median(offsets - self._clear(self._habits_in(offsets)))
         return shift
 
+    def gauges(self, phase_edges: Sequence[float]) -> Gauges:
+        return Gauges(self.anchor, tuple(phase_edges))
+
     def rises(self, offsets: Floats) -> Floats:
         """(...,) how far the highest broad stretch of each stands above the rest."""
         rises: Floats = (self.anchor.frame.windows(offsets) @ BROAD_STRETCHES.T).max(axis=-1)
@@ -172,10 +176,8 @@ class Direction(Struct, dict=True):
         habits = self._habits_in(offsets)
         plain = offsets - habits  # so that a habit which grows commoner is no drift
         mean_day = sum(each.day for each in samples) / len(samples)
-        gauges = Gauges(self.anchor, tuple(phase_edges))
         mean_drift = self.drift() + (offsets - self._clear(habits)).mean(axis=0)
-        self.history.add(mean_day, gauges.read(mean_drift), throws=len(samples))
-        self._measure_scatter(samples, offsets)
+        self.history.add(mean_day, self.gauges(phase_edges).read(mean_drift), throws=len(samples))
         # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the
         # last shape learnt.
         routine = pack_shapes(shape_alone(offsets[self.rises(plain) < CLEAR_RISE]))
@@ -186,16 +188,15 @@ class Direction(Struct, dict=True):
         self.followed = 1 / max(float(np.maximum(worn / FLOORS.wear / wear_scale, -worn / FLOORS.fall).max()), 1.0)
         self._refresh()
 
-    def _measure_scatter(self, samples: Sequence[Sample], offsets: Floats) -> None:
-        residuals = self.reference.frame.residuals(offsets, self.reference.nearest(offsets))
-        site_offsets = [self.site_offset(each.weather, each.example.temperature_c) for each in samples]
-        residuals[:, OWN_LEVEL] = unexcused(residuals[:, OWN_LEVEL], np.array(site_offsets))
+    def measure_scatter(self, samples: Sequence[Sample]) -> None:
+        residuals = np.array([each.residuals for each in samples], dtype=np.float32)
         self.throws += len(samples)
         step = len(samples) / min(self.throws, SCATTER_THROWS)
         self.scatter = np.sqrt(
             (1 - step) * np.square(self.scatter) + step * np.square(residuals[:, :TESTS]).mean(axis=0)
         )
-        self.spread = self.reference.own_spread.learnt_from(residuals)
+        self.spread = (self.spread or self.anchor.own_spread).learnt_from(residuals)
+        self._refresh()
 
     def _follow(self, samples: Sequence[Sample], plain: Floats) -> None:
         day = samples[-1].day

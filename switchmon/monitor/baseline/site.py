@@ -13,10 +13,9 @@ from statistics import median
 import numpy as np
 from msgspec import Struct, field
 
-from switchmon.curves.channels import admitted
 from switchmon.curves.levels import RUNNING_SHARE
 from switchmon.curves.throw import Throw
-from switchmon.model.classifier import Model
+from switchmon.curves.units import parse_unit
 from switchmon.monitor.state.timeline import DAY_S
 
 _HOUR_S = 3600.0
@@ -97,7 +96,7 @@ class Sites:
         if date is None:
             return None
         name, hour = site or "", int(date // _HOUR_S)
-        own = self.sites.setdefault(name, Site(hour=0))
+        own = self.sites[name] = self.sites.get(name) or Site(hour=0)
         if own.hour != hour:
             self.changed.add(name)
             own.refresh(hour, {other: each for other, each in self.members.items() if each.site == name})
@@ -111,9 +110,16 @@ class Sites:
         self.changed |= {name for name, site in self.sites.items() if site.centres.pop(switch, None) is not None}
 
 
-def level_of(throw: Throw, model: Model) -> float | None:
-    """The logarithm of the interquartile mean of the leading channel's running samples. None for a dead throw."""
-    sizes = np.sort(np.abs(admitted(throw, list(model.views)).samples))
-    running = sizes[sizes.searchsorted(RUNNING_SHARE * sizes[-1], side="right") :] if len(sizes) else sizes
-    middle = running[len(running) // 4 : len(running) - len(running) // 4]
-    return math.log(middle.sum() / len(middle)) if len(middle) else None
+def level_of(throw: Throw) -> float | None:
+    """The logarithm of the interquartile mean of the running samples, as a mean over the channels. None if dead."""
+    levels = []
+    for name, samples in throw.signals.items():
+        sizes, unit = np.abs(samples), parse_unit(throw.unit(name))
+        sizes.sort()
+        idle = int(sizes.searchsorted(RUNNING_SHARE * sizes.item(-1), side="right"))
+        quarter = (len(sizes) - idle) // 4
+        middle = sizes[idle + quarter : len(sizes) - quarter]
+        if not len(middle):
+            return None
+        levels.append(math.log(middle.sum() / len(middle) * (unit.factor if unit else 1.0)))
+    return math.fsum(levels) / len(levels)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.profile import ZONES
-from switchmon.model.checks import BROAD_TESTS, TEXTURE_TESTS, limits_for
+from switchmon.model.checks import BROAD_TESTS, FLOORS, TEXTURE_TESTS
 from switchmon.model.traits import DURATION, LEVEL
 from switchmon.monitor.baseline.direction import Direction
 from switchmon.monitor.drift.concern import CLEARS, Reading, concern_of, power_concern
@@ -43,9 +44,19 @@ class Drift(Struct, frozen=True, dict=True):
     def worst_phase_percent(self) -> float:
         return max(self.phases, key=concern_of).percent if self.phases else 0.0
 
+    @cached_property
+    def roughly(self) -> tuple[object, ...]:
+        """In whole percent, so that the state need not go out with every small move."""
+        of_duration = [round(each.percent) for each in self.measures[:1]]
+        return round(self.worst_phase_percent), of_duration, bool(self.durations), self.outlook.forecast
+
+    @cached_property
+    def _concern(self) -> float:
+        return concern_of(self.worst) if self.worst else 0.0
+
     def share_of(self, drift_percent: float) -> float:
         """The worst drift, as a multiple of its threshold."""
-        return concern_of(self.worst) / drift_percent if self.worst else 0.0
+        return self._concern / drift_percent
 
     def is_worth_watching(self, settings: MonitorSettings) -> bool:
         """Whether a drift alarm would stay, once raised."""
@@ -65,10 +76,11 @@ def measure_drift(
 ) -> Drift:
     phases, measures, durations, sources = [], [], [], []
     for direction in directions:
-        by_gauge = _phase_drifts(direction, Gauges(direction.anchor, tuple(phase_edges)), names)
+        drifts = np.array([direction.drift(), *direction.trends])  # now, lately and long ago
+        by_gauge = _phase_drifts(direction, drifts, direction.gauges(phase_edges), names)
         phases.append([reading for _, reading in by_gauge])
-        measures.append(_measure_drifts(direction))
-        durations.append(_phase_durations(direction, names))
+        measures.append(_measure_drifts(direction, drifts))
+        durations.append(_phase_durations(direction, drifts.item(0, DURATION), names))
         of_duration: list[Reading] = [measures[-1][0], *durations[-1]]
         sources += [_Source(reading, direction, gauge) for gauge, reading in by_gauge]
         sources += [_Source(reading, direction, OF_DURATION) for reading in of_duration]
@@ -77,7 +89,7 @@ def measure_drift(
     worst = next((source for source in sources if source.reading is drift.worst), None)
     if worst is None or not drift.is_worth_watching(settings):
         return drift
-    now = Gauges(worst.direction.anchor, tuple(phase_edges)).read(worst.direction.drift())
+    now = worst.direction.gauges(phase_edges).read(worst.direction.drift())
     return replace(drift, outlook=outlook_of(worst.direction.history, worst.gauge, now, settings.limit_percent))
 
 
@@ -86,10 +98,12 @@ def worst_of_each(by_direction: Sequence[Sequence[_Kind]]) -> list[_Kind]:
     return [max(either, key=concern_of) for either in zip(*by_direction, strict=False)]
 
 
-def _phase_drifts(direction: Direction, gauges: Gauges, names: Sequence[str]) -> list[tuple[int, PhaseDrift]]:
+def _phase_drifts(
+    direction: Direction, drifts: Floats, gauges: Gauges, names: Sequence[str]
+) -> list[tuple[int, PhaseDrift]]:
     """For each phase, the worst of its own gauge and those of the quarters that lie mostly in it."""
-    now, lately, long_ago = (gauges.read(drift).tolist() for drift in (direction.drift(), *direction.trends))
-    overall = gauges.overall(direction.drift()).tolist()
+    now, lately, long_ago = gauges.read(drifts).tolist()
+    overall = gauges.overall(drifts[0]).tolist()
 
     def concern(gauge: int) -> float:
         return power_concern(now[gauge], now[gauge] - long_ago[gauge], now[gauge] - overall[gauge])
@@ -108,13 +122,14 @@ def _phase_drifts(direction: Direction, gauges: Gauges, names: Sequence[str]) ->
     return [worst_of(phase) for phase in range(first, len(names))]
 
 
-def _phase_durations(direction: Direction, names: Sequence[str]) -> list[PhaseDuration]:
+def _phase_durations(direction: Direction, log_ratio: float, names: Sequence[str]) -> list[PhaseDuration]:
     timing = direction.timing
     if timing is None or len(timing.anchor) != len(names) + 1:
         return []
     anchored_s = math.exp(direction.anchor.usual[DURATION])
-    present_s = anchored_s * math.exp(direction.drift()[DURATION])
-    befores, nows = (np.diff(timing.anchor) * anchored_s).tolist(), (np.diff(timing.recent) * present_s).tolist()
+    present_s = anchored_s * math.exp(log_ratio)
+    befores = [(end - start) * anchored_s for start, end in pairwise(timing.anchor)]
+    nows = [(end - start) * present_s for start, end in pairwise(timing.recent)]
 
     def reading(phase: int) -> PhaseDuration:
         if not timing.is_measured(phase):
@@ -131,31 +146,26 @@ def _phase_durations(direction: Direction, names: Sequence[str]) -> list[PhaseDu
     return [reading(phase) for phase in range(len(names))]
 
 
-def _measure_drifts(direction: Direction) -> list[MeasureDrift]:
+def _measure_drifts(direction: Direction, drifts: Floats) -> list[MeasureDrift]:
     """The duration comes first."""
-    now, lately = _percent_by_measure(direction, direction.drift()), _percent_by_measure(direction, direction.trends[0])
-    drifts = [MeasureDrift(name, round(now[name], 1), _rate(direction, now[name] - lately[name])) for name in now]
-    return [*drifts, MeasureDrift("scatter", round(_limits_percent(direction), 1), percent_per_day=None)]
-
-
-def _percent_by_measure(direction: Direction, drift: Floats) -> dict[str, float]:
-    anchor = direction.anchor
-    grown = anchor.frame.residuals(drift, np.zeros_like(drift))[TEXTURE_TESTS]
-    return {
-        "duration": 100 * math.expm1(drift[DURATION]),
-        "spikes": 100 * float(grown[:ZONES].max()),
-        "roughness": 100 * float(grown[ZONES:].max()),
+    grown = direction.anchor.frame.residuals(drifts, np.zeros_like(drifts))[:, TEXTURE_TESTS]
+    shares = {
+        "duration": np.expm1(drifts[:, DURATION]),
+        "spikes": grown[:, :ZONES].max(axis=1),
+        "roughness": grown[:, ZONES:].max(axis=1),
     }
+    percents = {name: (100 * each).tolist() for name, each in shares.items()}
+    measures = [
+        MeasureDrift(name, round(now, 1), _rate(direction, now - lately)) for name, (now, lately, _) in percents.items()
+    ]
+    return [*measures, MeasureDrift("scatter", round(_limits_percent(direction), 1), percent_per_day=None)]
 
 
 def _limits_percent(direction: Direction) -> float:
     """How much the scatter has widened the limits: of the duration, the level or the typical stretch."""
-    now, then = (
-        limits_for(scatter, direction.throws).above for scatter in (direction.scatter, direction.anchor.scatter)
-    )
+    now, then = np.maximum(FLOORS.rise, FLOORS.sigmas * np.array([direction.scatter, direction.anchor.scatter]))
     widening = now / then
-    widest = max(widening[DURATION], widening[LEVEL], median(widening[BROAD_TESTS]), 1.0)
-    return 100 * (float(widest) - 1)
+    return 100 * (float(max(widening[DURATION], widening[LEVEL], median(widening[BROAD_TESTS]), 1.0)) - 1)
 
 
 def _rate(direction: Direction, percent_since_trend: float) -> float | None:

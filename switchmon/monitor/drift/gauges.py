@@ -3,7 +3,6 @@
 Drift histories hold one column for each gauge, so their order is part of the stored state.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from switchmon.arrays import Floats, median
 from switchmon.curves.profile import INRUSH_WINDOWS, phase_weights
 from switchmon.model.reference import Reference
-from switchmon.model.traits import DURATION, profile_from, stretches
+from switchmon.model.traits import DURATION, LEVEL, SHAPE, stretches
 
 # The inrush comes first, then the other phases and the quarters, and the duration last.
 OF_POWER, OF_DURATION = slice(1, -1), -1
@@ -29,21 +28,23 @@ class Gauges:
         rows, self.of_phase = _rows(phase_edges)
         weights = rows * anchor.frame.trust
         trust = weights.sum(axis=1)
-        self._anchor, self._weights = anchor, weights / np.maximum(trust, _LEAST_TRUST)[:, None]
+        self._anchor, self._weights = anchor, (weights / np.maximum(trust, _LEAST_TRUST)[:, None]).astype(np.float32)
         self._counted = np.minimum(trust / _LEAST_TRUST, 1)
 
-    def read(self, drift: Floats) -> Floats:
-        """(gauges,)"""
-        return np.append(self._weights @ self._by_window(drift), 100 * math.expm1(drift[DURATION]))
+    def read(self, drifts: Floats) -> Floats:
+        """(..., gauges)"""
+        of_duration = 100 * np.expm1(drifts[..., DURATION, None])
+        return np.concatenate([self._by_window(drifts) @ self._weights.T, of_duration], axis=-1)
 
     def overall(self, drift: Floats) -> Floats:
         """(phases and quarters,) the drift of the throw as a whole, as much of it as each gauge would show."""
         shown: Floats = self._counted * median(self._by_window(drift)[INRUSH_WINDOWS:])
         return shown
 
-    def _by_window(self, drift: Floats) -> Floats:
-        before, after = profile_from(self._anchor.usual), profile_from(self._anchor.usual + drift)
-        percent: Floats = 100 * (after.windows - before.windows) / (self._anchor.frame.scale * before.level)
+    def _by_window(self, drifts: Floats) -> Floats:
+        before = self._anchor.usual[SHAPE]
+        after = (before + drifts[..., SHAPE]) * np.exp(drifts[..., LEVEL, None])
+        percent: Floats = 100 * (after - before) / self._anchor.frame.scale
         return percent
 
 

@@ -1,6 +1,5 @@
 """All that is remembered about one switch, and how its parts raise and clear its alarms."""
 
-import re
 from collections.abc import Sequence
 from copy import copy
 
@@ -9,7 +8,6 @@ from msgspec.structs import replace
 
 from switchmon.curves.throw import ONLY, Throw, date_of, format_epoch
 from switchmon.model.assessment import Status
-from switchmon.model.classifier import Model
 from switchmon.monitor.alarms.alarms import Alarms, Evidence
 from switchmon.monitor.alarms.faults import Fault, FaultWatch
 from switchmon.monitor.alarms.mute import Mute
@@ -33,8 +31,6 @@ _REMEMBERED_COMMANDS = 16
 _LATE_SEQ = 100
 # Silence is given in hours from two hours on.
 _HOURS_FROM_S = 7200
-# The state is not sent again for each healthy throw, so its sentence leaves out what changes with every one.
-_HEALTHY_OPENING = re.compile(r"^throw of [\d.]+ s")
 
 
 class Switch(Struct):
@@ -85,7 +81,7 @@ class Switch(Struct):
     @property
     def drift(self) -> Drift:
         """Of the channel that has drifted most."""
-        return self.baselines[self.drift_channel].drift
+        return (self.baselines[self.drift_channel] if self.other_baselines else self.baseline).drift
 
     @property
     def drift_percent(self) -> float:
@@ -101,10 +97,12 @@ class Switch(Struct):
 
     def describe(self) -> str:
         """The present. A fault alarm keeps the words of the throw that raised it, and any other is kept up to date."""
-        latest = _HEALTHY_OPENING.sub("the latest throw", self.summary)
-        worst = next(iter(self.alarms.worst_first()), None)
-        if worst is None:
+        # The state is not sent again for each healthy throw, so it leaves out the duration, which changes with each.
+        opening, in_line, rest = self.summary.partition(" is in line with ")
+        latest = f"the latest throw{in_line}{rest}" if in_line and opening.startswith("throw of") else self.summary
+        if not self.alarms.active:
             return self.sensor.describe_refusals() or latest
+        worst = self.alarms.worst_first()[0]
         if worst is not self.alarms.active.get("fault") or worst.summary.endswith(self.summary):
             return worst.summary
         is_same_fault = self.status != "healthy" and self.cause == worst.cause
@@ -169,9 +167,9 @@ class Switch(Struct):
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
             self.cause, self.last_time = verdict.cause, verdict.time
 
-    def visit(self, sites: Sites, throw: Throw, model: Model) -> Weather | None:
+    def visit(self, sites: Sites, throw: Throw) -> Weather | None:
         """Tell the site of a throw, and learn its weather."""
-        weather = sites.visit(self.name, throw.site, date_of(throw), level_of(throw, model))
+        weather = sites.visit(self.name, throw.site, date_of(throw), level_of(throw))
         self.member = sites.members.get(self.name)
         return weather
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from switchmon.arrays import median
@@ -23,19 +24,21 @@ _HIGHEST_SCORE = 1e6
 _LIGHTER_SHARE = 0.1
 
 
-class Facts(NamedTuple):
+class Facts(Struct, frozen=True, eq=False):
     """What the table knows of one channel of a throw."""
 
     served: Served
     settings: MonitorSettings
     seen: Assessment
     expectation: Expectation
+    score: float
     sensor_fault: SensorFault | None = None
     lost_phase: Literal["trained", "untrained"] | None = None  # whether a defect class has it
 
-    @property
-    def score(self) -> float:
-        return _HIGHEST_SCORE if self.seen.profile.level == 0 else min(self.expectation.match.score, _HIGHEST_SCORE)
+    @classmethod
+    def of(cls, served: Served, settings: MonitorSettings, seen: Assessment, expectation: Expectation) -> "Facts":
+        score = min(expectation.match.score, _HIGHEST_SCORE) if seen.profile.level else _HIGHEST_SCORE
+        return cls(served, settings, seen, expectation, score)
 
     @property
     def is_spoiled(self) -> bool:
@@ -57,6 +60,10 @@ class Facts(NamedTuple):
         """Whether nothing is amiss that a sensor's fault might explain."""
         is_overruled = self.is_leaning and self.expectation.source == "baseline"
         return is_overruled or (self.seen.label_is_healthy and self.score <= 1)
+
+    @property
+    def is_defect(self) -> bool:
+        return not self.seen.label_is_healthy and self.seen.is_trained_defect
 
     @property
     def is_gross(self) -> bool:
@@ -106,12 +113,12 @@ TABLE = (
     Row("leaning", lambda f: f.is_leaning, "defect", "warning"),
     Row(
         "lighter_defect",
-        lambda f: f.seen.is_trained_defect and not f.is_configured and f.is_merely_lighter,
+        lambda f: f.is_defect and not f.is_configured and f.is_merely_lighter,
         "defect",
         "warning",
         is_urgent=True,
     ),
-    Row("trained_defect", lambda f: f.seen.is_trained_defect, "defect", "of its class", is_urgent=True),
+    Row("trained_defect", lambda f: f.is_defect, "defect", "of its class", is_urgent=True),
     Row("gross", lambda f: f.is_gross and not f.is_merely_lighter, "anomaly", "critical", is_urgent=True),
     Row("past_limit", lambda f: f.score > 1, "anomaly", "warning"),
     Row("unlike_its_class", lambda f: not f.seen.label_is_healthy, "anomaly", "warning"),

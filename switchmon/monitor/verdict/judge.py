@@ -7,6 +7,8 @@ changes any state.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw
 from switchmon.model.assessment import Assessment, assess, assess_placed
@@ -53,7 +55,7 @@ def judge_all(cases: Sequence[Case], settings: MonitorSettings) -> list[Judgemen
     expectations = iter(expect(subjects, settings.tolerance))
     facts = [
         _with_sensor_faults(
-            [Facts(case.served.view(p.channel), settings, p, next(expectations)) for p in case.seen.parts]
+            [Facts.of(case.served.view(p.channel), settings, p, next(expectations)) for p in case.seen.parts]
         )
         for case in cases
     ]
@@ -80,8 +82,8 @@ def _with_sensor_faults(channels: list[Facts]) -> list[Facts]:
         if facts.seen.channel == lost:
             is_known = lost in channels[0].served.model.channels_that_fall_silent
             is_trained = is_known and all(each.seen.is_trained_defect for each in channels)
-            return facts._replace(lost_phase="trained" if is_trained else "untrained")
+            return replace(facts, lost_phase="trained" if is_trained else "untrained")
         fault = find_sensor_fault(facts.served, facts.seen, facts.expectation, is_ordinary=facts.is_ordinary)
-        return facts._replace(sensor_fault=fault) if fault else facts
+        return replace(facts, sensor_fault=fault) if fault else facts
 
     return [completed(facts) for facts in channels]
