@@ -1,7 +1,7 @@
 """Forecasts at the first drift alert, on histories of ../shared/tools/rough_fleet.py with wear added."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -67,7 +67,7 @@ def day_of(throw: Throw) -> float:
     return throw.time.timestamp() / DAY_S
 
 
-def observations(model: Model, throws: Sequence[Throw]) -> Iterator[tuple[Throw, list[Alert], Forecast | None]]:
+def observations(model: Model, throws: Iterable[Throw]) -> Iterator[tuple[Throw, list[Alert], Forecast | None]]:
     replay = Replay(Monitor([Served(model)], MonitorSettings()))
     for result in replay.run(throws):
         if not isinstance(result, Alert):
@@ -75,27 +75,34 @@ def observations(model: Model, throws: Sequence[Throw]) -> Iterator[tuple[Throw,
             yield throw, observation.alerts, replay.switches[throw.switch].forecast
 
 
-def first_alert(model: Model, throws: Sequence[Throw], wear: Wear) -> Outcome:
-    for throw, alerts, _ in observations(model, [wear.on(throw) for throw in throws]):
+def first_alerts(model: Model, throws: Sequence[Throw], wears: dict[str, Wear]) -> list[Outcome]:
+    """One for each switch. A switch leaves the replay with its alert."""
+    found: dict[str, Outcome] = {}
+    worn = (wears[throw.switch].on(throw) for throw in throws if throw.switch not in found)
+    for throw, alerts, _ in observations(model, worn):
+        wear = wears[throw.switch]
         raised = [alert for alert in alerts if (alert.reason, alert.event) == ("drift", "raised")]
         if raised and day_of(throw) > wear.onset:
-            return Outcome(wear.case, wear.onset + wear.days - day_of(throw), raised[0])
+            found.setdefault(throw.switch, Outcome(wear.case, wear.onset + wear.days - day_of(throw), raised[0]))
         if not wear.case.power and day_of(throw) > wear.onset + SOON_DAYS:
-            break
-    return Outcome(wear.case, 0.0, None)
+            found.setdefault(throw.switch, Outcome(wear.case, 0.0, None))
+    return [found.get(switch, Outcome(wear.case, 0.0, None)) for switch, wear in wears.items()]
 
 
 def run_fleet(seed: int) -> tuple[list[Outcome], list[bool]]:
     """The outcome of each case on each switch, and whether each switch gets an early forecast when left sound."""
     history, rng = rough_history(seed, days=372), np.random.default_rng(seed)
-    model, outcomes, is_misled = train(history.training, Settings()).model, [], []
-    for throws in by_switch(history.live).values():
-        is_misled.append(any(seen and seen.days < SOON_DAYS for _, _, seen in observations(model, throws)))
+    model = train(history.training, Settings()).model
+    wears: dict[Case, dict[str, Wear]] = {case: {} for case in CASES}
+    for switch, own in by_switch(history.live).items():
         for case in CASES:
-            onset, per_day = day_of(throws[0]) + rng.uniform(0, 60), rng.uniform(0.001, 0.005)
-            wear = Wear(case, onset, days=LIMIT / per_day, place=rng.uniform(0.1, 0.45))
-            outcomes.append(first_alert(model, throws, wear))
-    return outcomes, is_misled
+            onset, per_day = day_of(own[0]) + rng.uniform(0, 60), rng.uniform(0.001, 0.005)
+            wears[case][switch] = Wear(case, onset, days=LIMIT / per_day, place=rng.uniform(0.1, 0.45))
+    # All switches wear at once, so each is a site of its own.
+    throws = [replace(throw, site=throw.switch) for throw in history.live]
+    misled = {throw.switch for throw, _, seen in observations(model, throws) if seen and seen.days < SOON_DAYS}
+    outcomes = [outcome for case in CASES for outcome in first_alerts(model, throws, wears[case])]
+    return outcomes, [switch in misled for switch in wears[CASES[0]]]
 
 
 def row(case: Case, outcomes: Sequence[Outcome]) -> list[object]:

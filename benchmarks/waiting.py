@@ -13,7 +13,7 @@ from benchmarks.problems import labels
 from benchmarks.rivals import RIVALS, padded
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.assessment import assess
-from switchmon.monitor.monitor import Monitor
+from switchmon.monitor.monitor import Arrived, Monitor
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.state.timeline import Moment
@@ -47,7 +47,8 @@ def verdicts() -> list[str]:
 
     def judge() -> None:
         for _, throw in zip(range(_VERDICTS), history, strict=False):
-            monitor.observe(switch, served, throw, assess(model, [throw])[0], Moment(0.0, 0.0))
+            arrived = Arrived(switch, served, throw, *assess(model, [throw]))
+            monitor.observe(arrived, next(monitor.judgements([arrived])), Moment(0.0, 0.0))
 
     return time_ratio(judge, lambda: [rival.predict(matrix[:1]) for _ in range(_VERDICTS)], rounds=9)
 

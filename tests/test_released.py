@@ -4,11 +4,15 @@ Each holds a model from simulated throws, its configuration, a state with 16 thr
 throws that come next, and the messages which that release sent for them. Later ones hold a backup too.
 """
 
+import gzip
 import json
+import pickle
 import shutil
 
+import numpy as np
 import pytest
 
+from switchmon import CurveClassifier
 from switchmon.curves.reading import read_curves
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.history import History
@@ -52,3 +56,16 @@ def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
         if "score" in expected:  # a share of the limits, and those are the method's to improve
             assert message["score"] == pytest.approx(expected["score"], abs=0.3)
     desk.store.close()
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_pickled_classifier_still_works(release, tmp_path):
+    expected = json.loads((release / "classifier.json").read_text())
+    classifier = pickle.loads(gzip.decompress((release / "classifier.pickle.gz").read_bytes()))
+    classifier.save(tmp_path / "model.json")
+    curves = expected["curves"]
+    for each in (classifier, pickle.loads(pickle.dumps(classifier)), CurveClassifier.load(tmp_path / "model.json")):
+        assert each.predict(curves).tolist() == expected["labels"]
+        assert each.predict_proba(curves) == pytest.approx(np.array(expected["probabilities"]), abs=1e-4)
+        assert each.predict_status(curves).tolist() == expected.get("statuses", ["healthy", "defect"] * 2)
+        assert len(each.segment(curves)[0].phases) == 5

@@ -31,7 +31,7 @@ from switchmon.daemon.passwords import hash_password
 from switchmon.daemon.setup import Setup
 from switchmon.model.file import save_model
 from switchmon.monitor.alarms.worklist import Standing, make_worklist
-from switchmon.monitor.messages import Alert, State, Verdict
+from switchmon.monitor.messages import Alert, Change, State, Verdict
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
@@ -142,6 +142,10 @@ class _Audience:
             return None
         message: Verdict | Alert | State = msgspec.json.decode(delivery.payload, type=Verdict | Alert | State)
         if isinstance(message, State):
+            earlier = self._states.get(message.switch)
+            is_known = earlier and earlier.change and message.change and earlier.change.since == message.change.since
+            if message.change and not is_known:
+                _show_notice(self.screen, message, message.change)
             self._states[message.switch] = message
         elif isinstance(message, Alert):
             self._counts["alerts"] += 1
@@ -166,6 +170,12 @@ def _play(story: Story, audience: _Audience, seconds: float, address: str) -> No
                 return
             if number % _ADDRESS_EVERY == 0 and not audience.screen.is_terminal:
                 say(address)
+
+
+def _show_notice(screen: Console, state: State, change: Change) -> None:
+    start = f"{state.time[5:19].replace('T', ' ')}  {state.switch}  "
+    words = f" of a lasting change: {change.summary}. Likely cause: {change.cause}."
+    screen.print(Text.assemble(start, Text("NOTICE", "reverse"), words), soft_wrap=True)
 
 
 def _show(screen: Console, message: Verdict | Alert) -> None:

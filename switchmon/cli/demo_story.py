@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -15,22 +16,24 @@ ROUNDS = 16  # of the story, which begins again after as many quiet ones
 PAST_DAYS = 60
 _WORN = "W3"
 _WEAR_A_DAY = 0.0025
-# The worn switch needs throws to show a trend. The others need only enough for a baseline.
-_PAST_THROWS = {name: 240 if name == _WORN else 16 for name in SWITCHES}
+# From the present on, this one is a little slower: too little for any one throw to be flagged.
+_SLOWED, _SLOWER = "W1", 0.045
+# The worn switch needs throws to show a trend, and the slowed one its scatter. The others need only a baseline.
+_PAST_THROWS = {name: {_WORN: 240, _SLOWED: 80}.get(name, 16) for name in SWITCHES}
 _SEVERITY = 0.5
 
 
-class _Mishap(NamedTuple):
+class _Fault(NamedTuple):
     switch: str
     rounds: range
     fault: str
 
 
 # The model is taught jams and aborts. The other two are new to it.
-_MISHAPS = (
-    _Mishap("W2", range(2, 4), "jam"),
-    _Mishap("W4", range(4, ROUNDS), "hard_unlock"),
-    _Mishap("W5", range(12, 13), "no_supply"),
+_FAULTS = (
+    _Fault("W2", range(2, 4), "jam"),
+    _Fault("W4", range(4, ROUNDS), "hard_unlock"),
+    _Fault("W5", range(12, 13), "no_supply"),
 )
 
 
@@ -48,12 +51,14 @@ class Story:
     def present(self) -> Iterator[Throw]:
         """Without end, and without times."""
         for act in itertools.cycle(range(2 * ROUNDS)):
-            faults = {each.switch: each.fault for each in _MISHAPS if act in each.rounds}
+            faults = {each.switch: each.fault for each in _FAULTS if act in each.rounds}
             for name in SWITCHES:
                 yield self._throw(name, PAST_DAYS, fault=faults.get(name))
 
     def _throw(self, name: str, day: float, time: datetime | None = None, fault: str | None = None) -> Throw:
         seq, wear = next(self._counts[name]), _WEAR_A_DAY * day * (name == _WORN)
         machine = self._machines[name]
+        if name == _SLOWED and time is None:
+            machine = replace(machine, duration_s=machine.duration_s * (1 + _SLOWER))
         samples, _ = draw_curve(machine, self._rng, 100.0, seq % 2, fault=fault, severity=_SEVERITY, wear=wear)
         return Throw(samples, 100.0, name, time=time, direction=DIRECTIONS[seq % 2], seq=seq)

@@ -5,7 +5,11 @@ from contextlib import suppress
 
 _M_MMAP_THRESHOLD = -3  # from glibc's malloc.h
 _M_ARENA_MAX = -8
-_LARGE_BYTES = 131_072  # glibc's own starting value
+_M_TRIM_THRESHOLD = -1
+# The arrays of a batch of throws are smaller than the first, and together smaller than the second. Faulting in fresh
+# pages for every batch would cost more than its arithmetic.
+_LARGE_BYTES = 500_000
+_SPARE_BYTES = 2_000_000
 
 
 def return_large_blocks() -> None:
@@ -15,6 +19,7 @@ def return_large_blocks() -> None:
     """
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, _SPARE_BYTES)
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)  # so that the HTTP thread uses what the worker has freed
 
 

@@ -26,7 +26,7 @@ from switchmon.daemon.work.worker import Worker
 from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)
-_GROUP = 32  # messages that share one commit
+_GROUP = 64  # messages that share one commit
 _TICK_S = 0.5
 _CHORES_S = 60.0
 _CHORES_MESSAGES = 200

@@ -30,6 +30,7 @@ _LEVEL = _Bounds(rise=0.16, fall=0.22, sigmas=4.5, wear=0.06)
 # A machine's own small humps reach a tenth of its level, and move a little from throw to throw. Sound machines run
 # up to 35% lighter for a stretch, and no fault makes the blades easier to move.
 _BROAD = _Bounds(rise=0.115, fall=0.45, sigmas=6.5, wear=0.14)
+BROAD_FLOOR = _BROAD.rise
 _NARROW = _BROAD._replace(rise=0.25, wear=0.25)
 # But a detection fault lowers the end step, which lies in the last quarter of the throw.
 _END_FALL = 0.25

@@ -71,7 +71,9 @@ def _search(searches: Sequence[Search]) -> list[Phasing]:
     # The densities' normalising term, without which a plan that allows anything would beat one that fits.
     chosen = (costs + np.log(tables[:, :, :, 1]).sum(axis=(2, 3))).argmin(axis=0)
     rows = np.arange(len(searches))
-    edges = sharpened(cuts[rows[:, None], paths[chosen, rows]], misfits, reaches=-(-misfits.sums.counts // _EVEN_CUTS))
+    # An edge lies within one cell of the even grid from its cut, and a familiar one much nearer.
+    reaches = -(-misfits.sums.counts // (_EVEN_CUTS * (3 if searches[0].is_familiar else 1)))
+    edges = sharpened(cuts[rows[:, None], paths[chosen, rows]], misfits, reaches)
     shown = which_show(edges, misfits)
 
     def settled(row: int, own: list[int], found: list[bool]) -> Phasing:

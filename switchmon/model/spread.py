@@ -47,9 +47,11 @@ class Spread(Struct, frozen=True, eq=False):
         """Takes the (n, residuals) of consecutive sound throws."""
         read, throws = residuals[:, _READ], self.throws + len(residuals)
         blocks = np.array_split(read, max(round(len(read) / BLOCK_THROWS), 1))
-        wander = np.square([block.mean(axis=0) for block in blocks]).mean(axis=0)
+        squares = np.square(read).mean(axis=0)
+        # A few blocks may happen to show less wander than chance alone gives.
+        wander = np.maximum(np.square([block.mean(axis=0) for block in blocks]).mean(axis=0), squares / BLOCK_THROWS)
         step = min(len(read) / min(throws, SCATTER_THROWS), 1.0)
-        variances = (1 - step) * self.sizes**2 + step * (np.square(read).mean(axis=0) + BLOCK_THROWS * wander)
+        variances = (1 - step) * self.sizes**2 + step * (squares + BLOCK_THROWS * wander)
         sizes = np.maximum(np.sqrt(variances), _LEAST)
         typical = np.log(np.maximum(_root_mean_squares(read, sizes), _LEAST)).mean()
         return Spread(sizes, math.exp((1 - step) * math.log(self.typical) + step * typical), throws)

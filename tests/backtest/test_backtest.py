@@ -5,12 +5,13 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.histories import rough_history
+from benchmarks.histories import actuator_histories, rough_history
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
+from switchmon.curves.writing import write_curves
 from switchmon.model.file import save_model
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
-from tests.helpers import Sensor, cli, shared, written
+from tests.helpers import Sensor, cli, cli_json, shared, written
 
 
 @pytest.fixture
@@ -71,3 +72,40 @@ def test_on_a_rough_fleet_the_daemon_says_what_backtest_says_and_both_are_right(
 
     assert (flagged("sound") <= 0.002, flagged("hump") >= 0.9, flagged("jam")) == (True, True, 1)
     assert {truths[alert["curve_id"]] for alert in alerts if alert["event"] == "raised"} == {"jam"}
+
+
+@pytest.mark.parametrize("site_of", [lambda name: None, lambda name: name[0]], ids=["one site", "three sites"])
+def test_on_the_actuators_histories_the_daemon_says_what_backtest_says(daemon, peer, tmp_path, site_of):
+    shared("actuator")
+    histories = actuator_histories()
+
+    def of_all(part):
+        named = [replace(t, switch=name, site=site_of(name)) for name, own in histories.items() for t in part(own)]
+        return sorted(named, key=lambda throw: throw.time)
+
+    model = train(of_all(lambda own: own.training), Settings(subclasses={"": "1"}, starts=1)).model
+    save_model(model, tmp_path / "rig.json")
+    daemon.configure(models=[{"path": str(tmp_path / "rig.json")}])
+    live = of_all(lambda own: own.live)
+    data = tmp_path / "live.csv"
+    write_curves(data, ((throw, {"id": throw.id, "site": throw.site}) for throw in live), extras=("id", "site"))
+    alone, divided = (cli_json("backtest", data, "-c", daemon.path, "--jobs", jobs) for jobs in (1, 3))
+    assert alone == divided
+    verdicts = [each for each in alone if each["type"] == "verdict"]
+
+    daemon.start()
+    peer.send(*live[:200])
+    peer.expect("verdicts", 200, seconds=120)
+    daemon.stop()  # what the sites have in common must survive this
+    daemon.start()
+    peer.send(*live[200:])
+    for sent, expected in zip(peer.expect("verdicts", len(live), seconds=120), verdicts, strict=True):
+        assert sent == expected
+    changed = {each["switch"] for each in verdicts if each["changed_since"]}
+    assert len(changed) >= 9
+    assert {name for name in histories if daemon.metric("switch_changed", switch=name)} >= {"dry_1", "backlash_2"}
+    status, page = daemon.get("/switch?name=dry_1")
+    assert status == 200
+    for words in ("A lasting change", "Likely cause: overload", "the usual throw before"):
+        assert words in page
+    assert "its throws have changed" in daemon.get("/worklist")[1] or "changed together" in daemon.get("/worklist")[1]

@@ -27,7 +27,7 @@ def test_reformatting_keeps_a_model_valid(model, model_path, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda d: d.update(version=3), "format 3"),
+        (lambda d: d.update(version=4), "format 4"),
         (lambda d: d.pop("format"), "not a switchmon model"),
         (lambda d: d.pop("grid"), "missing required field `grid`"),
         (lambda d: d["classes"][0]["subclasses"][0]["regimes"][0].update(variance=0), "variance"),

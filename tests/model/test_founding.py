@@ -1,9 +1,12 @@
 """References from a run of throws, and their way through the model file."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
+from switchmon.model.checks import BROAD_STRETCHES
 from switchmon.model.directions import split_directions
 from switchmon.model.file import load_model, save_model
 from switchmon.model.learning import MOST_SHAPES
@@ -21,7 +24,7 @@ def references(throws):
 
 
 def count_risen(reference):
-    return sum(reference.rise_of(shape) > 0.17 for shape in unpack_shapes(reference.shapes))
+    return sum((reference.frame.windows(unpack_shapes(reference.shapes)) @ BROAD_STRETCHES.T).max(axis=1) > 0.17)
 
 
 @pytest.mark.parametrize("stated", ["right", "missing", "swapped at times"])
@@ -51,6 +54,18 @@ def test_a_long_history_keeps_its_rare_habit_but_not_its_faults_or_its_seasons()
     )
     assert normal.usual[LEVEL] == pytest.approx(references(Sensor().throws(100))[0].usual[LEVEL], abs=0.03)
     assert normal.scatter[[DURATION, LEVEL]] == pytest.approx([0.006, 0.03], rel=0.5)
+
+
+@pytest.mark.parametrize("year", [1970, 2031, 2106])
+def test_a_misdated_throw_does_not_count_as_the_newest(year):
+    throws = Sensor().throws(100)
+    throws[3] = replace(throws[3], time=throws[3].time.replace(year=year), temperature_c=-20.0)
+    examples = histories.examples_of(throws, traits_in(throws)[""])
+    assert [each.temperature_c for each in examples] == [-20.0] + [None] * 99
+
+
+def test_throws_that_nothing_tells_apart_have_one_reference():
+    assert len(references([replace(throw, direction=None) for throw in Sensor().throws(200)[::2]])) == 1
 
 
 def test_a_large_fleet_shares_a_fixed_number_of_shapes(monkeypatch):

@@ -39,12 +39,12 @@ class Watch:
         """All at once, as a backlog comes."""
         return [each.judgement.verdict for each in self.observe(*throws)]
 
-    def feed_as(self, throw, label, healthy_probability):
+    def feed_as(self, throw, label, healthy_probability, is_like_its_class=True):
         """As if the model took the throw for this defect."""
         leaning = {"label": label, "label_is_healthy": False}
         [seen] = assess(self.served.model, [throw])
         seen = msgspec.structs.replace(seen, **leaning, healthy_probability=healthy_probability)
-        vars(seen)["is_trained_defect"] = True
+        vars(seen)["is_trained_defect"] = is_like_its_class
         return self.observe(throw, assessments=[seen])[0].judgement.verdict
 
     def live(self, *throws):

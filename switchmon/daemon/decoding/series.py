@@ -33,7 +33,8 @@ class Timing(NamedTuple):
 
 
 def strict_series(value: Any, name: str) -> Series:
-    return Series(np.array(_converted(value, list[float], name, is_strict=True), dtype=float))
+    numbers = _converted(value, list[float], name, is_strict=True)
+    return Series(np.fromiter(numbers, dtype=float, count=len(numbers)))
 
 
 def lenient_series(value: Any, name: str, sensor: Sensor) -> Series:

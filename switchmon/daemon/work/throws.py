@@ -18,7 +18,7 @@ from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.verdict.judge import assess_each
 from switchmon.monitor.verdict.picture import Picture
 
-_JUDGED_TOGETHER = 32
+_JUDGED_TOGETHER = 32  # more gains little speed, and costs megabytes with a large model
 
 
 @dataclass(frozen=True, slots=True)

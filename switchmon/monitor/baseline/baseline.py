@@ -42,6 +42,9 @@ Grade = Literal[
 # A block is this many throws, or those of this many days on a quiet switch.
 _BLOCK_THROWS = 2 * BLOCK_THROWS
 _BLOCK_DAYS = 2.0
+# A change for the better that comes this near to the drift's threshold gets a new anchor, or it would count as drift.
+# A smaller one keeps the old, so that it is no fault to return from a light spell.
+_NEARLY_DRIFT = 0.75
 # A fault lasts while it shows on a quarter of so many of the latest throws. Habits can hide it on the others.
 _LASTING_WITHIN = 12
 
@@ -113,7 +116,8 @@ class Baseline(Struct):
             return False
         if self.warm_up and not self.warm_up.is_trial and newest.direction >= self.warm_up.kept:
             return self.warm_up.is_half_done
-        return self.directions[newest.direction].reference.own_spread.throws > 0
+        direction = self.directions[newest.direction]
+        return direction.anchor.spread is not None or direction.reference.own_spread.throws >= _BLOCK_THROWS
 
     def answers_for(self, example: Example, match: Match) -> bool:
         """Else the fleet must judge the throw, since it may be of a new machine, or go a way that is new."""
@@ -179,7 +183,9 @@ class Baseline(Struct):
             day=throw.day,
             weather=throw.weather,
             edges=Edges.of(throw.phasing),
-            residuals=throw.fit.match.residuals[: None if is_passable else 0].astype(np.float16),
+            residuals=throw.fit.match.residuals[: None if is_passable and throw.fit.match.score <= 1 else 0].astype(
+                np.float16
+            ),
         )
         self.waiting = [*self.waiting, sample][-2 * _BLOCK_THROWS :]
         direction = self.directions[throw.fit.direction]
@@ -222,7 +228,7 @@ class Baseline(Struct):
         for direction, samples in self.waiting_by_direction():
             direction.step_to(samples)
         self.learn(served, settings, has_stepped=True)
-        if is_for_the_better and self.drift.is_worth_watching(settings):  # or else the gain would count as drift
+        if is_for_the_better and self.drift.share_of(settings.drift_percent) > _NEARLY_DRIFT:
             self.directions, self.drift = [each.anchored_anew() for each in self.directions], Drift()
 
     def teach(self, curve_id: str, example: Example, defect_label: str | None) -> None:

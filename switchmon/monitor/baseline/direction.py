@@ -7,13 +7,14 @@ work, a block of throws at a time, and its distance from the anchor is the drift
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, Ints, median
-from switchmon.model.checks import BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
+from switchmon.arrays import Floats, Ints, median, rows_by
+from switchmon.model.checks import BROAD_FLOOR, BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
 from switchmon.model.learning import MOST_SHAPES, Example, thin_shapes
 from switchmon.model.reference import Pair, Reference, pack_shapes, shape_alone, unexcused
 from switchmon.model.spread import Spread
@@ -32,6 +33,7 @@ _FOLLOWED_DAYS = 4.0
 _LARGEST_STEP = 0.1
 # One throw counts as at most this far off, about twice the usual scatter, so that a stray one moves little.
 _LARGEST_SURPRISE = by_trait(duration=0.04, level=0.08, shape=0.06, spikes=0.7, roughness=0.7)
+_WINSORISED = 0.4  # about two and a half times the scatter
 # The limits grow with the scatter until they are this many times the anchor's. Further scatter is a fault.
 _WIDEST = 2.0
 # Shapes since the anchor: of the latest sound throws, of three new habits, and those that maintainers have taught.
@@ -50,7 +52,18 @@ class Sample(Struct, frozen=True, eq=False, array_like=True):
     day: float
     weather: Weather | None
     edges: Edges
-    residuals: Floats  # as it was judged, in half precision; none if it is faulty
+    residuals: Floats  # as it was judged, in half precision; none if it was past a limit
+
+    @property
+    def is_sound(self) -> bool:
+        return len(self.residuals) > 0
+
+
+class _Habits(NamedTuple):
+    """(n, TRAITS) each."""
+
+    nearest: Floats  # the firm shape that each throw comes nearest to
+    clear: Floats  # the same, unless it is mere scatter. That would explain a little of a step, which then seems wear
 
 
 class Direction(Struct, dict=True):
@@ -140,7 +153,7 @@ class Direction(Struct, dict=True):
     def shift(self, samples: Sequence[Sample]) -> Floats:
         """(TRAITS,) from the usual throw to the usual one of these, habits aside."""
         offsets = self.offsets(samples)
-        shift: Floats = median(offsets - self._clear(self._habits_in(offsets)))
+        shift: Floats = median(offsets - self._habits_in(offsets).clear)
         return shift
 
     def gauges(self, phase_edges: Sequence[float]) -> Gauges:
@@ -156,17 +169,12 @@ class Direction(Struct, dict=True):
         # A taught shape stands twice among them, so that it decides the median of three neighbours.
         return np.concatenate([self.anchor.shapes, *(shape[None] for shape in [*self.taught.values()] * 2)])
 
-    def _habits_in(self, offsets: Floats) -> Floats:
-        """(n, TRAITS) the firm shape that each throw comes nearest to."""
+    def _habits_in(self, offsets: Floats) -> _Habits:
         firm = replace(self.anchor, shapes=self._firm_shapes()) if self.taught else self.anchor
-        habits = firm.nearest(offsets)
-        habits[:, TEXTURE] = 0  # shapes are not chosen by it, so theirs is chance
-        return habits
-
-    def _clear(self, habits: Floats) -> Floats:
-        """Without those that are mere scatter. They would explain a little of a step, which then looks like wear."""
-        is_habit = np.abs(self.anchor.frame.outline(habits)).max(axis=1, keepdims=True) > _LEAST_HABIT
-        return np.where(is_habit, habits, np.float32(0))
+        nearest = firm.nearest(offsets)
+        is_habit = np.abs(firm.frame.outline(nearest)).max(axis=1, keepdims=True) > _LEAST_HABIT
+        nearest[:, TEXTURE] *= is_habit  # shapes are not chosen by it, so otherwise theirs is chance
+        return _Habits(nearest, clear=nearest * is_habit)
 
     # Learning
 
@@ -174,27 +182,31 @@ class Direction(Struct, dict=True):
         """Take in a block of throws."""
         offsets = self.offsets(samples)
         habits = self._habits_in(offsets)
-        plain = offsets - habits  # so that a habit which grows commoner is no drift
-        mean_day = sum(each.day for each in samples) / len(samples)
-        mean_drift = self.drift() + (offsets - self._clear(habits)).mean(axis=0)
-        self.history.add(mean_day, self.gauges(phase_edges).read(mean_drift), throws=len(samples))
+        plain = offsets - habits.nearest  # so that a habit which grows commoner is no drift
+        percents = self.gauges(phase_edges).read(self.drift() + offsets - habits.clear)
+        for rows in rows_by(int(each.day) for each in samples).values():
+            self.history.add(sum(samples[row].day for row in rows) / len(rows), percents[rows].mean(axis=0), len(rows))
         # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the
         # last shape learnt.
-        routine = pack_shapes(shape_alone(offsets[self.rises(plain) < CLEAR_RISE]))
+        routine = pack_shapes(shape_alone(offsets[self.rises(plain) < BROAD_FLOOR]))
         self.recent = np.concatenate([self.recent, routine])[-_MOST_RECENT:]
         self._follow(samples, plain)
+        self.limit_wear(wear_scale)
 
+    def limit_wear(self, wear_scale: float) -> None:
         worn = self.anchor.frame.residuals(self.drift(), np.zeros_like(self.change))[:TESTS]
         self.followed = 1 / max(float(np.maximum(worn / FLOORS.wear / wear_scale, -worn / FLOORS.fall).max()), 1.0)
         self._refresh()
 
     def measure_scatter(self, samples: Sequence[Sample]) -> None:
-        residuals = np.array([each.residuals for each in samples], dtype=np.float32)
-        self.throws += len(samples)
-        step = len(samples) / min(self.throws, SCATTER_THROWS)
-        self.scatter = np.sqrt(
-            (1 - step) * np.square(self.scatter) + step * np.square(residuals[:, :TESTS]).mean(axis=0)
-        )
+        residuals = np.array([each.residuals for each in samples if each.is_sound], dtype=np.float32)
+        if not len(residuals):
+            return
+        self.throws += len(residuals)
+        step = len(residuals) / min(self.throws, SCATTER_THROWS)
+        # Winsorised at a share of the limit, so that a fault which is just within it cannot push the limit away.
+        sizes = np.minimum(np.abs(residuals[:, :TESTS]), self.reference.limits.above * _WINSORISED)
+        self.scatter = np.sqrt((1 - step) * np.square(self.scatter) + step * np.square(sizes).mean(axis=0))
         self.spread = (self.spread or self.anchor.own_spread).learnt_from(residuals)
         self._refresh()
 

@@ -58,10 +58,6 @@ class Drift(Struct, frozen=True, dict=True):
         """The worst drift, as a multiple of its threshold."""
         return self._concern / drift_percent
 
-    def is_worth_watching(self, settings: MonitorSettings) -> bool:
-        """Whether a drift alarm would stay, once raised."""
-        return self.share_of(settings.drift_percent) > CLEARS
-
 
 class _Source(NamedTuple):
     """A reading, and where its history is kept."""
@@ -87,7 +83,7 @@ def measure_drift(
 
     drift = Drift(worst_of_each(phases), worst_of_each(measures), worst_of_each(list(filter(None, durations))))
     worst = next((source for source in sources if source.reading is drift.worst), None)
-    if worst is None or not drift.is_worth_watching(settings):
+    if worst is None or drift.share_of(settings.drift_percent) <= CLEARS:
         return drift
     now = worst.direction.gauges(phase_edges).read(worst.direction.drift())
     return replace(drift, outlook=outlook_of(worst.direction.history, worst.gauge, now, settings.limit_percent))

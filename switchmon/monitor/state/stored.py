@@ -14,6 +14,7 @@ from switchmon.monitor.stream.stream import Stream
 _VERSION = b"\x03"
 _VERSION_2 = b"\x02"
 _STORED_TYPES = ("<f4", "<f2", "|i1")
+_NAMES = {np.dtype(name): name for name in _STORED_TYPES}
 
 
 def pack_switch(switch: Switch) -> bytes:
@@ -27,8 +28,13 @@ def unpack_switch(stored: bytes) -> Switch:
     from switchmon.monitor.state import release_1_0, release_1_1  # most daemons never need them
 
     if stored.startswith(_VERSION_2):
-        return _DECODER.decode(release_1_1.upgraded_fields(memoryview(stored)[1:]))
-    return release_1_0.upgrade_switch(stored)
+        switch = _DECODER.decode(release_1_1.upgraded_fields(memoryview(stored)[1:]))
+    else:
+        switch = release_1_0.upgrade_switch(stored)
+    for baseline in switch.baselines.values():
+        for direction in baseline.directions:
+            direction.limit_wear(wear_scale=1.0)
+    return switch
 
 
 def pack_site(site: Site) -> bytes:
@@ -53,9 +59,9 @@ def unpack_stream(stored: bytes) -> Stream:
 
 
 def _pack_array(array: Any) -> Any:
-    if array.dtype.str not in _STORED_TYPES:  # it would be rounded, and a restart would then change verdicts
+    if (kind := _NAMES.get(array.dtype)) is None:  # it would be rounded, and a restart would then change verdicts
         raise TypeError(f"an array of {array.dtype} cannot be stored")
-    return array.dtype.str, array.shape, array.tobytes()
+    return kind, array.shape, array.tobytes()
 
 
 def _unpack_array(_: type, packed: Any) -> Any:

@@ -98,9 +98,9 @@ def test_a_failed_commit_leaves_no_trace(desk):
 def test_a_bug_costs_one_message_only(desk, monkeypatch):
     own, observe = desk(), Monitor.observe
 
-    def buggy(self, switch, served, throw, *rest):
-        result = observe(self, switch, served, throw, *rest)
-        return 1 / 0 if throw.seq == 1 else result
+    def buggy(self, arrived, *rest):
+        result = observe(self, arrived, *rest)
+        return 1 / 0 if arrived.throw.seq == 1 else result
 
     monkeypatch.setattr(Monitor, "observe", buggy)
     letters = own.send(*Sensor().throws(3))

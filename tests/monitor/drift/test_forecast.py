@@ -104,13 +104,13 @@ def test_a_restart_keeps_the_forecast_and_its_history(healthy_model):
     assert watch.state().forecast
 
 
-def test_a_trail_stays_small_and_keeps_the_latest_days_apart():
-    trail = DriftHistory()
+def test_a_drift_history_stays_small_and_keeps_the_latest_days_apart():
+    history = DriftHistory()
     for day in np.arange(0, 1000, 0.25):
-        trail.add(day, np.array([day / 100, 1.0]))
-    assert (len(trail.days) <= 24, 400 >= trail.days[-1] - trail.days[0] > 200) == (True, True)
-    assert trail.throws[-3:] == [4, 4, 4]
-    assert trail.percents[:, 0] == pytest.approx(np.array(trail.days) / 100, abs=0.1)
+        history.add(day, np.array([day / 100, 1.0]), throws=1)
+    assert (len(history.days) <= 24, 400 >= history.days[-1] - history.days[0] > 200) == (True, True)
+    assert history.throws[-3:] == [4, 4, 4]
+    assert history.percents[:, 0] == pytest.approx(np.array(history.days) / 100, abs=0.1)
 
 
 def longer_unlock(throw, seconds):

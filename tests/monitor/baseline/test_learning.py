@@ -10,7 +10,7 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.state.stored import pack_switch, unpack_switch
 from tests.helpers import Sensor, humped, scaled, stepped
-from tests.monitor.watch import Watch, flagged, statuses
+from tests.monitor.watch import Watch, flagged, knowing, statuses
 
 
 @pytest.mark.parametrize("warm", [0, 4, 30])
@@ -81,12 +81,13 @@ def test_storing_the_state_after_every_throw_changes_nothing(healthy_model):
 def test_the_stages_of_a_new_switch(healthy_model, hours, anchored_at):
     watch, stages = Watch(healthy_model, 30, sensor=Sensor(hours=hours)), []
     watch.obey("reset_baseline")
-    for _ in range(100):
+    for _ in range(120):
         watch.run(1)
         stages.append(watch.stage)
-    assert stages == ["founding"] * 11 + ["anchoring"] * (anchored_at - 12) + ["following"] * (101 - anchored_at)
-    assert sum(side.anchor.throws for side in watch.switch.baseline.directions) == anchored_at
-    assert watch.switch.baseline.pool.examples == []
+    taken = sum(each.anchor.throws for each in watch.switch.baseline.directions)
+    assert anchored_at <= taken < anchored_at + 12  # they are taken a block at a time
+    assert stages == ["founding"] * 11 + ["anchoring"] * (taken - 12) + ["following"] * (121 - taken)
+    assert watch.switch.baseline.warm_up is None
 
 
 @pytest.mark.parametrize(("warm", "held", "then"), [(30, "held_early", "anchoring"), (110, "held", "following")])
@@ -95,14 +96,14 @@ def test_the_stages_of_a_new_switch(healthy_model, hours, anchored_at):
 )
 def test_faulty_throws_leave_the_baseline_untouched(healthy_model, warm, held, then, fault):
     def learnt():
-        return pack_switch(watch.switch.baseline.directions), len(watch.switch.baseline.pool.examples)
+        return pack_switch(watch.switch.baseline.directions)
 
     watch = Watch(healthy_model, warm)
+    watch.feed(*map(fault, watch.sensor.throws(12)))  # with which the sound throws that were waiting may be learnt
     before = learnt()
     assert statuses(watch.feed(*map(fault, watch.sensor.throws(60)))) == {"anomaly"}
-    assert flagged(watch.run(11)) == 0
     assert (learnt(), watch.stage) == (before, held)
-    watch.run(2)
+    assert flagged(watch.run(50)) == 0
     assert (learnt() != before, watch.stage) == (True, then)
 
 
@@ -169,7 +170,30 @@ def test_faulty_throws_in_a_third_direction_hide_nothing(healthy_model, warm):
 def test_a_small_lasting_step_is_followed_and_locks_nothing_out(healthy_model):
     watch = Watch(healthy_model, 110, MonitorSettings(tolerance=0.7))
     verdicts = watch.feed(*(stepped(t, 0.135) for t in watch.sensor.throws(200)))
-    assert (flagged(verdicts[:10]) > 0.5, flagged(verdicts[100:]), watch.state().condition) == (True, 0, "ok")
+    assert (flagged(verdicts[:10]) > 0.5, flagged(verdicts[100:])) == (True, 0)
+    assert [alarm.reason for alarm in watch.state().alarms] == ["drift"]
+
+
+@pytest.mark.parametrize("is_trained", [False, True])
+def test_a_direction_that_first_shows_after_the_anchor_gets_a_baseline(healthy_model, is_trained):
+    sensor = Sensor()
+    sensor.machine.levels[1, 1] *= 1.25
+    one_way = sensor.throws(240)[::2]
+    watch = Watch(knowing(healthy_model, one_way) if is_trained else healthy_model, 0, sensor=sensor)
+    watch.feed(*([] if is_trained else one_way))
+    verdicts = watch.run(300)[40:]
+    assert {(verdict.status, verdict.reference) for verdict in verdicts} == {("healthy", "baseline")}
+    assert [each.anchor.direction for each in watch.switch.baseline.directions] == ["normal", "reverse"]
+    assert watch.switch.baseline.warm_up is None
+    assert flagged(watch.feed(*(humped(t, centre=0.17) for t in sensor.throws(2)))) == 1
+
+
+def test_a_machine_whose_duration_varies_keeps_its_trained_history(healthy_model):
+    sensor, rng = Sensor(), np.random.default_rng(0)
+    throws = [scaled(throw, duration=rng.normal(1, 0.05)) for throw in sensor.throws(400)]
+    watch = Watch(knowing(healthy_model, throws[:100]), 0)
+    assert {(each.status, each.reference) for each in watch.feed(*throws[100:])} == {("healthy", "baseline")}
+    assert (watch.alerts, watch.state().comparison) == ([], [])
 
 
 def test_muted_throws_teach_nothing(healthy_model):

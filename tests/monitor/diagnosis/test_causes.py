@@ -109,6 +109,22 @@ def test_real_curves_with_a_late_jam_or_a_short_abort():
     assert {verdict.cause for verdict in verdicts(model, aborts)} == {"abort"}
 
 
+@pytest.mark.parametrize("has_baseline", [False, True])
+def test_a_stall_that_is_thrown_back_within_its_record_is_an_obstruction(has_baseline):
+    throws = shared_throws("turnouts/fleet_power.csv")
+    model, rng = train(throws[::2], QUICK).model, np.random.default_rng(0)
+    causes = []
+    for curve in [curve for curve in map(model.grid.trim, throws[1::2]) if len(curve) > 100]:
+        slipping = np.median(curve) * rng.normal(rng.uniform(1.8, 2.8), 0.05, rng.integers(250, 500))
+        samples = [curve[: round(rng.uniform(0.1, 0.9) * len(curve))], slipping, np.zeros(rng.integers(4)), curve]
+        watch = Watch(model, 0)
+        if has_baseline:
+            watch.obey("reset_baseline", accept=True)
+            watch.feed(*(Throw(np.pad(curve * rng.normal(1, 0.01, len(curve)), 3), 25.0) for _ in range(12)))
+        causes += [each.cause for each in watch.feed(Throw(np.pad(np.concatenate(samples), 3), 25.0))]
+    assert set(causes) == {"obstruction"}
+
+
 def test_a_model_of_release_1_0_0_gives_causes():
     model, sensor = load_model(ROOT / "tests" / "released" / "1.0.0" / "model.json"), Sensor()
     found = verdicts(model, [sensor.throw(fault, 0.9) for fault in ("jam", "abort", "no_supply", "overstroke")])

@@ -8,6 +8,7 @@ import pytest
 
 from switchmon import InputError
 from switchmon.model.assessment import assess
+from switchmon.monitor.monitor import Arrived
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Served, SubclassSettings
 from switchmon.monitor.state.stored import pack_switch
 from tests.helpers import humped, reshaped, scaled, stepped
@@ -177,7 +178,7 @@ def test_judging_changes_nothing(healthy_model):
     watch = Watch(healthy_model, 110)
     before = pack_switch(watch.switch)
     for throw in (watch.sensor.throw(), humped(watch.sensor.throw()), watch.sensor.throw("jam")):
-        watch.monitor.judge(watch.switch, watch.served, throw, assess(healthy_model, [throw])[0])
+        next(watch.monitor.judgements([Arrived(watch.switch, watch.served, throw, *assess(healthy_model, [throw]))]))
     assert pack_switch(watch.switch) == before
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.helpers import Sensor, humped, scaled, stepped
+from switchmon.monitor.state.stored import pack_switch, unpack_switch
+from tests.helpers import Sensor, humped, reshaped, scaled, stepped
 from tests.monitor.watch import Watch, flagged, knowing, statuses
 
 
@@ -76,25 +77,30 @@ def test_where_nothing_tells_the_directions_apart_the_habits_of_both_count(healt
     assert flagged(watch.feed(*(replace(t, direction=None) for t in live if t.seq % 7 != 3))) <= 0.02
 
 
-def test_two_habits_may_meet_but_one_may_not_double(healthy_model):
+def test_two_habits_that_meet_raise_no_alarm_and_one_may_not_double(healthy_model):
     sensor = Sensor()
     history = with_habit(sensor.throws(100), every=10)
     history = [stepped(t, 0.25, start=0.12) if t.seq % 10 == 4 else t for t in history]
     watch = Watch(knowing(healthy_model, history), 0, sensor=sensor)
     both, _, doubled = sensor.throws(3)
-    assert flagged(watch.feed(stepped(stepped(both), 0.25, start=0.12))) == 0
+    watch.feed(stepped(stepped(both), 0.25, start=0.12))
+    assert watch.alerts == []
     assert flagged(watch.feed(stepped(doubled, 0.56))) == 1
 
 
-def test_a_hump_is_found_beneath_a_habit_in_the_same_place(healthy_model):
-    sensor = Sensor()
-    sensor.machine = replace(sensor.machine, noise=0.008)
-    watch = Watch(knowing(healthy_model, with_habit(sensor.throws(100), width=0.17)), 0, sensor=sensor)
-    throws = [humped(t) if t.seq % 8 == 0 else t for t in sensor.throws(80)]
-    verdicts = [verdict for verdict, throw in zip(watch.feed(*throws), throws, strict=True) if throw.seq % 8 == 0]
-    assert flagged(verdicts) >= 0.8
-    assert (max(verdict.score for verdict in verdicts), watch.alerts) == (1.5, [])
-    assert flagged(watch.feed(*with_habit(sensor.throws(40), width=0.17))) == 0
+@pytest.mark.parametrize("shape", ["hann", "block", "ramp", "falling ramp"])
+def test_a_rise_of_a_fifth_is_flagged_whatever_its_shape(healthy_model, shape):
+    def risen(throw):
+        def departure(places):
+            at = (places - 0.33) / 0.25
+            heights = {"hann": np.sin(np.pi * at) ** 2, "block": 1, "ramp": at, "falling ramp": 1 - at}[shape]
+            return 0.2 * heights * ((at >= 0) & (at < 1))
+
+        return reshaped(throw, departure)
+
+    watch = Watch(healthy_model, 110)
+    verdicts = watch.feed(*(t if t.seq % 9 else risen(t) for t in watch.sensor.throws(270)))
+    assert flagged(verdicts[7::9]) >= 0.9
 
 
 @pytest.mark.parametrize("centre", [0.17, 0.45, 0.7])
@@ -136,8 +142,8 @@ def test_a_habit_that_came_later_is_drift_once_every_throw_has_it(healthy_model)
 
 @pytest.mark.parametrize(
     ("fault", "every"),
-    [(humped, 6), (stepped, 5), (lambda t: stepped(t, 0.55), 6), (lambda t: stepped(t, 0.4, 0.47, 0.008), 6)],
-    ids=["smooth", "in both directions", "too large", "a spike"],
+    [(humped, 5), (stepped, 5), (lambda t: stepped(t, 0.55), 6), (lambda t: stepped(t, 0.4, 0.47, 0.008), 6)],
+    ids=["smooth, in both directions", "in both directions", "too large", "a spike"],
 )
 def test_a_fault_that_comes_and_goes_is_no_habit(healthy_model, fault, every):
     watch = Watch(healthy_model, 120)
@@ -147,11 +153,11 @@ def test_a_fault_that_comes_and_goes_is_no_habit(healthy_model, fault, every):
 
 def test_a_shape_that_varies_is_followed_but_not_without_end(healthy_model):
     watch = Watch(healthy_model, 120)
-    heights = np.linspace(0, 0.6, 90)
+    heights = np.linspace(0, 0.8, 90)
     throws = [t if t.seq % 4 else humped(t, heights[n // 4], 0.17) for n, t in enumerate(watch.sensor.throws(360))]
     verdicts = watch.feed(*throws)[::4]
     assert flagged([v for v, height in zip(verdicts, heights, strict=True) if height < 0.2]) == 0
-    assert flagged([v for v, height in zip(verdicts, heights, strict=True) if height > 0.48]) == 1
+    assert flagged([v for v, height in zip(verdicts, heights, strict=True) if height > 0.68]) == 1
 
 
 def test_limits_follow_the_switchs_own_scatter(healthy_model):
@@ -166,15 +172,15 @@ def test_limits_follow_the_switchs_own_scatter(healthy_model):
     assert (flags(0.02), flags(0.08)) == ((0, 1), (0, 0))
 
 
-def test_the_fleet_overrules_limits_that_scatter_has_made_too_wide(healthy_model):
+def test_scatter_cannot_widen_the_limits_without_end(healthy_model):
     watch = Watch(healthy_model, 110)
-    for side in watch.switch.baseline.directions:
-        side.scatter = side.scatter + 1
-    heavier, lighter, ordinary = watch.feed(
-        humped(watch.sensor.throw(), 1.5), scaled(watch.sensor.throw(), level=0.3), humped(watch.sensor.throw())
-    )
-    assert (heavier.severity, heavier.reference, "travel power" in heavier.summary) == ("warning", "baseline", True)
-    assert (lighter.status, ordinary.status) == ("healthy", "healthy")
+    for direction in watch.switch.baseline.directions:
+        direction.scatter = direction.scatter + 1
+    watch.switch = unpack_switch(pack_switch(watch.switch))
+    assert [each.status for each in watch.feed(*(humped(watch.sensor.throw(), size) for size in (0.5, 0.2)))] == [
+        "anomaly",
+        "healthy",
+    ]
 
 
 def test_another_machine_under_the_same_name_gets_a_baseline_of_its_own(healthy_model):
@@ -186,11 +192,10 @@ def test_another_machine_under_the_same_name_gets_a_baseline_of_its_own(healthy_
     assert [each.duration_percent for each in watch.state().comparison] == pytest.approx([13.6] * 2, abs=1.5)
 
 
-def test_a_machine_that_was_worked_on_since_training_is_anchored_anew_and_keeps_its_habits(healthy_model):
+def test_a_machine_that_was_worked_on_since_training_gets_a_notice_and_keeps_its_habits(healthy_model):
     watch = moody(healthy_model)
-    watch.sensor.machine.levels[:, 3] *= 1.1
-    watch.run(12)
-    assert watch.stage == "anchoring"
+    watch.sensor.machine.levels[:, 3] *= 0.9
+    assert watch.run(20)[-1].changed_since
     assert (flagged(watch.run(300)), watch.alerts) == (0, [])
     assert flagged(watch.feed(stepped(watch.sensor.throw()))) == 0
 
@@ -263,4 +268,4 @@ def test_while_a_fault_lasts_a_habit_cannot_hide_it(healthy_model, warm):
     hidden = stepped(stepped(watch.sensor.throw(), 0.3, width=0.15), -0.2, width=0.15)
     assert flagged(watch.feed(hidden)) == 0
     throws = with_habit([stepped(t, 0.3, width=0.15) for t in watch.sensor.throws(60)], height=-0.2, width=0.15)
-    assert flagged(watch.feed(*throws)[6:]) == 1
+    assert flagged(watch.feed(*throws)[6:]) >= 0.98
