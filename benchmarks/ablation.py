@@ -1,62 +1,61 @@
 """Switch each of the judge's mechanisms off in turn, and measure what is lost."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.common import outside, table
-from benchmarks.histories import SOUND, actuator_histories, by_label, replay, rough_history
-from benchmarks.rough import lasting_humps, measure
-from switchmon.model.phasing import Phasing
+from benchmarks.changes import on_actuator, on_site, trained
+from benchmarks.common import on_all_cores, outside, table
+from benchmarks.histories import SOUND, History, actuator_histories, by_label, replay, rough_history
+from benchmarks.rough import lasting_humps
+from switchmon.curves.throw import Throw
+from switchmon.model.classifier import Model
+from switchmon.model.phasing import Phasing, Search
+from switchmon.training.data import TrainingSet
 from switchmon.training.folds import assign_folds
+from switchmon.training.histories import fit_histories
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
 Off = Callable[[], AbstractContextManager[object]]
-_MONITOR = "switchmon.monitor"
+DAYS = 100
 
 
 def replaced(name: str, stand_in: object) -> Off:
-    return lambda: patch(f"{_MONITOR}.{name}", stand_in)
+    return lambda: patch(f"switchmon.{name}", stand_in)
 
 
 MECHANISMS: dict[str, Off] = {
     "Nothing": nullcontext,
-    "Two habits in one throw": replaced("matching.SoundShapes._with_two_habits", lambda *_: None),
-    "The hidden smooth rise": replaced("matching.SoundShapes._with_hidden_rise", lambda *_: None),
-    "The lingering fault": replaced("fitting._unless_lingering", lambda sides, example, fit, fault: fit),
-    "The second direction's shapes": replaced("fitting._UNDECIDED_VOTES", 0.0),
-    "The second try at the anchor": replaced(
-        "side.Side.match", lambda side, example: side.sound_shapes(example.temperature_c).match(example.traits)
-    ),
-    "The fleet's backstop": replaced("yardsticks._with_backstop", lambda served, own, fleet: own),
-    "Earlier durations": replaced("yardsticks._against_earlier_durations", lambda *_: None),
-    "Recent shapes": replaced("side.Side.remember", lambda *_: None),
-    "New habits": replaced("baseline.Baseline._look_for_habit", lambda *_: False),
-    "Following the scatter": replaced("side.Side.measure_scatter", lambda *_: None),
-    "The trial of the history": replaced("baseline.is_familiar", lambda *_: True),
-    "Softening lighter throws": replaced("verdicts._is_merely_lighter", lambda *_: False),
+    "Habits": replaced("model.reference.Frame.habits", lambda _, shapes: 0 * shapes),
+    "Telling habits from scatter": replaced("model.reference.Frame.habits", lambda _, shapes: shapes),
+    "Recent shapes": replaced("monitor.baseline.direction._ROUTINE_RISE", -1.0),
+    "New habits": replaced("monitor.baseline.baseline.Baseline._look_for_habit", lambda *_: False),
+    "The lasting fault": replaced("monitor.baseline.baseline.Baseline.lasting_fault", lambda _: None),
+    "Following the scatter": replaced("monitor.baseline.direction.Direction.measure_scatter", lambda *_: None),
+    "The neighbours": replaced("monitor.baseline.site.Site.weather_for", lambda *_: None),
+    "A threshold of its own": replaced("monitor.drift.cusum.Cusum._count_peak", lambda *_, **__: None),
 }
 
 
 @cache
-def rough(seed: int, is_site: bool):
-    history = rough_history(seed, days=70, is_site=is_site)
-    return train(history.training, Settings()).model, history
+def rough(seed: int, is_site: bool) -> tuple[Model, History]:
+    return trained(rough_history(seed, days=DAYS, is_site=is_site))
 
 
 @cache
-def actuator():
-    histories = list(actuator_histories().values())
-    return train(histories[0].training, Settings()).model, histories
+def actuator() -> tuple[Model, dict[str, History]]:
+    histories = actuator_histories()
+    return trained(next(iter(histories.values())))[0], histories
 
 
 @cache
-def depot():
+def depot() -> list[tuple[Model, list[Throw]]]:
     """For each of five folds by switch, a model of the other folds' normal curves, and the fold's own curves."""
     throws = outside("turnouts/depot_faults.csv")
     folds = assign_folds([str(throw.label) for throw in throws], 5, 0, [throw.switch for throw in throws])
@@ -67,52 +66,59 @@ def depot():
     return [(model, [throw for throw, fold in pairs if fold == held]) for held, model in enumerate(models)]
 
 
-def flagged(model, throws) -> list[bool]:
-    return [observation.judgement.verdict.status != "healthy" for _, observation in replay(model, throws)]
+def relearnt(model: Model, history: History) -> tuple[Model, History]:
+    """Training makes references too, so it must lack the mechanism as well."""
+    traits = TrainingSet.of(history.training, [""] * len(history.training), model.grids).traits
+    return replace(model, histories=fit_histories(history.training, traits)[model.channel]), history
 
 
 @contextmanager
-def without_words() -> Iterator[None]:
-    """Phases and causes change no status, and take most of the time."""
+def without_phases() -> Iterator[None]:
+    """They change no status, and take much of the time."""
 
-    def usual_phases(curve, plans, usual_length):
-        edges = [round(edge * len(curve)) for edge in plans[0].edges]
-        return Phasing(plans[0], edges, [True] * len(edges))
+    def usual_phases(searches: Sequence[Search]) -> list[Phasing]:
+        edges = ([round(edge * len(each.curve)) for edge in each.plans[0].edges] for each in searches)
+        return [Phasing(each.plans[0], own, [True] * len(own)) for each, own in zip(searches, edges, strict=True)]
 
-    with (
-        patch(f"{_MONITOR}.phases.find_phases", usual_phases),
-        patch(f"{_MONITOR}.verdicts._cause_of", lambda *_, **__: None),
-    ):
+    with patch("switchmon.monitor.diagnosis.phases.find_phases", usual_phases):
         yield
 
 
 def row(name: str, seed: int) -> list[object]:
-    with MECHANISMS[name](), without_words():
-        plain, site = measure(*rough(seed, False)), measure(*rough(seed, True))
-        lasting = lasting_humps(*rough(seed, False), seed)
+    with MECHANISMS[name](), without_phases():
+        plain_fleet = relearnt(*rough(seed, False))
+        plain, site = on_site([plain_fleet]), on_site([relearnt(*rough(seed, True))])
+        lasting = lasting_humps(*plain_fleet, seed)
         model, histories = actuator()
-        of_rig = [
-            is_flagged
-            for history in histories
-            for throw, is_flagged in zip(history.live, flagged(model, history.live), strict=True)
-            if history.truths[throw.id] != SOUND
-        ]
+        rig = on_actuator(relearnt(model, histories["dry_1"])[0], histories)
         of_depot = [
-            is_flagged
+            observation.judgement.verdict.status != "healthy"
             for model, throws in depot()
-            for throw, is_flagged in zip(throws, flagged(model, throws), strict=True)
+            for throw, observation in replay(model, throws)
             if throw.label != "normal"
         ]
-    shares = (plain.humps, site.humps, np.mean(lasting), np.mean(of_rig), np.mean(of_depot))
-    return [name, f"{plain.flagged:.3%}", f"{plain.false_alarms:.2f}", *(f"{share:.1%}" for share in shares)]
+    return [
+        name,
+        f"{plain.share_flagged(SOUND):.3%}",
+        *(f"{share:.1%}" for share in (site.share_flagged("hump"), np.mean(lasting))),
+        f"{site.noticed.total()} of {site.faults.total()}",
+        f"{site.notices_a_year:.1f}",
+        f"{len(rig.noticed)}, {rig.auc:.3f}",
+        f"{np.mean(of_depot):.1%}",
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
-    header = ["Switched off", "Sound flagged", "False alarms", "Humps", "Humps of four shapes", "Lasting humps"]
-    table("Ablation", [*header, "Actuator", "Depot"], (row(name, seed) for name in MECHANISMS))
+    rough(seed, False), rough(seed, True), actuator(), depot()  # once, before the processes fork
+    header = ["Switched off", "Sound flagged", "Humps", "Lasting humps", "Faults noticed", "Notices a year"]
+    table(
+        "Ablation",
+        [*header, "Actuator: noticed, AUC", "Depot"],
+        on_all_cores(lambda name: row(name, seed), list(MECHANISMS)),
+    )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,6 @@ _LEVEL = _Bounds(rise=0.16, fall=0.22, sigmas=4.5, wear=0.06)
 # A machine's own small humps reach a tenth of its level, and move a little from throw to throw. Sound machines run
 # up to 35% lighter for a stretch, and no fault makes the blades easier to move.
 _BROAD = _Bounds(rise=0.115, fall=0.45, sigmas=6.5, wear=0.14)
-BROAD_FLOOR = _BROAD.rise
 _NARROW = _BROAD._replace(rise=0.25, wear=0.25)
 # But a detection fault lowers the end step, which lies in the last quarter of the throw.
 _END_FALL = 0.25
@@ -65,9 +64,6 @@ _TESTS = (
 TESTS = len(_TESTS)
 BROAD_TESTS = slice(2, 2 + len(BROAD_STRETCHES))
 TEXTURE_TESTS = slice(TESTS - 2 * ZONES, TESTS)
-# Further residuals follow, which have no limits: the mean level, and each quarter's roughness as a logarithm.
-OWN_LEVEL = TESTS
-QUARTER_TESTS = slice(TESTS + 1, TESTS + 5)
 # A habit that shows for the first time is up to three times the limit of a stretch, and must wake nobody.
 BANK = Bank(*(check for check, _ in _TESTS), lesser=("shape", "spike", "roughness"))
 FLOORS = _Bounds._make(np.array([bounds for _, bounds in _TESTS], dtype=np.float32).T)  # each field is (TESTS,)

@@ -17,7 +17,7 @@ _DURATION_VOTES = 8.0
 # How many more windows must speak for the other direction before the stated one is disbelieved.
 STATED_VOTES = 4.0
 # The same for the turn of the direction: throws alternate, but some never arrive.
-TURN_VOTES = 1.0
+TURN_VOTES = 2.0
 
 # Directions alternate, so a group with less than this share of the throws is a habit or a fault.
 _LEAST_SHARE = 1 / 3

@@ -62,21 +62,22 @@ def learn_reference(examples: Sequence[Example], most_shapes: int = MOST_SHAPES)
     others = _nearest_others(draft, shapes)
     # The last of a habit's least company is still a member of that habit, while a stray has no company.
     company = max(2, math.ceil(_LEAST_HABIT_SHARE * len(offsets)))
-    residuals = draft.frame.residuals(offsets, shapes[others[:, company - 2]])[:, :TESTS]
+    residuals = draft.frame.residuals(offsets, draft.frame.habits(shapes[others[:, company - 2]]))
     rough_scatter = SIGMA_PER_MEDIAN * median(np.abs(residuals))
     scores = limits_for(rough_scatter, len(examples)).shares(residuals).max(axis=1)
     # The better half is always kept, so that a reference can be made from any throws at all.
     is_sound = scores <= max(_STRAY_SCORE, median(scores))
 
-    residuals = draft.frame.residuals(offsets, median(shapes[others[:, :NEIGHBOURS]], axis=1))[is_sound]
-    scatter = np.sqrt(np.square(residuals[:, :TESTS]).mean(axis=0))
+    offsets, nearest = offsets[is_sound], median(shapes[others[is_sound, :NEIGHBOURS]], axis=1)
+    residuals = draft.frame.residuals(offsets, draft.frame.habits(nearest))
+    scatter = np.sqrt(np.square(residuals).mean(axis=0))
     # A few throws say little about one stretch, so none is taken to be quieter than the typical one.
     scatter[BROAD_TESTS] = np.maximum(scatter[BROAD_TESTS], median(scatter[BROAD_TESTS]))
     return replace(
         draft,
         shapes=thin_shapes(draft, pack_shapes(shapes[is_sound]), most_shapes),
         scatter=scatter,
-        spread=Spread.guessed(scatter).learnt_from(residuals),
+        spread=Spread.guessed(scatter).learnt_from(draft.frame.measures(offsets - nearest)),
     )
 
 

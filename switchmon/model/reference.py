@@ -2,11 +2,11 @@
 
 A sound machine has habits: a stretch that is higher or lower on some throws and not on others. So a reference holds
 its *usual* throw and a bounded set of *shapes*, each of which is a sound throw's offset from the usual one. A throw is
-expected to look like the usual one plus the median of its three nearest shapes. What remains is summed up in the
-*residuals* of a list of tests, and those are read in two ways:
+expected to look like the usual one plus the median of its three nearest shapes. What remains is read in two ways:
 
-    score        the worst residual as a share of its limit, which is a physical floor or a multiple of the scatter
-    unusualness  their root mean square in units of the switch's own spread, with no floor. See `spread`
+    score        the worst test's residual as a share of its limit, which is a physical floor or a multiple of the
+                 scatter. Only a shape that is a clear habit excuses anything here
+    unusualness  a root mean square in units of the switch's own spread, with no floor. See `spread`
 
 The score says whether one throw is faulty. The unusualness is for a run of throws, which can be judged more strictly.
 """
@@ -20,7 +20,7 @@ from msgspec import Struct
 
 from switchmon.arrays import Floats, Ints, median
 from switchmon.curves.profile import INRUSH_WINDOWS, ZONES, neighbourhood
-from switchmon.model.checks import BANK, OWN_LEVEL, STRETCHES, TESTS, limits_for
+from switchmon.model.checks import BANK, BROAD_STRETCHES, STRETCHES, TESTS, limits_for
 from switchmon.model.limits import Limits, Match
 from switchmon.model.spread import Spread, unusualness
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, TEXTURE, TRAITS, by_trait
@@ -30,6 +30,8 @@ NEIGHBOURS = 3
 _NEAREST = np.arange(NEIGHBOURS)
 # A window counts as at least this share of the level, so that noise on a low end step is no large change.
 _LEAST_SCALE = 0.35
+# A shape that departs from the usual throw by less than the first share is scatter, and from the second on a habit.
+_HABIT_SIZES = (0.07, 0.12)
 # Habits reach this share of the level. Only a shape that a maintainer has taught stands higher.
 HIGHEST_HABIT = 0.35
 # Beside a step of this share, a shift of one sample looks like a change of level, so the window counts half.
@@ -58,11 +60,6 @@ def shape_alone(offsets: Floats) -> Floats:
     return alone
 
 
-def quarters_of_roughness(offsets: Floats) -> Floats:
-    by_zone = offsets[..., ROUGHNESS]
-    return (by_zone[..., ::2] + by_zone[..., 1::2]) / 2
-
-
 class Frame(NamedTuple):
     """What offsets from a usual throw are measured by. Each array may have one row for each of several throws."""
 
@@ -87,8 +84,14 @@ class Frame(NamedTuple):
         smooth = (windows[..., :-2] + windows[..., 1:-1] + windows[..., 2:]) / 3
         return np.concatenate([offsets[..., : SHAPE.start] * _WHOLE_WEIGHTS, smooth], axis=-1)
 
+    def habits(self, shapes: Floats) -> Floats:
+        """These sound shapes, without those that are mere scatter. Such a one would excuse a third of any fault."""
+        sizes = np.abs(self.outline(shapes)).max(axis=-1, keepdims=True)
+        habits: Floats = shapes * np.interp(sizes, _HABIT_SIZES, (0, 1)).astype(np.float32)
+        return habits
+
     def residuals(self, offsets: Floats, shapes: Floats) -> Floats:
-        """(..., residuals) what remains of each offset once a sound shape is taken away."""
+        """(..., TESTS) what remains of each offset once a sound shape is taken away."""
         remainder = offsets - shapes
         # Noise grows with the load. That matters where a taught shape stands higher than any habit does.
         relative = remainder[..., SHAPE] / (self.scale + np.maximum(shapes[..., SHAPE] - HIGHEST_HABIT, 0))
@@ -101,10 +104,16 @@ class Frame(NamedTuple):
         ceiling = neighbourhood(sound_texture.reshape(-1, ZONES)).max(axis=0).reshape(sound_texture.shape)
         by_zone = np.maximum(np.exp(self.texture + offsets[..., TEXTURE]) - np.exp(ceiling), 0)
 
-        duration, level = remainder[..., DURATION, None], remainder[..., LEVEL, None]
-        mean_gain = (np.vecdot(relative, self.trust) / np.maximum(self.trust.sum(axis=-1), 1))[..., None]
-        parts = [duration, level + gain, by_stretch, by_zone, level + mean_gain, quarters_of_roughness(remainder)]
-        return np.concatenate(parts, axis=-1, dtype=np.float32)
+        duration, level = remainder[..., DURATION, None], remainder[..., LEVEL, None] + gain
+        return np.concatenate([duration, level, by_stretch, by_zone], axis=-1, dtype=np.float32)
+
+    def measures(self, offsets: Floats, stretches: Floats = BROAD_STRETCHES) -> Floats:
+        """(..., measures) the duration, the mean level, each stretch against the rest, and each quarter's roughness."""
+        gain = np.vecdot(offsets[..., SHAPE] / self.scale, self.trust) / np.maximum(self.trust.sum(axis=-1), 1)
+        by_stretch = (self.windows(offsets)[..., None, :] @ stretches.T)[..., 0, :]
+        by_quarter = (offsets[..., ROUGHNESS][..., ::2] + offsets[..., ROUGHNESS][..., 1::2]) / 2
+        duration, level = offsets[..., DURATION, None], offsets[..., LEVEL, None] + gain[..., None]
+        return np.concatenate([duration, level, by_stretch, by_quarter], axis=-1, dtype=np.float32)
 
 
 class Reference(Struct, frozen=True, eq=False, dict=True):
@@ -188,16 +197,18 @@ def compare(pairs: Sequence[Pair], tolerance: float = 1.0) -> list[Match]:
     offsets = np.array([pair.traits for pair in pairs]) - usual
     neighbours = [each.neighbours(outline) for each, outline in zip(references, frame.outline(offsets), strict=True)]
     shapes = _median_shape(np.array(neighbours))
+    habits = frame.habits(shapes)
 
-    residuals = frame.residuals(offsets, shapes)
-    residuals[:, OWN_LEVEL] = unexcused(residuals[:, OWN_LEVEL], np.array([pair.site_offset for pair in pairs]))
-    sizes = unusualness(residuals, [each.own_spread for each in references])
+    measures = frame.measures(offsets - shapes)
+    measures[:, LEVEL] = unexcused(measures[:, LEVEL], np.array([pair.site_offset for pair in pairs]))
+    sizes = unusualness(measures, [each.own_spread for each in references])
+    residuals = np.concatenate([frame.residuals(offsets, habits), measures], axis=1)
     limits = Limits(
         bank=BANK,
         above=tolerance * np.array([each.limits.above for each in references]),
         below=tolerance * np.array([each.limits.below for each in references]),
     )
-    return limits.matches(residuals, usual + shapes, unusualness=sizes.tolist())
+    return limits.matches(residuals, usual + habits, unusualness=sizes.tolist())
 
 
 def unexcused(offset: Any, excuse: Any) -> Any:

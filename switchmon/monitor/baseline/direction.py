@@ -7,14 +7,13 @@ work, a block of throws at a time, and its distance from the anchor is the drift
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats, Ints, median, rows_by
-from switchmon.model.checks import BROAD_FLOOR, BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
+from switchmon.model.checks import BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
 from switchmon.model.learning import MOST_SHAPES, Example, thin_shapes
 from switchmon.model.reference import Pair, Reference, pack_shapes, shape_alone, unexcused
 from switchmon.model.spread import Spread
@@ -27,18 +26,18 @@ from switchmon.monitor.drift.gauges import Gauges
 
 # A broad stretch that rises this much is no longer routine work: two thirds of what a 30% hump does to it.
 CLEAR_RISE = 0.17
+# A throw joins the sound shapes if it rises less than this above the firm ones. A higher one would excuse its like.
+_ROUTINE_RISE = 0.1
 # The usual throw follows the latest 40 throws, or the latest four days on a quiet switch, but never fewer than ten.
 _FOLLOWED_THROWS = 40
 _FOLLOWED_DAYS = 4.0
 _LARGEST_STEP = 0.1
 # One throw counts as at most this far off, about twice the usual scatter, so that a stray one moves little.
 _LARGEST_SURPRISE = by_trait(duration=0.04, level=0.08, shape=0.06, spikes=0.7, roughness=0.7)
-_WINSORISED = 0.4  # about two and a half times the scatter
 # The limits grow with the scatter until they are this many times the anchor's. Further scatter is a fault.
 _WIDEST = 2.0
 # Shapes since the anchor: of the latest sound throws, of three new habits, and those that maintainers have taught.
 _MOST_RECENT, _MOST_OF_HABITS, _MOST_TAUGHT = 32, 24, 16
-_LEAST_HABIT = 0.1  # a shape that departs less from the usual throw is scatter
 # The drift is smoothed over these spans: the first gives its rate, and the second what counts as recent.
 TREND_DAYS = (10.0, 40.0)
 
@@ -52,18 +51,11 @@ class Sample(Struct, frozen=True, eq=False, array_like=True):
     day: float
     weather: Weather | None
     edges: Edges
-    residuals: Floats  # as it was judged, in half precision; none if it was past a limit
+    residuals: Floats  # its tests and measures, in half precision; none if it was past a limit
 
     @property
     def is_sound(self) -> bool:
         return len(self.residuals) > 0
-
-
-class _Habits(NamedTuple):
-    """(n, TRAITS) each."""
-
-    nearest: Floats  # the firm shape that each throw comes nearest to
-    clear: Floats  # the same, unless it is mere scatter. That would explain a little of a step, which then seems wear
 
 
 class Direction(Struct, dict=True):
@@ -153,7 +145,7 @@ class Direction(Struct, dict=True):
     def shift(self, samples: Sequence[Sample]) -> Floats:
         """(TRAITS,) from the usual throw to the usual one of these, habits aside."""
         offsets = self.offsets(samples)
-        shift: Floats = median(offsets - self._habits_in(offsets).clear)
+        shift: Floats = median(offsets - self.anchor.frame.habits(self._nearest_firm(offsets)))
         return shift
 
     def gauges(self, phase_edges: Sequence[float]) -> Gauges:
@@ -169,32 +161,33 @@ class Direction(Struct, dict=True):
         # A taught shape stands twice among them, so that it decides the median of three neighbours.
         return np.concatenate([self.anchor.shapes, *(shape[None] for shape in [*self.taught.values()] * 2)])
 
-    def _habits_in(self, offsets: Floats) -> _Habits:
-        firm = replace(self.anchor, shapes=self._firm_shapes()) if self.taught else self.anchor
-        nearest = firm.nearest(offsets)
-        is_habit = np.abs(firm.frame.outline(nearest)).max(axis=1, keepdims=True) > _LEAST_HABIT
-        nearest[:, TEXTURE] *= is_habit  # shapes are not chosen by it, so otherwise theirs is chance
-        return _Habits(nearest, clear=nearest * is_habit)
+    def _nearest_firm(self, offsets: Floats) -> Floats:
+        """(n, TRAITS) the firm shape that each throw comes nearest to."""
+        return (replace(self.anchor, shapes=self._firm_shapes()) if self.taught else self.anchor).nearest(offsets)
 
     # Learning
 
     def learn(self, samples: Sequence[Sample], phase_edges: Sequence[float], wear_scale: float) -> None:
         """Take in a block of throws."""
         offsets = self.offsets(samples)
-        habits = self._habits_in(offsets)
-        plain = offsets - habits.nearest  # so that a habit which grows commoner is no drift
-        percents = self.gauges(phase_edges).read(self.drift() + offsets - habits.clear)
+        nearest = self._nearest_firm(offsets)
+        habits = self.anchor.frame.habits(nearest)
+        plain = offsets - habits  # so that a habit which grows commoner is no drift
+        percents = self.gauges(phase_edges).read(self.drift() + plain)
         for rows in rows_by(int(each.day) for each in samples).values():
             self.history.add(sum(samples[row].day for row in rows) / len(rows), percents[rows].mean(axis=0), len(rows))
         # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the
         # last shape learnt.
-        routine = pack_shapes(shape_alone(offsets[self.rises(plain) < BROAD_FLOOR]))
+        is_routine = self.rises(plain) < _ROUTINE_RISE
+        routine = pack_shapes(shape_alone(offsets[is_routine]))
         self.recent = np.concatenate([self.recent, routine])[-_MOST_RECENT:]
-        self._follow(samples, plain)
+        # What the anchor's own throws did is no drift either. Shapes are not chosen by their texture.
+        nearest[:, TEXTURE] = habits[:, TEXTURE]
+        self._follow(samples, offsets - nearest)
         self.limit_wear(wear_scale)
 
     def limit_wear(self, wear_scale: float) -> None:
-        worn = self.anchor.frame.residuals(self.drift(), np.zeros_like(self.change))[:TESTS]
+        worn = self.anchor.frame.residuals(self.drift(), np.zeros_like(self.change))
         self.followed = 1 / max(float(np.maximum(worn / FLOORS.wear / wear_scale, -worn / FLOORS.fall).max()), 1.0)
         self._refresh()
 
@@ -204,10 +197,10 @@ class Direction(Struct, dict=True):
             return
         self.throws += len(residuals)
         step = len(residuals) / min(self.throws, SCATTER_THROWS)
-        # Winsorised at a share of the limit, so that a fault which is just within it cannot push the limit away.
-        sizes = np.minimum(np.abs(residuals[:, :TESTS]), self.reference.limits.above * _WINSORISED)
+        # Winsorised at half the limit, so that a fault which is just within it cannot push the limit away.
+        sizes = np.minimum(np.abs(residuals[:, :TESTS]), self.reference.limits.above / 2)
         self.scatter = np.sqrt((1 - step) * np.square(self.scatter) + step * np.square(sizes).mean(axis=0))
-        self.spread = (self.spread or self.anchor.own_spread).learnt_from(residuals)
+        self.spread = (self.spread or self.anchor.own_spread).learnt_from(residuals[:, TESTS:])
         self._refresh()
 
     def _follow(self, samples: Sequence[Sample], plain: Floats) -> None:

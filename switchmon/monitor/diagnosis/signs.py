@@ -94,10 +94,11 @@ def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edge
     stop_window = min(int(duration * WINDOWS), WINDOWS - 1)
     places = _places(edges, locked_by=usual_ending.start + 1 / WINDOWS if has_clear_ending else 1.0)
     rises = (own.windows / plateau - usual_windows) / np.maximum(np.abs(usual_windows), 1 / 2)
+    opening = float(median(shares[: math.ceil(_OPENING_S * shares_hz)]))
     return Signs(
         duration=duration,
         level=own.level / plateau,
-        opening=float(median(shares[: math.ceil(_OPENING_S * shares_hz)])),
+        opening=opening,
         has_inrush=starts_with_inrush(curve, rate_hz),
         ending=_own_ending(shares, smooth, usual_length),
         usual_ending=usual_ending,
@@ -108,7 +109,7 @@ def read_signs(curve: Floats, rate_hz: float, own: Profile, usual: Profile, edge
         highest=_highest_rise(rises[body], places[body]),
         deepest_fall=_deepest_fall(rises[body]),
         blip=_largest_blip(jolts, places),
-        held_high=_held_high(smooth, usual_length),
+        held_high=_held_high(smooth, usual_length, opening),
     )
 
 
@@ -149,10 +150,10 @@ def _own_ending(shares: Floats, smooth: Floats, usual_length: float) -> Ending:
     return Ending(level=level, start=start / usual_length)
 
 
-def _held_high(smooth: Floats, usual_length: float) -> float:
-    """A throw back after a stall is the lighter part, so that counts as no lighter than the sound plateau."""
+def _held_high(smooth: Floats, usual_length: float, opening: float) -> float:
+    """After a stall, the throw back is the lighter part. A low end step is not, so the opening bounds that."""
     ordered, half = np.sort(smooth), min(round(usual_length / 2), len(smooth) - 1)
-    return float(ordered[-1 - half] / max(ordered[half], 1.0))
+    return float(ordered[-1 - half] / max(ordered[half], min(opening, 1.0), TINY))
 
 
 def _places(edges: Sequence[float] | None, locked_by: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from switchmon.arrays import Floats, median
-from switchmon.model.reference import Frame, quarters_of_roughness, unexcused
+from switchmon.model.reference import unexcused
 from switchmon.model.traits import DURATION, LEVEL, profile_from
 from switchmon.monitor.baseline.direction import Direction, Sample
 from switchmon.monitor.diagnosis.advice import CAUSES, Cause, cause_in_phase
@@ -45,14 +45,14 @@ class Shift(Struct, frozen=True, eq=False):
     def of(cls, channel: str, direction: Direction, samples: Sequence[Sample], wear_scale: float) -> "Shift":
         frame, spread = direction.reference.frame, direction.reference.own_spread
         offset, drift = direction.shift(samples), direction.drift()
-        sizes = _measures(frame, offset)
+        sizes = frame.measures(offset, QUARTERS)
         site_offsets = [direction.site_offset(each.weather, each.example.temperature_c) for each in samples]
         sizes[LEVEL] = unexcused(sizes[LEVEL], median(site_offsets))
         sigmas = np.repeat(spread.by_kind(), _COUNTS)
 
         # Coming back from a light spell is no harm, so it must also be worse than the anchor.
         needed = wear_scale * _WORSE.clip(*np.outer(_WORSE_SPREADS, sigmas))
-        since_anchor = _rises(_measures(frame, offset + drift)) / needed
+        since_anchor = _rises(frame.measures(offset + drift, QUARTERS)) / needed
         weights = np.minimum(_rises(sizes) / needed, since_anchor)
         measure = int(weights.argmax() if weights.max() >= 1 else np.abs(sizes / sigmas).argmax())
         weather = samples[-1].weather
@@ -80,7 +80,7 @@ class Shift(Struct, frozen=True, eq=False):
         return self.weight * self.is_worse, self.sigmas
 
     def has_passed(self, direction: Direction) -> bool:
-        left = _measures(direction.reference.frame, direction.anchor.usual + direction.drift() - self.before)
+        left = direction.reference.frame.measures(direction.anchor.usual + direction.drift() - self.before, QUARTERS)
         if direction.weather and self.site_level is not None:  # a light spell of the whole site is no repair
             left[LEVEL] += max(self.site_level - direction.weather.level, 0)
         return bool(left[self.measure] < _LEFT * self.size)
@@ -122,11 +122,6 @@ class Shift(Struct, frozen=True, eq=False):
 
 
 _EASED = Cause("maintenance", "The machine works more easily, as after greasing, so nothing needs doing.")
-
-
-def _measures(frame: Frame, offset: Floats) -> Floats:
-    whole = frame.residuals(offset, np.zeros_like(offset))[[DURATION, LEVEL]]
-    return np.concatenate([whole, QUARTERS @ frame.windows(offset), quarters_of_roughness(offset)])
 
 
 def _rises(sizes: Floats) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from switchmon.curves.profile import WINDOWS, ZONES, Profile
-from switchmon.model.checks import QUARTER_TESTS, TESTS
+from switchmon.model.checks import TESTS
 from switchmon.model.learning import Example
 from switchmon.model.reference import Reference, compare, pack_shapes
+from switchmon.model.spread import MEASURES
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, TRAITS, traits_of
 from switchmon.monitor.baseline.baseline import Baseline, choose_directions
 from switchmon.monitor.baseline.direction import Direction, Sample
@@ -47,7 +48,7 @@ def match(own, example, weather=None):
 
 
 def learn(own, *examples, day=0.0):
-    residuals = np.zeros(QUARTER_TESTS.stop, np.float16)
+    residuals = np.zeros(TESTS + MEASURES, np.float16)
     own.learn([Sample(each, 0, False, day, None, Edges([], []), residuals) for each in examples], EDGES, wear_scale=1.0)
 
 

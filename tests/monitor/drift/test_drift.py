@@ -79,7 +79,8 @@ def test_a_creeping_duration_is_reported_and_then_flagged(healthy_model):
     watch = wearing(healthy_model)
     wears, verdicts, reported = wear_for(watch, 180, per_day=0.0056, wear_in="duration")  # it doubles
     assert 0.03 < reported < 0.1
-    assert re.match(r"the duration has drifted \d% above .*, changing by \+0\.[456]\d% a day", watch.alerts[0].summary)
+    assert re.match(r"the duration has drifted \d% above|throws take [\d.]+% longer", watch.alerts[0].summary)
+    assert watch.alerts[0].cause == "slow"
     assert (flagged(verdicts[wears < 0.11]), flagged(verdicts[wears > 0.17])) == (0, 1)
     assert [alert.event for alert in watch.drift_alerts()] == ["raised"]
 

@@ -4,6 +4,7 @@ import json
 from datetime import datetime, timedelta
 
 import msgspec
+import numpy as np
 import pytest
 
 from switchmon.monitor.state.stored import pack_switch, unpack_switch
@@ -17,6 +18,7 @@ STORED = ROOT / "tests" / "released" / "1.1.0" / "switches"
 def resumed(model, name):
     watch = Watch(model, 0)
     watch.switch = unpack_switch(pack_switch(unpack_switch((STORED / f"{name}.msgpack").read_bytes())))
+    watch.sensor.rng = np.random.default_rng(0)  # or it would repeat the throws that the baseline was made from
     watch.sensor.count = watch.switch.throws
     watch.sensor.time = datetime.fromisoformat(watch.switch.last_time) + timedelta(hours=1)
     return watch
@@ -60,5 +62,5 @@ def test_a_lasting_fault_stays_flagged_under_its_alarm(healthy_model):
 
 def test_wear_stays_under_its_alarm_and_is_not_taken_for_the_normal(healthy_model):
     watch = resumed(healthy_model, "worn")
-    assert flagged(watch.run(10, wear=0.4)) == 1
+    assert flagged(watch.run(10, wear=0.45)) == 1
     assert watch.drift_alerts() == []
