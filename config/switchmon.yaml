@@ -1,6 +1,6 @@
 # switchmon's configuration. Only `models` is required; every other value shown is the default.
 # Relative paths start at this file's folder. Validate with `switchmon check -c FILE`; reload with SIGHUP.
-version: 2
+version: 3
 # instance: box-17                # names this daemon in its messages; by default the host's name
 
 mqtt:
@@ -53,6 +53,7 @@ monitor:
   confidence: 0.98                # a less certain defect is overruled by a baseline that the throw fits
   drift_percent: 10               # a drift that raises a warning
   limit_percent: 30               # a drift that forecasts count down to
+  changes_per_year: 4             # notices of a lasting change that a sound switch may get
   silent_after_s: 172800          # two days; 0 turns it off
   expected_switches: []           # these fall silent even if they are never heard
   maintenance: []                 # recurring windows in which faulty throws raise no alarm, such as:

@@ -38,7 +38,7 @@ _SECONDS = {word: seconds for seconds, words in _SECONDS_BY_WORDS.items() for wo
 _UNITS = {
     prefix + base: Unit(prefix + base, base, factor) for base in _BASE_WORDS for prefix, factor in _PREFIXES.items()
 }
-# OutboxMessage case tells only milli from mega. Point machines draw no megawatts, so a lax spelling means milli.
+# Letter case tells only milli from mega. Point machines draw no megawatts, so a lax spelling means milli.
 _LAX_UNITS = {symbol.lower(): unit for symbol, unit in _UNITS.items() if not symbol.startswith("M")} | {
     prefix_word + word: _UNITS[prefix + base]
     for base, words in _BASE_WORDS.items()

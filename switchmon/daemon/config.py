@@ -12,7 +12,7 @@ from switchmon.daemon.passwords import is_hash
 from switchmon.daemon.sensors import Sensor, Text
 from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive, Severity
 
-VERSION = 2  # version 1 has fewer keys
+VERSION = 3  # earlier versions have fewer keys
 
 
 class Tls(Struct, frozen=True):

@@ -17,7 +17,7 @@ from switchmon.monitor.alarms.faults import Fault
 from switchmon.monitor.alarms.maintenance import window_end
 from switchmon.monitor.alarms.mute import is_past
 from switchmon.monitor.alarms.summary import SwitchSummary
-from switchmon.monitor.baseline.baseline import Experience
+from switchmon.monitor.baseline.experience import Experience
 from switchmon.monitor.baseline.grading import grade_of
 from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.diagnosis.advice import UNKNOWN, Trouble

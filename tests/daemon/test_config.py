@@ -60,7 +60,7 @@ def test_yamls_traps_and_encodings(read, encoding, tmp_path):
         ("models: []", "at least one"),
         ("models:\n- path: m\n  switches: [*]", 'in quotes, as in "\\*"'),
         (MODELS + "mqtt:\n\tport: 1", "spaces, not tabs"),
-        (MODELS + "version: 3", "versions 1 to 2, not 3"),
+        (MODELS + "version: 4", "versions 1 to 3, not 4"),
         (MODELS + "mqtt: {prefix: a/#}", "prefix"),
         (MODELS + "mqtt: {switches: [W*]}", "whole names"),
         (MODELS + "sensors: [{topic: a/b}]", "needs {switch}"),

@@ -90,7 +90,7 @@ class Subscriptions:
             return
         self.refused.pop(name, None)
         if code == 0:
-            log.warning("the broker subacks %r at QoS 0 only, so a crash or a cut link can lose messages", name)
+            log.warning("the broker grants %r at QoS 0 only, so a crash or a cut link can lose messages", name)
 
     def _ask(self, filters: list[str]) -> None:
         # A retained command that a bridge brings again must be known for one, though it arrives as a live message.

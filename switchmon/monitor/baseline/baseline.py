@@ -7,37 +7,27 @@ calm, so a fault that sets in is still waiting when it is noticed, and has taugh
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Literal
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from switchmon.arrays import Floats, median
-from switchmon.model.directions import STATED_VOTES, TURN_VOTES, disagreement
 from switchmon.model.learning import Example, learn_reference, learn_references
 from switchmon.model.limits import Match
-from switchmon.model.phasing import Phasing
 from switchmon.model.reference import Reference, compare, shape_alone, unpack_shapes
 from switchmon.model.spread import BLOCK_THROWS
 from switchmon.model.traits import INRUSH, SHAPE
 from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction, Sample
+from switchmon.monitor.baseline.experience import Experience, Fit
 from switchmon.monitor.baseline.habits import Sightings, may_be_habit
-from switchmon.monitor.baseline.site import Weather
-from switchmon.monitor.baseline.timing import Edges, Timing
+from switchmon.monitor.baseline.timing import Timing
+from switchmon.monitor.baseline.voting import Ballot, choose_directions
 from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.drift.comparison import compare_baselines
 from switchmon.monitor.drift.drift import Drift, measure_drift
 from switchmon.monitor.messages import Comparison
 from switchmon.monitor.settings import MonitorSettings, Served
-
-Grade = Literal[
-    "sound",  # healthy
-    "mild",  # past a limit, but by no more than routine work or an unfamiliar machine would explain
-    "suspect",  # within the limits, and flagged only because a fault lasts
-    "faulty",  # clearly past a limit
-    "gross",  # not comparable with a sound throw: a jam, an abort, no power, a wrong unit
-]
 
 # A block is this many throws, or those of this many days on a quiet switch.
 _BLOCK_THROWS = 2 * BLOCK_THROWS
@@ -47,25 +37,6 @@ _BLOCK_DAYS = 2.0
 _NEARLY_DRIFT = 0.75
 # A fault lasts while it shows on a quarter of so many of the latest throws. Habits can hide it on the others.
 _LASTING_WITHIN = 12
-
-
-class Fit(Struct, frozen=True, eq=False):
-    """How a throw compares with the present reference of its direction."""
-
-    direction: int
-    match: Match
-
-
-class Experience(Struct, frozen=True, eq=False):
-    """One judged throw, as learning sees it."""
-
-    example: Example
-    grade: Grade
-    fit: Fit | None  # None if the fleet judged it
-    label: str  # the model's
-    phasing: Phasing
-    day: float
-    weather: Weather | None
 
 
 class Baseline(Struct):
@@ -130,15 +101,6 @@ class Baseline(Struct):
         stated = {each.anchor.direction for each in self.directions}
         return len(stated) == 1 and None not in stated and example.direction not in (None, *stated)
 
-    def likeliest(self, example: Example, doubts: list[float], is_in_turn: bool) -> int:
-        """The way that the throw went, given its disagreement with each. The curve can overrule what is stated."""
-        stated = [index for index, each in enumerate(self.directions) if each.anchor.direction == example.direction]
-        if example.direction is not None and len(stated) == 1:
-            doubts[stated[0]] -= STATED_VOTES
-        elif is_in_turn and self.last_direction is not None:
-            doubts[self.last_direction] += TURN_VOTES
-        return doubts.index(min(doubts))
-
     def waiting_by_direction(self, latest: int = 0) -> list[tuple[Direction, list[Sample]]]:
         """The waiting throws, or so many of the latest, with each direction that has any."""
         waiting = self.waiting[-latest:]
@@ -166,9 +128,8 @@ class Baseline(Struct):
     def note(self, throw: Experience, served: Served, settings: MonitorSettings) -> bool:
         """Take in a judged throw. Returns whether it proved a habit that is new since the anchor."""
         self.phase_edges = self.phase_edges or throw.phasing.plan.edges
-        is_passable = throw.grade in ("sound", "mild")
         if throw.fit is None or self._goes_a_new_way(throw.example):
-            if is_passable:
+            if throw.is_passable:
                 self._gather_stranger(throw, served, settings)
             return False
 
@@ -176,20 +137,9 @@ class Baseline(Struct):
         self.faults = [*self.faults, throw.grade in ("faulty", "gross")][-_LASTING_WITHIN:]
         if throw.grade == "gross":
             return False
-        sample = Sample(
-            example=throw.example,
-            direction=throw.fit.direction,
-            is_faulty=not is_passable,
-            day=throw.day,
-            weather=throw.weather,
-            edges=Edges.of(throw.phasing),
-            residuals=throw.fit.match.residuals[: None if is_passable and throw.fit.match.score <= 1 else 0].astype(
-                np.float16
-            ),
-        )
-        self.waiting = [*self.waiting, sample][-2 * _BLOCK_THROWS :]
+        self.waiting = [*self.waiting, throw.sample(throw.fit)][-2 * _BLOCK_THROWS :]
         direction = self.directions[throw.fit.direction]
-        if is_passable and direction.timing is None:
+        if throw.is_passable and direction.timing is None:
             direction.timing = Timing(throw.phasing.plan)
         if self.warm_up and self.warm_up.is_trial:
             self.warm_up.recognised += 1
@@ -315,22 +265,8 @@ class Baseline(Struct):
             self.vouched.append(label)
 
     def _direction_of(self, example: Example) -> Direction:
-        [index] = choose_directions([self], [example], is_in_turn=False)
+        [index] = choose_directions([Ballot(example, self.directions)])
         return self.directions[index]
-
-
-def choose_directions(baselines: Sequence[Baseline], examples: Sequence[Example], is_in_turn: bool = True) -> list[int]:
-    """For each example, the way that it went in its own baseline."""
-    traits, usual = [], []
-    for baseline, example in zip(baselines, examples, strict=True):
-        traits += [example.traits] * len(baseline.directions)
-        # A repaired machine may be as it was anchored, so the nearer of then and now counts.
-        usual += [(each.anchor.usual, each.usual(example.temperature_c)) for each in baseline.directions]
-    doubts = iter(disagreement(np.array(traits)[:, None], np.array(usual)).min(axis=1).tolist())
-    return [
-        baseline.likeliest(example, [next(doubts) for _ in baseline.directions], is_in_turn)
-        for baseline, example in zip(baselines, examples, strict=True)
-    ]
 
 
 def _is_same_machine(match: Match) -> bool:

@@ -8,8 +8,9 @@ from switchmon.arrays import Floats
 from switchmon.model import duration
 from switchmon.model.limits import Match
 from switchmon.model.traits import DURATION, LEVEL
-from switchmon.monitor.baseline.baseline import Baseline, Grade
+from switchmon.monitor.baseline.baseline import Baseline
 from switchmon.monitor.baseline.direction import CLEAR_RISE, Direction
+from switchmon.monitor.baseline.experience import Grade
 from switchmon.monitor.baseline.warm_up import WarmUp
 from switchmon.monitor.settings import Served
 from switchmon.monitor.verdict.judgement import Judgement

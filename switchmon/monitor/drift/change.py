@@ -7,6 +7,9 @@ open       it has passed its threshold. That is the notice, which ends in one of
   accepted   it has lasted and is not for the worse, so it is the new normal
   worse      it has lasted and is for the worse. It is learnt too, so that a further change shows, but it
              stands as a drift warning until it has passed
+
+A suspicion that lasts as long is settled in the same way, with no notice. Otherwise a switch with a high threshold
+would learn nothing for weeks, and its drift would go unmeasured.
 """
 
 from collections.abc import Mapping
@@ -17,6 +20,7 @@ from msgspec.structs import replace
 
 from switchmon.monitor.baseline.baseline import Baseline
 from switchmon.monitor.drift.cusum import Cusum
+from switchmon.monitor.drift.notice import notice_of
 from switchmon.monitor.drift.shift import Shift
 from switchmon.monitor.messages import Change, Verdict
 from switchmon.monitor.settings import MonitorSettings, Served
@@ -68,6 +72,8 @@ class ChangeWatch(Struct):
         if self.open is None:
             if self.cusum.finds_change(unusualness, elapsed_days, learner.settings.changes_per_year):
                 self.open = self._describe(learner)
+            elif self.throws >= _LASTING_THROWS / 2 and self.cusum.is_high and self._has_lasted(learner):
+                self._settle(self._describe(learner), time, learner)
         elif self.cusum.has_passed(unusualness):
             self._end(self.open, "passed", time)
             for baseline in learner.baselines.values():
@@ -109,18 +115,20 @@ class ChangeWatch(Struct):
         shifts = [Shift.of(*each, learner.settings.wear_scale) for each in by_direction if 2 * len(each[-1]) >= most]
         shift = max(shifts, key=lambda each: each.rank)
         baseline = learner.baselines[shift.channel]
-        return Record(shift.change(self.since, baseline.phase_edges, baseline.phase_names(learner.served)), shift)
+        return Record(notice_of(shift, self.since, baseline.phase_edges, baseline.phase_names(learner.served)), shift)
 
     def _settle(self, record: Record, time: str, learner: Learner) -> None:
         self.cusum.restart()
-        self.open, shift = record, record.shift
+        was_noticed, shift = self.open is not None, record.shift
+        self.open = None
         for channel, baseline in learner.baselines.items():
             baseline.waiting = baseline.waiting[-self.throws :]
             baseline.accept(learner.served.view(channel), learner.settings, is_for_the_better=shift.is_better)
         if shift.is_worse:
-            self.open, self.worse = None, Record(replace(record.change, outcome="worse"), shift)
-        else:
-            self._review_worse(time, learner)
+            self.worse = Record(replace(record.change, outcome="worse"), shift)
+            return
+        self._review_worse(time, learner)
+        if was_noticed:
             self._end(record, "accepted", time)
 
     def _review_worse(self, time: str, learner: Learner) -> None:

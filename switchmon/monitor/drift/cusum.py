@@ -41,6 +41,11 @@ class Cusum(Struct):
     ended: float = 0.0
     excess: float = 0.0
 
+    @property
+    def is_high(self) -> bool:
+        """Whether the total has passed the lowest threshold that any switch has."""
+        return self.total >= 2 * _BASE
+
     def threshold(self, changes_per_year: float) -> float:
         peaks_per_year = (self.peaks + 2) * _YEAR_DAYS / self.days
         mean_excess = (self.excess + 2 * _PRIOR_EXCESS) / (self.ended + 2)

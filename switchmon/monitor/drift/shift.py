@@ -1,6 +1,5 @@
 """What a lasting change consists of: which measure has moved, by how much, and whether that is for the worse."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +7,12 @@ from msgspec import Struct
 
 from switchmon.arrays import Floats, median
 from switchmon.model.reference import unexcused
-from switchmon.model.traits import DURATION, LEVEL, profile_from
+from switchmon.model.traits import LEVEL
 from switchmon.monitor.baseline.direction import Direction, Sample
-from switchmon.monitor.diagnosis.advice import CAUSES, Cause, cause_in_phase
-from switchmon.monitor.diagnosis.explain import Stretch, furthest
 from switchmon.monitor.drift.gauges import QUARTERS
-from switchmon.monitor.messages import Change
 
 # The measures are the duration, the level, each stretch of a quarter against the rest, and each quarter's roughness.
-_STRETCHES = slice(2, 2 + len(QUARTERS))
+STRETCHES = slice(2, 2 + len(QUARTERS))
 _COUNTS = [1, 1, len(QUARTERS), 4]
 # A rise of these shares is for the worse. They are about half of what slow drift may reach, since no season is sudden.
 _WORSE = np.repeat([0.024, 0.045, 0.045, 0.25], _COUNTS)
@@ -85,53 +81,9 @@ class Shift(Struct, frozen=True, eq=False):
             left[LEVEL] += max(self.site_level - direction.weather.level, 0)
         return bool(left[self.measure] < _LEFT * self.size)
 
-    def change(self, since: str, phase_edges: Sequence[float], names: Sequence[str]) -> Change:
-        before, after = profile_from(self.before), profile_from(self.after)
-        percent, is_rise, phase = 100 * math.expm1(self.size), self.size > 0, None
-        if self.measure == DURATION:
-            measure, cause = "duration", CAUSES["slow"]
-            words = f"throws take {abs(percent):.1f}% {'longer' if is_rise else 'less time'}"
-        elif self.measure == LEVEL:
-            measure, cause = "power", CAUSES["overload"]
-            words = f"power is {abs(percent):.0f}% {'higher' if is_rise else 'lower'} throughout"
-        else:
-            measure = "power" if self.measure < _STRETCHES.stop else "roughness"
-            if measure == "power":
-                expected = before.windows * math.exp(_level_between(self.before, self.after))
-                stretch = furthest(after.windows, expected, after.duration_s, sign=1 if is_rise else -1)
-                percent = 100 * stretch.share
-            else:
-                stretch = Stretch.of_zones(2 * (self.measure - _STRETCHES.stop), 2, after.duration_s)
-            index = stretch.phase(np.array(phase_edges) * after.duration_s)
-            phase, when = names[index], f"from {stretch.start_s:.1f} s to {stretch.end_s:.1f} s"
-            cause = CAUSES[cause_in_phase(index, len(names)) if measure == "power" else "friction"]
-            up, down = ("higher", "lower") if measure == "power" else ("rougher", "smoother")
-            words = f"{phase} power is {abs(percent):.0f}% {up if is_rise else down} {when}"
-        cause = cause if is_rise else _EASED
-        channel = f"channel {self.channel}: " if self.channel else ""
-        shared = ", as on the other switches of its site" if self.is_shared else ""
-        return Change(
-            since=since,
-            cause=cause.name,
-            summary=f"{channel}{words} since {since[:10]}{shared}",
-            advice=cause.advice,
-            measure=measure,
-            percent=round(percent, 1),
-            phase=phase,
-        )
-
-
-_EASED = Cause("maintenance", "The machine works more easily, as after greasing, so nothing needs doing.")
-
 
 def _rises(sizes: Floats) -> Floats:
     """A stretch has not risen where it is the rest of the throw that has grown lighter."""
     rises = sizes.copy()
-    rises[_STRETCHES] = np.minimum(sizes[_STRETCHES], sizes[_STRETCHES] + sizes[LEVEL] + _WORSE[LEVEL] / 2)
+    rises[STRETCHES] = np.minimum(sizes[STRETCHES], sizes[STRETCHES] + sizes[LEVEL] + _WORSE[LEVEL] / 2)
     return rises
-
-
-def _level_between(before: Floats, after: Floats) -> float:
-    """The logarithm of the median ratio of the windows, which a rise in one stretch leaves alone."""
-    old, new = profile_from(before), profile_from(after)
-    return math.log1p(max(float(median(new.windows - old.windows)) / old.level, -0.5))

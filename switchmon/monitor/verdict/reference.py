@@ -15,10 +15,12 @@ from switchmon.model.checks import TEXTURE_TESTS
 from switchmon.model.learning import Example
 from switchmon.model.limits import Check, Match
 from switchmon.model.plan import Plan
-from switchmon.model.reference import compare
+from switchmon.model.reference import Pair, compare
 from switchmon.model.traits import DURATION, LEVEL, SHAPE
-from switchmon.monitor.baseline.baseline import Baseline, Fit, choose_directions
+from switchmon.monitor.baseline.baseline import Baseline
+from switchmon.monitor.baseline.experience import Fit
 from switchmon.monitor.baseline.site import Weather
+from switchmon.monitor.baseline.voting import Ballot, choose_directions
 
 # The band in a picture is at least as wide as at this share of the level, so that it shows on a low end step.
 _LEAST_BAND_LEVEL = 0.5
@@ -62,6 +64,9 @@ class Subject(NamedTuple):
     example: Example
     weather: Weather | None
 
+    def pair(self, direction: int) -> Pair:
+        return self.baseline.directions[direction].pair(self.example, self.weather)
+
 
 def example_of(seen: Assessment) -> Example:
     return Example(seen.traits, seen.throw.direction, seen.throw.temperature_c)
@@ -76,12 +81,15 @@ def expect(subjects: Sequence[Subject], tolerance: float) -> list[Expectation]:
 def _fit(subjects: Sequence[Subject], tolerance: float) -> list[Fit]:
     if not subjects:
         return []
-    chosen = choose_directions([each.baseline for each in subjects], [each.example for each in subjects])
-    pairs = [
-        each.baseline.directions[index].pair(each.example, each.weather)
-        for each, index in zip(subjects, chosen, strict=True)
-    ]
-    return list(map(Fit, chosen, compare(pairs, tolerance)))
+    ballots = [Ballot(each.example, each.baseline.directions, each.baseline.last_direction) for each in subjects]
+    chosen = choose_directions(ballots)
+    fits = list(map(Fit, chosen, compare(list(map(Subject.pair, subjects, chosen)), tolerance)))
+    for row, ballot in enumerate(ballots):
+        # Wear or frost can sway the vote, so the curve overrules a stated direction only if it fits better too.
+        if (stated := ballot.stated) is not None and stated != chosen[row]:
+            [match] = compare([subjects[row].pair(stated)], tolerance)
+            fits[row] = Fit(stated, match) if match.score < fits[row].match.score else fits[row]
+    return fits
 
 
 def _expect(subject: Subject, fit: Fit | None, tolerance: float) -> Expectation:
@@ -122,7 +130,8 @@ def _with_lasting_fault(subject: Subject, fit: Fit) -> Floats | None:
     # The fault may have made the throw look as if it went the other way.
     pairs = [each.pair(subject.example, subject.weather) for each in subject.baseline.directions]
     best = min(compare([pair.without(fault) for pair in pairs]), key=_misfit)
-    return best.expected if _misfit(best) < _WARINESS * _misfit(fit.match) else None
+    is_better = best.score <= 1 and _misfit(best) < _WARINESS * _misfit(fit.match)
+    return best.expected if is_better else None
 
 
 def _misfit(match: Match) -> float:

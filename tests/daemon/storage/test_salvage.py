@@ -140,7 +140,7 @@ def test_a_switch_whose_row_is_lost_keeps_its_alarm_and_the_retained_states_agre
     wait_for(lambda: daemon.metric("outbox_messages") == 0)
     daemon.stop()
     path = daemon.folder / "state" / "switchmon.db"
-    overwrite(path, path.read_bytes().index(b"W5\x02") // PAGE + 1)
+    overwrite(path, path.read_bytes().index(b"W5\x03") // PAGE + 1)
 
     daemon.start()
     wait_for(lambda: retained_states(broker.port)["W5"]["baseline"] == "learning")

@@ -262,7 +262,7 @@ def test_a_zero_that_drifts_for_a_year_is_followed(desk, inlet, per_day):
             letters += stream(own, signal, length=500, seq=lambda n, day=day: 2 * day + n)
     assert (statuses(letters), alarms(letters)) == (["healthy"] * 365, [])
     assert abs(own.board.switches["W1"].drift_percent) < 4
-    assert "zero has an offset of" in own.board.switches["W1"].summary
+    assert "zero has an offset of" in own.board.switches["W1"].sentence
 
     letters = own.send(replace(sensor.throw(), samples=np.full(500, per_day * 365)))
     assert only("alerts", letters)[0]["summary"].startswith("no power drawn at all")

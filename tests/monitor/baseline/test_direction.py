@@ -9,11 +9,11 @@ from switchmon.model.learning import Example
 from switchmon.model.reference import Reference, compare, pack_shapes
 from switchmon.model.spread import MEASURES
 from switchmon.model.traits import DURATION, LEVEL, ROUGHNESS, SHAPE, SPIKES, TRAITS, traits_of
-from switchmon.monitor.baseline.baseline import Baseline, choose_directions
 from switchmon.monitor.baseline.direction import Direction, Sample
 from switchmon.monitor.baseline.habits import may_be_habit
 from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.baseline.timing import Edges
+from switchmon.monitor.baseline.voting import Ballot, choose_directions
 from switchmon.monitor.drift.drift import measure_drift
 from switchmon.monitor.settings import MonitorSettings
 
@@ -92,13 +92,13 @@ def test_the_result_for_one_throw_does_not_depend_on_the_batch():
 )
 def test_the_curve_the_statement_and_the_turn_all_vote_for_a_direction(windows, stated, last, likeliest):
     both = [direction(stated=stated and "a"), direction(usual=USUAL + block(0.1, width=windows), stated="b")]
-    assert choose_directions([Baseline(both, last_direction=last)], [throw(stated=stated)]) == [likeliest]
+    assert choose_directions([Ballot(throw(stated=stated), both, last)]) == [likeliest]
 
 
 def test_a_worn_direction_is_known_both_as_it_is_and_as_it_was():
     worn, other = direction(), direction(usual=USUAL + block(0.1, first=30, width=3) + block(0.1, width=4))
     worn.change = block(0.1)
-    assert choose_directions([Baseline([other, worn])] * 2, [throw(block(0.1)), throw()]) == [1, 1]
+    assert choose_directions([Ballot(each, [other, worn]) for each in (throw(block(0.1)), throw())]) == [1, 1]
 
 
 def test_only_a_stretch_of_a_habits_size_may_be_one():
@@ -107,13 +107,12 @@ def test_only_a_stretch_of_a_habits_size_may_be_one():
     assert not may_be_habit(match(direction(block(0.3)), throw(block(0.5))), rise=0.5)
 
 
-def test_sound_throws_widen_the_shapes_up_to_a_bound():
+def test_a_rise_in_small_steps_does_not_become_a_sound_shape():
     own = direction()
-    for height in (0.02, 0.1, 0.16, 0.26):
-        assert match(own, throw(block(height))).score < 1
+    for height in (0.02, 0.09, 0.16, 0.26):
         learn(own, *[throw(block(height))] * 2)
-    assert len(own.recent) == 6
-    assert match(own, throw(block(0.32))).score > 1
+    assert len(own.recent) == 4
+    assert match(own, throw(block(0.26))).score > 1
 
 
 @pytest.mark.parametrize(
