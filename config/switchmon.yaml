@@ -78,7 +78,20 @@ notify:                           # for `switchmon notify`
   severity: warning               # or critical, to be told of those alone
   cleared: true
   switches: ["*"]
-  # urls_file: notify-urls        # one Apprise URL on each line; or `urls_credential: NAME`
+  offline_after_s: 600            # how long a box may be offline before somebody is told
+  remind_after_s: 1800            # for a critical alarm that nobody has acknowledged; 0 turns it off
+  reminders: 2                    # after which it goes to the lists in ...
+  escalate_to: []                 # ... this, such as [supervisor]
+  gather_s: 2                     # alarms of one origin that come this close together make one message
+  timeout_s: 60                   # for a receiver to answer
+  digest: daily                   # or weekly, on Mondays, or never
+  digest_at: "07:00"
+  port: 9856                      # of its /metrics, /healthz and /readyz
+  routes: []                      # with none, every receiver hears of everything. For example:
+  # routes:
+  #   - {to: [depot], days: [mon, tue, wed, thu, fri], start: "07:00", end: "16:00", timezone: Europe/Paris}
+  #   - {to: [on-call], severity: critical, sites: [north], switches: ["W1*"]}
+  # urls_file: notify-urls        # one URL on each line; or `urls_credential: NAME`
   # username: notify
   # password_file: notify-password
 

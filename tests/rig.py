@@ -53,6 +53,13 @@ def get(url):
         return 0, ""
 
 
+def metric_in(text, name, **labels):
+    """The sum of the samples that have these labels."""
+    families = text_string_to_metric_families(text)
+    samples = (s for family in families for s in family.samples if s.name == f"switchmon_{name}")
+    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
@@ -152,9 +159,7 @@ class Daemon(Process):
         return self
 
     def metric(self, name, **labels):
-        families = text_string_to_metric_families(self.get("/metrics")[1])
-        samples = (s for family in families for s in family.samples if s.name == f"switchmon_{name}")
-        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+        return metric_in(self.get("/metrics")[1], name, **labels)
 
     def reload(self):
         before = self.metric("reloads_total")
@@ -173,11 +178,12 @@ class Peer:
         outlets = ("verdicts", "alerts", "state", "rejected", "status")
         filters = [f"{prefix}/{outlet}/+" for outlet in outlets] if filters is None else filters
         self.prefix, self.raw, self._parsed = prefix, defaultdict(list), defaultdict(list)
+        self.order = []  # of the outlets
         subscribed = threading.Event()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"peer-{os.urandom(6).hex()}", clean_session=False)
         self.client.on_connect = lambda c, *_: c.subscribe([(f, 1) for f in filters]) if filters else subscribed.set()
         self.client.on_subscribe = lambda *_: subscribed.set()
-        self.client.on_message = lambda _c, _d, m: self.raw[m.topic.split("/")[-2]].append(bytes(m.payload))
+        self.client.on_message = self._take
         self.client.on_socket_open = lambda _c, _d, sock: sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.client.reconnect_delay_set(0.05, 0.2)
         if user:
@@ -187,6 +193,10 @@ class Peer:
         self.client.connect("127.0.0.1", port)
         self.client.loop_start()
         assert subscribed.wait(20), "the broker did not accept the peer"
+
+    def _take(self, _client, _data, message):
+        self.order.append(outlet := message.topic.split("/")[-2])
+        self.raw[outlet].append(bytes(message.payload))
 
     def publish(self, topic, payload, retain=False, qos=1):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
@@ -227,15 +237,20 @@ class Webhook:
 
     def __init__(self):
         self.posts, self.refusals, self.status = [], 0, 200
+        self.paths, self.pause_s, self.most_bytes, self.answer = [], 0.0, 10**9, b""
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body, status = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), hook.status
-                hook.posts += [body] * (status == 200)
+                content = self.rfile.read(int(self.headers["Content-Length"]))
+                status = hook.status if len(content) <= hook.most_bytes else 413
+                hook.paths += [self.path] * (status == 200)
+                hook.posts += [json.loads(content)] * (status == 200)
                 hook.refusals += status != 200
+                time.sleep(hook.pause_s)
                 self.send_response(status)
                 self.end_headers()
+                self.wfile.write(hook.answer)
 
             def log_message(self, *_):
                 pass

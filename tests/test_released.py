@@ -50,7 +50,11 @@ def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
     for message, line in zip(sent, (release / "expected.jsonl").read_text().splitlines(), strict=True):
         expected = json.loads(line)
         assert set(expected) <= set(message)
-        assert [message.get(key) for key in STABLE] == [expected.get(key) for key in STABLE]
+        # The id of a new alert now depends on the box's name. An alarm that stood keeps its own.
+        is_new_alarm = expected.get("event") == "raised"
+        ids = ("id", "alarm")[: 1 + is_new_alarm] if expected["type"] == "alert" else ()
+        stable = [key for key in STABLE if key not in ids]
+        assert [message.get(key) for key in stable] == [expected.get(key) for key in stable]
         for key in {"probabilities", "log_likelihoods"} & set(expected):
             assert message[key] == pytest.approx(expected[key], rel=1e-4, abs=0.002)
         if "score" in expected:  # a share of the limits, and those are the method's to improve

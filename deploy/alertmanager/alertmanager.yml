@@ -17,7 +17,14 @@ route:
 # An acknowledged alarm goes on firing, so it is never reported as resolved. It is only kept quiet.
 inhibit_rules:
   - source_matchers: ['alertname="SwitchAcknowledged"']
-    target_matchers: ['alertname=~"SwitchCritical|SwitchWarning"']
+    target_matchers: ['alertname=~"SwitchCritical|SwitchWarning|SwitchNewCause"']
+    equal: [instance, switch, kind]
+  # That a switch is unknown goes without saying, if its box or its sensor is reported.
+  - source_matchers: ['alertname="SwitchmonDown"']
+    target_matchers: ['alertname="SwitchUnknown"']
+    equal: [instance]
+  - source_matchers: ['alertname="SwitchWarning"', 'kind=~"sensor|silent"']
+    target_matchers: ['alertname="SwitchUnknown"']
     equal: [instance, switch]
 
 receivers:

@@ -17,3 +17,7 @@ scrape_configs:
       # One entry for each site, with all of its boxes. Alertmanager sends one message for a site.
       - targets: ["127.0.0.1:9855"]
         labels: {site: north-junction}
+  # If you run `switchmon notify` too:
+  #- job_name: switchmon-notify
+  #  static_configs:
+  #    - targets: ["127.0.0.1:9856"]

@@ -5,17 +5,17 @@ tests:
 - name: SwitchmonDown fires
   interval: 1m
   input_series:
-  - {series: 'up{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'up{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDown
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: The daemon does not answer, runbook: docs/runbook.md#switchmondown}
+      exp_annotations: {box: box, summary: The daemon does not answer, runbook: docs/runbook.md#switchmondown}
 - name: SwitchmonDown stays quiet
   interval: 1m
   input_series:
-  - {series: 'up{job="switchmon",instance="box"}', values: 1x90}
+  - {series: 'up{job="switchmon",instance="box"}', values: 1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDown
@@ -32,7 +32,7 @@ tests:
 - name: SwitchmonNotScraped stays quiet
   interval: 1m
   input_series:
-  - {series: 'up{job="switchmon",instance="box"}', values: 1x90}
+  - {series: 'up{job="switchmon",instance="box"}', values: 1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonNotScraped
@@ -40,13 +40,13 @@ tests:
 - name: SwitchmonNotReady fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_ready{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_ready{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonNotReady
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: The daemon is not monitoring, runbook: docs/runbook.md#switchmonnotready}
+      exp_annotations: {box: box, summary: The daemon is not monitoring, runbook: docs/runbook.md#switchmonnotready}
 - name: SwitchmonNotReady stays quiet
   interval: 1m
   input_series:
@@ -58,13 +58,13 @@ tests:
 - name: SwitchmonReconnecting fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_mqtt_connections_total{job="switchmon",instance="box"}', values: '0+3x90'}
+  - {series: 'switchmon_mqtt_connections_total{job="switchmon",instance="box"}', values: '0+3x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonReconnecting
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: Connections to the broker keep ending, runbook: docs/runbook.md#switchmonreconnecting}
+      exp_annotations: {box: box, summary: Connections to the broker keep ending, runbook: docs/runbook.md#switchmonreconnecting}
 - name: SwitchmonReconnecting stays quiet
   interval: 1m
   input_series:
@@ -76,17 +76,17 @@ tests:
 - name: SwitchmonSubscriptionRefused fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '1x90'}
+  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '1x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonSubscriptionRefused
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: The broker refuses a subscription, runbook: docs/runbook.md#switchmonsubscriptionrefused}
+      exp_annotations: {box: box, summary: The broker refuses a subscription, runbook: docs/runbook.md#switchmonsubscriptionrefused}
 - name: SwitchmonSubscriptionRefused stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_mqtt_refused_subscriptions{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonSubscriptionRefused
@@ -101,7 +101,7 @@ tests:
     alertname: SwitchmonNoThrows
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box}
-      exp_annotations: {summary: No throw has arrived for a day, runbook: docs/runbook.md#switchmonnothrows}
+      exp_annotations: {box: box, summary: No throw has arrived for a day, runbook: docs/runbook.md#switchmonnothrows}
 - name: SwitchmonNoThrows stays quiet
   interval: 1m
   input_series:
@@ -114,17 +114,17 @@ tests:
 - name: SwitchmonOutboxStuck fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_outbox_oldest_age_seconds{job="switchmon",instance="box"}', values: 0+60x90}
+  - {series: 'switchmon_outbox_oldest_age_seconds{job="switchmon",instance="box"}', values: 0+60x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonOutboxStuck
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: Messages are not reaching the broker, runbook: docs/runbook.md#switchmonoutboxstuck}
+      exp_annotations: {box: box, summary: Messages are not reaching the broker, runbook: docs/runbook.md#switchmonoutboxstuck}
 - name: SwitchmonOutboxStuck stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_outbox_oldest_age_seconds{job="switchmon",instance="box"}', values: 2x90}
+  - {series: 'switchmon_outbox_oldest_age_seconds{job="switchmon",instance="box"}', values: 2x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonOutboxStuck
@@ -132,13 +132,13 @@ tests:
 - name: SwitchmonUplinkDown fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '0x90'}
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonUplinkDown
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box, bridge: box-17}
-      exp_annotations: {summary: The bridge box-17 cannot reach the central broker, runbook: docs/runbook.md#switchmonuplinkdown}
+      exp_annotations: {box: box, summary: The bridge box-17 cannot reach the central broker, runbook: docs/runbook.md#switchmonuplinkdown}
 - name: SwitchmonUplinkDown stays quiet
   interval: 1m
   input_series:
@@ -150,19 +150,19 @@ tests:
 - name: SwitchmonUplinkRefusing fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '1x90'}
-  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x90'}
+  - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '1x65'}
+  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonUplinkRefusing
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: Alerts are not arriving at the central broker, runbook: docs/runbook.md#switchmonuplinkrefusing}
+      exp_annotations: {box: box, summary: Alerts are not arriving at the central broker, runbook: docs/runbook.md#switchmonuplinkrefusing}
 - name: SwitchmonUplinkRefusing stays quiet
   interval: 1m
   input_series:
   - {series: 'switchmon_uplink_connected{job="switchmon",instance="box",bridge="box-17"}', values: '0x57 1x33'}
-  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x90'}
+  - {series: 'switchmon_uplink_oldest_unconfirmed_seconds{job="switchmon",instance="box"}', values: '0+60x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonUplinkRefusing
@@ -170,17 +170,17 @@ tests:
 - name: SwitchmonStorageFailing fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_storage_errors_total{job="switchmon",instance="box"}', values: 0+1x90}
+  - {series: 'switchmon_storage_errors_total{job="switchmon",instance="box"}', values: 0+1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonStorageFailing
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: The state cannot be written, runbook: docs/runbook.md#switchmonstoragefailing}
+      exp_annotations: {box: box, summary: The state cannot be written, runbook: docs/runbook.md#switchmonstoragefailing}
 - name: SwitchmonStorageFailing stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_storage_errors_total{job="switchmon",instance="box"}', values: 3x90}
+  - {series: 'switchmon_storage_errors_total{job="switchmon",instance="box"}', values: 3x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonStorageFailing
@@ -188,17 +188,17 @@ tests:
 - name: SwitchmonDatabaseCorrupt fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_corrupt_databases{job="switchmon",instance="box"}', values: 1x90}
+  - {series: 'switchmon_corrupt_databases{job="switchmon",instance="box"}', values: 1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDatabaseCorrupt
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box}
-      exp_annotations: {summary: A corrupt database was set aside, runbook: docs/runbook.md#switchmondatabasecorrupt}
+      exp_annotations: {box: box, summary: A corrupt database was set aside, runbook: docs/runbook.md#switchmondatabasecorrupt}
 - name: SwitchmonDatabaseCorrupt stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_corrupt_databases{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_corrupt_databases{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDatabaseCorrupt
@@ -206,19 +206,19 @@ tests:
 - name: SwitchmonDataDropped fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_pruned_total{what="unsent_verdicts",job="switchmon",instance="box"}', values: 0+1x90}
-  - {series: 'switchmon_pruned_total{what="throws",job="switchmon",instance="box"}', values: 0+9x90}
+  - {series: 'switchmon_pruned_total{what="unsent_verdicts",job="switchmon",instance="box"}', values: 0+1x65}
+  - {series: 'switchmon_pruned_total{what="throws",job="switchmon",instance="box"}', values: 0+9x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDataDropped
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box}
-      exp_annotations: {summary: Storage limits removed unsent messages or corrected throws, runbook: docs/runbook.md#switchmondatadropped}
+      exp_annotations: {box: box, summary: Storage limits removed unsent messages or corrected throws, runbook: docs/runbook.md#switchmondatadropped}
 - name: SwitchmonDataDropped stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_pruned_total{what="unsent_verdicts",job="switchmon",instance="box"}', values: '0x90'}
-  - {series: 'switchmon_pruned_total{what="throws",job="switchmon",instance="box"}', values: 0+9x90}
+  - {series: 'switchmon_pruned_total{what="unsent_verdicts",job="switchmon",instance="box"}', values: '0x65'}
+  - {series: 'switchmon_pruned_total{what="throws",job="switchmon",instance="box"}', values: 0+9x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonDataDropped
@@ -226,13 +226,13 @@ tests:
 - name: SwitchmonReloadFailed fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_config_ok{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_config_ok{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonReloadFailed
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box}
-      exp_annotations: {summary: The new configuration was refused, runbook: docs/runbook.md#switchmonreloadfailed}
+      exp_annotations: {box: box, summary: The new configuration was refused, runbook: docs/runbook.md#switchmonreloadfailed}
 - name: SwitchmonReloadFailed stays quiet
   interval: 1m
   input_series:
@@ -245,18 +245,18 @@ tests:
   interval: 1m
   input_series:
   - {series: 'switchmon_missed_throws_total{job="switchmon",instance="box"}', values: 0x30 2x60}
-  - {series: 'switchmon_mqtt_sessions_lost_total{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_mqtt_sessions_lost_total{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonThrowsLost
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box}
-      exp_annotations: {summary: Throws were lost before they reached the daemon, runbook: docs/runbook.md#switchmonthrowslost}
+      exp_annotations: {box: box, summary: Throws were lost before they reached the daemon, runbook: docs/runbook.md#switchmonthrowslost}
 - name: SwitchmonThrowsLost stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_missed_throws_total{job="switchmon",instance="box"}', values: 2x90}
-  - {series: 'switchmon_mqtt_sessions_lost_total{job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_missed_throws_total{job="switchmon",instance="box"}', values: 2x65}
+  - {series: 'switchmon_mqtt_sessions_lost_total{job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonThrowsLost
@@ -264,13 +264,13 @@ tests:
 - name: SwitchmonRejections fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_rejections_total{reason="not_json",job="switchmon",instance="box"}', values: 0+1x90}
+  - {series: 'switchmon_rejections_total{reason="not_json",job="switchmon",instance="box"}', values: 0+1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchmonRejections
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box}
-      exp_annotations: {summary: Messages are being rejected, runbook: docs/runbook.md#switchmonrejections}
+      exp_annotations: {box: box, summary: Messages are being rejected, runbook: docs/runbook.md#switchmonrejections}
 - name: SwitchmonRejections stays quiet
   interval: 1m
   input_series:
@@ -282,19 +282,19 @@ tests:
 - name: SwitchCritical fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 2x90}
-  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 2x65}
+  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchCritical
     exp_alerts:
     - exp_labels: {severity: critical, job: switchmon, instance: box, switch: W1}
-      exp_annotations: {summary: Switch W1 has a critical alarm, advice: '', page: '', runbook: docs/runbook.md#switchcritical}
+      exp_annotations: {box: box, summary: Switch W1 has a critical alarm, advice: '', page: '', runbook: docs/runbook.md#switchcritical}
 - name: SwitchCritical stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 2x90}
-  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: 1x90}
+  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 2x65}
+  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: 1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchCritical
@@ -302,19 +302,19 @@ tests:
 - name: SwitchWarning fires
   interval: 1m
   input_series:
-  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 1x90}
-  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: 1x65}
+  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchWarning
     exp_alerts:
     - exp_labels: {severity: warning, job: switchmon, instance: box, switch: W1}
-      exp_annotations: {summary: Switch W1 has a warning, advice: '', page: '', runbook: docs/runbook.md#switchwarning}
+      exp_annotations: {box: box, summary: Switch W1 has a warning, advice: '', page: '', runbook: docs/runbook.md#switchwarning}
 - name: SwitchWarning stays quiet
   interval: 1m
   input_series:
-  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: '0x90'}
-  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x90'}
+  - {series: 'switchmon_switch_condition{switch="W1",job="switchmon",instance="box"}', values: '0x65'}
+  - {series: 'switchmon_switch_muted{switch="W1",job="switchmon",instance="box"}', values: '0x65'}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchWarning
@@ -322,14 +322,15 @@ tests:
 - name: SwitchCritical names the cause, and fires once
   interval: 1m
   input_series:
-  - {series: 'switchmon_switch_condition{instance="box",switch="W1"}', values: 2x90}
-  - {series: 'switchmon_switch_alarm_info{instance="box",switch="W1",cause="abort",advice="Look.",page="p"}', values: 1x90}
+  - {series: 'switchmon_switch_condition{instance="box",switch="W1"}', values: 2x65}
+  - {series: 'switchmon_switch_alarm_info{instance="box",switch="W1",cause="abort",advice="Look.",page="p"}', values: 1x65}
   alert_rule_test:
   - eval_time: 1h
     alertname: SwitchCritical
     exp_alerts:
-    - exp_labels: {severity: critical, instance: box, switch: W1, cause: abort, advice: Look., page: p}
+    - exp_labels: {severity: critical, instance: box, switch: W1}
       exp_annotations:
+        box: box
         summary: Switch W1 has a critical alarm (likely cause abort)
         advice: Look.
         page: p
@@ -343,7 +344,61 @@ tests:
     alertname: SwitchAcknowledged
     exp_alerts:
     - exp_labels: {severity: none, instance: box, switch: W1}
-      exp_annotations: {summary: The alarm of switch W1 is acknowledged, runbook: docs/runbook.md#switchacknowledged}
+      exp_annotations: {box: box, summary: The alarm of switch W1 is acknowledged, runbook: docs/runbook.md#switchacknowledged}
   - eval_time: 1h
     alertname: SwitchAcknowledged
     exp_alerts: []
+- name: An alarm goes on firing through a new cause, a new name and a failed scrape, which leaves its switch unknown
+  interval: 1m
+  input_series:
+  - {series: 'up{job="switchmon",instance="box"}', values: 1x20 0x30 1x10}
+  - {series: 'switchmon_box_info{job="switchmon",instance="box",box="old"}', values: 1x10 stale}
+  - {series: 'switchmon_box_info{job="switchmon",instance="box",box="new"}', values: _x11 1x9 stale}
+  - {series: 'switchmon_switch_condition{job="switchmon",instance="box",switch="W1"}', values: 2x20 stale _x30 0x10}
+  - {series: 'switchmon_alarm_severity{job="switchmon",instance="box",switch="W1",kind="fault"}', values: 2x20 stale}
+  - {series: 'switchmon_alarm_info{job="switchmon",instance="box",switch="W1",kind="fault",cause="abort"}', values: 1x10 stale}
+  - {series: 'switchmon_alarm_info{job="switchmon",instance="box",switch="W1",kind="fault",cause="slow"}', values: _x11 1x9 stale}
+  - {series: 'switchmon_alarm_later_cause{job="switchmon",instance="box",switch="W1",kind="fault",cause="slow"}', values: _x11 1x9 stale}
+  promql_expr_test:
+  - expr: count_over_time(ALERTS{alertname="SwitchCritical"}[49m30s])
+    eval_time: 50m
+    exp_samples:
+    - labels: '{alertname="SwitchCritical",alertstate="firing",severity="critical",job="switchmon",instance="box",switch="W1",kind="fault"}'
+      value: 50
+  alert_rule_test:
+  - {eval_time: 5m, alertname: SwitchNewCause, exp_alerts: []}
+  - {eval_time: 30m, alertname: SwitchUnknown, exp_alerts: []}
+  - eval_time: 50m
+    alertname: SwitchNewCause
+    exp_alerts:
+    - exp_labels: {severity: warning, job: switchmon, instance: box, switch: W1, kind: fault, cause: slow}
+      exp_annotations:
+        {box: new, summary: The alarm of switch W1 has a further cause (slow), page: '', runbook: docs/runbook.md#switchnewcause}
+  - eval_time: 50m
+    alertname: SwitchUnknown
+    exp_alerts:
+    - exp_labels: {severity: warning, job: switchmon, instance: box, switch: W1}
+      exp_annotations:
+        box: new
+        summary: The condition of switch W1 is unknown since 1970-01-01 00:20:00 +0000 UTC
+        runbook: docs/runbook.md#switchunknown
+  - {eval_time: 55m, alertname: SwitchCritical, exp_alerts: []}
+  - {eval_time: 55m, alertname: SwitchUnknown, exp_alerts: []}
+- name: The notifier's troubles fire once they last
+  interval: 1m
+  input_series:
+  - {series: 'switchmon_notify_ready{instance="box"}', values: 0x20}
+  - {series: 'switchmon_notify_receiver_up{instance="box",receiver="r"}', values: 0x20}
+  alert_rule_test:
+  - {eval_time: 5m, alertname: SwitchmonNotifierDeaf, exp_alerts: []}
+  - {eval_time: 5m, alertname: SwitchmonReceiverDown, exp_alerts: []}
+  - eval_time: 20m
+    alertname: SwitchmonNotifierDeaf
+    exp_alerts:
+    - exp_labels: {severity: critical, instance: box}
+      exp_annotations: {box: box, summary: The notifier hears no alerts, runbook: docs/runbook.md#switchmonnotifierdeaf}
+  - eval_time: 20m
+    alertname: SwitchmonReceiverDown
+    exp_alerts:
+    - exp_labels: {severity: warning, instance: box, receiver: r}
+      exp_annotations: {box: box, summary: Messages are not taken by r, runbook: docs/runbook.md#switchmonreceiverdown}

@@ -16,10 +16,9 @@ from switchmon.cli.working import working
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.reading.shelves import Library
 from switchmon.curves.throw import UNNAMED
-from switchmon.curves.times import parse_zone
+from switchmon.curves.times import local_time, parse_zone
 from switchmon.daemon.setup import Setup
 from switchmon.monitor.messages import Alert
-from switchmon.pages.markup import local_time
 from switchmon.pages.reports import write_report
 
 _ALERTS_IN_A_TABLE = 1000  # a table is held in memory until it is printed

@@ -31,6 +31,7 @@ def main(
     monitor, mqtt = setup.monitor(), setup.config.mqtt
     if not no_secrets:
         setup.access()
+        _check_receivers(setup)
     _check_state(setup)
     rows = [
         (entry.path, served.model.fingerprint, ", ".join(served.switches), ", ".join(served.model.labels))
@@ -52,6 +53,15 @@ def main(
     say(f"{config} is valid.")
     if message:
         try_message(setup.config, monitor, message, topic)
+
+
+def _check_receivers(setup: Setup) -> None:
+    """The routes must name lists that the file of receivers has."""
+    if setup.config.notify.routes or setup.config.notify.escalate_to:
+        from switchmon.notify.office import routing_of  # Apprise takes a moment to load
+        from switchmon.notify.service import recipients_of
+
+        routing_of(setup, recipients_of(setup))
 
 
 def _check_state(setup: Setup) -> None:

@@ -12,7 +12,7 @@ import typer
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say
 from switchmon.daemon.broker.client import Client
-from switchmon.daemon.broker.retained import read_retained
+from switchmon.daemon.broker.retained import read_states
 from switchmon.daemon.broker.topics import Topics, as_level
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
@@ -22,12 +22,15 @@ from switchmon.monitor.messages import Command, Rejection, State
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 _PATIENCE_S = 10.0
-_FINAL = ("forget", "reset-baseline")  # these cannot be undone
+_SWEEPING = ("forget", "reset-baseline")  # a pattern for these is asked about first
+_OF_ALARMS = ("acknowledge", "repaired")
+# What a box of an earlier release refuses as unknown, in the order in which to do without it.
+_NEWER_FIELDS: tuple[dict[str, object], ...] = ({"alerts": None, "force": False}, {"user": None, "comment": None})
 
 
 def main(
     action: Annotated[
-        Literal["acknowledge", "mute", "unmute", "reset-baseline", "label", "unlabel", "forget"],
+        Literal["acknowledge", "repaired", "mute", "unmute", "reset-baseline", "label", "unlabel", "forget", "undo"],
         typer.Argument(help="What to do."),
     ],
     switch: Annotated[list[str], typer.Argument(help="Names of switches, or patterns such as `W1*`.")],
@@ -40,6 +43,14 @@ def main(
     accept: Annotated[
         bool, typer.Option("--accept", help="reset-baseline: learn even if unlike the training data.")
     ] = False,
+    alert: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID", help="acknowledge, repaired: an alert that you have seen; by default those that stand."
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="label: call even a grossly faulty throw healthy.")] = False,
+    number: Annotated[int | None, typer.Option(min=1, help="undo: the action's number; by default the latest.")] = None,
     comment: Annotated[str | None, typer.Option(help="Why; it is recorded with the command.")] = None,
     user: Annotated[str | None, typer.Option(metavar="NAME", help="Who; by default your login name.")] = None,
     box: Annotated[
@@ -61,6 +72,9 @@ def main(
         "duration_s": _seconds(duration) if action == "mute" else None,
         "user": user or _login_name(),
         "comment": comment,
+        "alerts": alert or None,
+        "force": force,
+        "action": number,
     }
     try:
         commands = [
@@ -77,8 +91,8 @@ def main(
         raise InputError(f"a throw belongs to one switch, and {', '.join(switch)} names {len(names)}")
     if action == "label" and label and not yes:
         _confirm_label(label, names[0], setup)
-    if action in _FINAL and names != switch and not yes:
-        _confirm(f"{action} cannot be undone, and would act on {', '.join(names)}")
+    if action in _SWEEPING and names != switch and not yes:
+        _confirm(f"{action} ends alarms and cannot be undone for all at once, and would act on {', '.join(names)}")
     _send_all(setup, topics, names, commands)
 
 
@@ -98,11 +112,7 @@ def _seconds(duration: str | None) -> float:
 def _switches(wanted: list[str], setup: Setup, topics: Topics) -> list[str]:
     """A pattern stands for the switches that have a retained state, unless it is itself the name of one."""
     patterns = [each for each in wanted if re.search(r"[*?[]", each)]
-    known = (
-        [state.switch for state in read_retained(setup.access(), [topics.outlet("state", "+")]).states]
-        if patterns
-        else []
-    )
+    known = [state.switch for state in read_states(setup.access(), [topics.outlet("state", "+")])] if patterns else []
     names = []
     for each in wanted:
         is_name = each not in patterns or as_level(each) in known
@@ -129,12 +139,21 @@ def _confirm(doubt: str) -> None:
 
 def _send_all(setup: Setup, topics: Topics, names: list[str], commands: list[Command]) -> None:
     levels = [as_level(names[0])] if len(names) == 1 else ["+"]
-    with Client(
-        setup.access(), [topics.outlet(outlet, level) for outlet in ("state", "rejected") for level in levels]
-    ) as client:
+    states = [topics.outlet("state", level) for level in levels]
+    # The command may wait for the uplink, and must not cover what is raised meanwhile.
+    needs_alerts = commands[0].command in _OF_ALARMS and commands[0].alerts is None
+    seen = (
+        {as_level(each.switch): _alerts_in(each) for each in read_states(setup.access(), states)}
+        if needs_alerts
+        else {}
+    )
+    with Client(setup.access(), [*states, *(topics.outlet("rejected", level) for level in levels)]) as client:
         for name in names:
             for command in commands:
-                state = _send(client, topics, name, msgspec.structs.replace(command, id=uuid.uuid4().hex[:24]))
+                alerts = seen.get(as_level(name), command.alerts)
+                state = _send(
+                    client, topics, name, msgspec.structs.replace(command, id=uuid.uuid4().hex[:24], alerts=alerts)
+                )
                 muted = f", muted until {state.muted_until}" if state.muted_until else ""
                 done = f" The daemon {state.last_outcome}." if state.last_outcome else ""
                 say(
@@ -142,6 +161,12 @@ def _send_all(setup: Setup, topics: Topics, names: list[str], commands: list[Com
                     if command.command == "forget"
                     else f"Done. {name}: {state.condition}{muted}.{done}"
                 )
+
+
+def _alerts_in(state: State) -> list[str] | None:
+    """None for an earlier release, whose states do not name them."""
+    alarms = [*state.alarms, *state.unseen]
+    return None if any(each.kind is None for each in state.alarms) else [each.alert or each.id for each in alarms]
 
 
 def _send(client: Client, topics: Topics, switch: str, command: Command) -> State:
@@ -156,8 +181,12 @@ def _send(client: Client, topics: Topics, switch: str, command: Command) -> Stat
         if isinstance(message, State) and message.last_command == command.id:
             return message
         if isinstance(message, Rejection) and message.switch == as_level(switch):
-            if message.reason in ("unknown_switch", "unknown_throw") or "`$.command`" in message.detail:
+            if message.reason == "needs_force":
+                raise InputError(message.detail.replace("`force`", "--force"))
+            is_ours = message.command == command.id or message.reason in ("unknown_switch", "unknown_throw")
+            if is_ours or "`$.command`" in message.detail:
                 raise InputError(message.detail)
-            if "unknown field" in message.detail and (command.user or command.comment):  # a box of release 1.0.0
-                return _send(client, topics, switch, msgspec.structs.replace(command, user=None, comment=None))
+            for plain in (msgspec.structs.replace(command, **without) for without in _NEWER_FIELDS):
+                if "unknown field" in message.detail and plain != command:
+                    return _send(client, topics, switch, plain)
     raise TimeoutError(f"the daemon has not answered for {switch}; the broker holds the command until it is back")

@@ -30,7 +30,7 @@ from switchmon.daemon.decoding.payloads import encode_throw
 from switchmon.daemon.passwords import hash_password
 from switchmon.daemon.setup import Setup
 from switchmon.model.file import save_model
-from switchmon.monitor.alarms.worklist import Standing, make_worklist
+from switchmon.monitor.alarms.worklist import Standing
 from switchmon.monitor.messages import Alert, Change, State, Verdict
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
@@ -158,7 +158,7 @@ class _Audience:
                 pass
         verdicts = ", ".join(f"{self._counts[status]} {status}" for status in ("healthy", "defect", "anomaly"))
         say(f"Verdicts: {verdicts}. Alerts: {self._counts['alerts']}. This is the worklist:")
-        show_worklist(make_worklist(map(Standing.of, self._states.values())), switches=len(self._states))
+        show_worklist([Standing.of(state) for state in self._states.values()])
 
 
 def _play(story: Story, audience: _Audience, seconds: float, address: str) -> None:

@@ -1,3 +1,5 @@
+from collections import Counter
+from collections.abc import Sequence
 from time import time
 from typing import Annotated
 
@@ -5,9 +7,14 @@ import typer
 
 from switchmon.cli.options import ConfigFile, Json
 from switchmon.cli.output import emit, say, show_table, tell
-from switchmon.daemon.broker.retained import Retained, read_retained
+from switchmon.daemon.broker.retained import read_network
 from switchmon.daemon.setup import Setup
-from switchmon.monitor.alarms.worklist import WHENS, Standing, Task, Worklist, age, make_worklist
+from switchmon.monitor.alarms.worklist import WHENS, Standing, Task, age, make_worklist, task_of
+
+_NOTHING = (
+    "check that one has run, and that this login may read it. "
+    "RabbitMQ gives no retained messages to a wildcard, so use the pages there"
+)
 
 
 def main(
@@ -17,47 +24,51 @@ def main(
 ) -> None:
     """Print the worklist from the broker's retained states: of one box, or of all on a central broker."""
     setup = Setup.read(config, needs_models=False)
-    found = read_retained(setup.access(), setup.config.topics().of_all_boxes("status", "state"))
-    states = [each for each in found.states if box in (None, each.instance)]
-    presences = [each for each in found.presences if box in (None, each.instance)]
-    if not states and not presences:
-        whose = f"of {box!r}" if box else "of any daemon"
-        raise OSError(f"the broker holds no state {whose}; check that one has run, and that this login may read it")
-    _warn_of_boxes(Retained(states, presences))
-    worklist = make_worklist(map(Standing.of, states))
-    if as_json:
-        folded = [task._replace(why=change.sentence) for change in worklist.common for task in change.tasks]
-        for task in (*worklist.tasks, *folded):
-            emit(_as_object(task))
+    network = read_network(setup.access(), setup.config.topics())
+    boxes = [each for each in network.boxes if box in (None, each.name)]
+    if not boxes:
+        raise OSError(f"the broker holds no state {f'of {box!r}' if box else 'of any daemon'}; {_NOTHING}")
+    for each in (each for each in boxes if not each.is_online):
+        since = f" since {each.heard} or a little later" if each.heard else ""
+        tell(f"warning: {each.name} is offline{since}, so its switches are unknown: {each.why_offline}")
+    standings = [own.seen_through(Standing.of(state)) for own, state in network.states if own in boxes]
+    if not as_json:
+        show_worklist(standings)
         return
-    show_worklist(worklist, switches=len(states))
+    worklist = make_worklist(standings)
+    folded = [task._replace(why=change.sentence) for change in worklist.common for task in change.tasks]
+    for task in (*worklist.tasks, *folded):
+        emit(_as_object(task))
 
 
-def _warn_of_boxes(found: Retained) -> None:
-    for presence in found.presences:
-        if presence.status != "online":
-            tell(f"warning: {presence.instance} is offline, so its switches are not watched and their states are old")
-
-
-def show_worklist(worklist: Worklist, switches: int) -> None:
-    has_boxes = len({task.standing.box for task in worklist.tasks}) > 1
+def show_worklist(standings: Sequence[Standing]) -> None:
+    worklist = make_worklist(standings)
+    has_boxes = len({standing.box for standing in standings}) > 1
     for change in worklist.common:
-        box = next((f"{task.standing.box}: " for task in change.tasks if task.standing.box), "")
-        say(f"{box}{change.sentence}")
+        box = f"{change.box}: " if change.box else ""
+        say(f"{box}{change.sentence} That is so since {change.since or 'a time that is not known'}.")
+        if change.tasks:
+            say(f"    {', '.join(task.standing.switch for task in change.tasks)}")
     for when in WHENS:
         rows = [_row(task)[not has_boxes :] for task in worklist.tasks if task.when == when]
         if rows:
             show_table(when.capitalize(), ("Box", "Switch", "Why", "Age", "Cause", "What")[not has_boxes :], rows)
-    listed = len(worklist.tasks) + sum(len(change.tasks) for change in worklist.common)
+    counts = Counter(
+        "unknown" if each.unknown else "muted" if each.is_muted else "listed" if task_of(each) else "fine"
+        for each in standings
+    )
+    apart = "".join(f" {name.capitalize()}: {counts[name]:,}." for name in ("muted", "unknown") if counts[name])
     say("")
-    say(f"Switches that need nothing: {switches - listed:,} of {switches:,}.")
+    say(f"Switches that need nothing: {counts['fine']:,} of {len(standings):,}.{apart}")
 
 
 def _row(task: Task) -> list[object]:
     standing, alarm = task.standing, task.alarm
     why = task.why + ", acknowledged" * bool(alarm and alarm.acknowledged) + ", muted" * standing.is_muted
+    if alarm and standing.unknown:
+        why += f", unknown for {age(standing.unknown.since, time())}"
     about = alarm or task.change
-    since, cause = (age(about.since, time()), about.cause or "") if about else ("", "")
+    since, cause = age(task.since, time()) if task.since else "", (about and about.cause) or ""
     return [standing.box or "", standing.switch, why, since, cause, task.summary]
 
 
@@ -70,7 +81,8 @@ def _as_object(task: Task) -> dict[str, object]:
         "why": task.why,
         "summary": task.summary,
         "alarm": task.alarm,
-        "change": task.standing.change,
+        "change": standing.change,
         "forecast": standing.forecast,
         "muted": standing.is_muted,
+        "unknown": standing.unknown,
     }

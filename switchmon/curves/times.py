@@ -123,3 +123,13 @@ def _parse_loosely(text: str, order: DateOrder | None) -> datetime:
     if one != other:
         raise ValueError(f"{text[:64]!r} is not a date and time; expected the like of 2026-03-01T06:15:02Z")
     return one
+
+
+def local_time(time: str | None, zone: tzinfo, seconds: bool = True) -> str:
+    """A message's time for people. It may come from anywhere, so what is no time is shown as it is."""
+    if not time:
+        return "never"
+    try:
+        return datetime.fromisoformat(time).astimezone(zone).strftime(f"%Y-%m-%d %H:%M{':%S' * seconds} %Z")
+    except (ValueError, OverflowError):
+        return time[:40]

@@ -155,7 +155,7 @@ def _unpack_state(archive: zipfile.ZipFile, folder: Path, new_identity: bool) ->
             if (finding := database.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(finding)
             if new_identity:  # the session and the unsent messages are the first box's
-                database.execute("DELETE FROM meta WHERE key IN ('client_id', 'filters', 'uplinks')")
+                database.execute("DELETE FROM meta WHERE key IN ('client_id', 'filters', 'uplinks', 'names')")
                 database.execute("DELETE FROM outbox")
                 database.execute("DELETE FROM unconfirmed")
             ask_for_restating(database)

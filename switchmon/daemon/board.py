@@ -30,6 +30,7 @@ class Uplink(NamedTuple):
     bridges: dict[str, bool | None]  # whether each is connected; None until it says
     unconfirmed: int = 0  # alerts with no receipt from the central broker
     unconfirmed_since: float | None = None  # the steady time of the oldest
+    queue_drained: float = -1.0  # by this steady time, the commands that waited for the bridge have all come
 
 
 @dataclass

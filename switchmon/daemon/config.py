@@ -8,9 +8,10 @@ from msgspec import Meta, Struct
 
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.broker.topics import Topics, check_level
+from switchmon.daemon.notify_settings import Notify
 from switchmon.daemon.passwords import is_hash
 from switchmon.daemon.sensors import Sensor, Text
-from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive, Severity
+from switchmon.monitor.settings import ClassSettings, MonitorSettings, Name, Positive
 
 VERSION = 3  # earlier versions have fewer keys
 
@@ -77,24 +78,6 @@ class Http(Struct, frozen=True):
             raise ValueError(f"users: {name!r} needs a hash, and never a password; `switchmon password` makes one")
         if self.login_to_view and not self.users:
             raise ValueError("login_to_view needs users, or nobody could see the pages")
-
-
-class Notify(Struct, frozen=True):
-    urls_file: Text | None = None
-    urls_credential: Name | None = None
-    severity: Severity = "warning"  # the least that is passed on
-    cleared: bool = True
-    switches: Annotated[list[Name], Meta(min_length=1)] = msgspec.field(default_factory=lambda: ["*"])
-    username: Text | None = None  # these three take the place of the daemon's login at the broker
-    password_file: Text | None = None
-    password_credential: Name | None = None
-
-    def __post_init__(self) -> None:
-        if self.urls_file and self.urls_credential:
-            raise ValueError("give urls_file or urls_credential, not both")
-        if "://" in (self.urls_file or ""):
-            raise ValueError("urls_file names a file that holds the URLs, since they are secrets")
-        Mqtt(username=self.username, password_file=self.password_file, password_credential=self.password_credential)
 
 
 class ModelEntry(Struct, frozen=True):

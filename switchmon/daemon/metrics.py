@@ -26,7 +26,7 @@ from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import seconds_of
 from switchmon.monitor.messages import Forecast
 from switchmon.monitor.state.timeline import DAY_S
-from switchmon.pages.frame import link
+from switchmon.pages.links import link
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
@@ -102,34 +102,38 @@ class BoardCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         board = self._board
-        yield _gauge("build_info", "The release.", {(__version__,): 1}, "version")
-        yield _gauge("box_info", "The daemon and its status page.", {(board.instance, board.url): 1}, "box", "url")
+        yield gauge("build_info", "The release.", {(__version__,): 1}, "version")
+        yield gauge("box_info", "The daemon and its status page.", {(board.instance, board.url): 1}, "box", "url")
         models = {(served.model.fingerprint, served.model.method): 1 for served in board.monitor.models}
-        yield _gauge("model_info", "The models in service.", models, "fingerprint", "method")
-        yield _gauge("mqtt_connected", "1 while connected to the broker.", {(): board.connected})
-        yield _gauge("ready", "1 while /readyz answers 200.", {(): board.why_not_ready() is None})
-        yield _gauge("config_ok", "0 if the latest reload failed.", {(): board.config_ok})
-        yield _gauge("corrupt_databases", "Corrupt databases set aside in state_dir.", {(): board.corrupt_databases()})
-        yield _gauge("mqtt_refused_subscriptions", "Filters that the broker refuses.", {(): len(board.refused_filters)})
+        yield gauge("model_info", "The models in service.", models, "fingerprint", "method")
+        yield gauge("mqtt_connected", "1 while connected to the broker.", {(): board.connected})
+        yield gauge("ready", "1 while /readyz answers 200.", {(): board.why_not_ready() is None})
+        yield gauge("config_ok", "0 if the latest reload failed.", {(): board.config_ok})
+        yield gauge("corrupt_databases", "Corrupt databases set aside in state_dir.", {(): board.corrupt_databases()})
+        yield gauge("mqtt_refused_subscriptions", "Filters that the broker refuses.", {(): len(board.refused_filters)})
         bridges = {(name,): is_connected for name, is_connected in board.uplink.bridges.items()}
-        yield _gauge("uplink_connected", "1 while the bridge reaches the central broker.", bridges, "bridge")
-        yield _gauge("uplink_unconfirmed_alerts", "Alerts with no receipt from it.", {(): board.uplink.unconfirmed})
-        yield _gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest of them.", {(): board.unconfirmed_s()})
+        yield gauge("uplink_connected", "1 while the bridge reaches the central broker.", bridges, "bridge")
+        yield gauge("uplink_unconfirmed_alerts", "Alerts with no receipt from it.", {(): board.uplink.unconfirmed})
+        yield gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest of them.", {(): board.unconfirmed_s()})
         summaries = list(board.switches.values())
-        yield _gauge("switches", "Switches known.", {(): len(summaries)})
+        yield gauge("switches", "Switches known.", {(): len(summaries)})
         for name, (help_text, read) in _BY_SWITCH.items():
             yield _by_switch(f"switch_{name}", help_text, summaries, read)
         alarmed = [each for each in summaries if each.alarms]
         acknowledged = {(each.name,): each.acknowledged for each in alarmed}
-        yield _gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
+        yield gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
         about = {_alarm_labels(each, board.url): 1 for each in alarmed}
-        yield _gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
+        yield gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
+        yield from _of_alarms(alarmed, board.url)
+        unknown = {(each.name, each.unknown.kind): seconds_of(each.unknown.since) for each in summaries if each.unknown}
+        help_text = "Since when its condition is unknown."
+        yield gauge("switch_unknown_since_timestamp_seconds", help_text, unknown, "switch", "why")
         changes = {(each.name, each.change.cause): seconds_of(each.change.since) for each in summaries if each.change}
-        yield _gauge("switch_changed_since_timestamp_seconds", "When that change began.", changes, "switch", "cause")
+        yield gauge("switch_changed_since_timestamp_seconds", "When that change began.", changes, "switch", "cause")
         forecasts = {(each.name,): each.forecast for each in summaries if each.forecast}
         for name, (help_text, read_days) in _BY_FORECAST.items():
             seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}
-            yield _gauge(f"switch_{name}_seconds", help_text, seconds, "switch")
+            yield gauge(f"switch_{name}_seconds", help_text, seconds, "switch")
         try:
             database = self._database()
             depth = database.execute("SELECT count(*) FROM outbox").fetchone()[0]
@@ -138,9 +142,25 @@ class BoardCollector(Collector):
         except (sqlite3.Error, ValueError):
             return  # the other metrics matter most just when the database fails
         age = max(board.clock().steady - oldest[0], 0.0) if oldest else 0.0
-        yield _gauge("outbox_messages", "Messages that the broker has not confirmed.", {(): depth})
-        yield _gauge("outbox_oldest_age_seconds", "Age of the oldest of them.", {(): age})
-        yield _gauge("storage_bytes", "Space in use in the database.", {(): size})
+        yield gauge("outbox_messages", "Messages that the broker has not confirmed.", {(): depth})
+        yield gauge("outbox_oldest_age_seconds", "Age of the oldest of them.", {(): age})
+        yield gauge("storage_bytes", "Space in use in the database.", {(): size})
+
+
+def _of_alarms(summaries: list[SwitchSummary], url: str) -> Iterator[Metric]:
+    """A switch and a kind name one alarm for all its life. What may change with it has a metric of its own."""
+    alarms = {(each.name, alarm.kind or ""): alarm for each in summaries for alarm in each.alarms}
+    severities = {key: _CONDITIONS[alarm.severity] for key, alarm in alarms.items()}
+    yield gauge("alarm_severity", "1 warning, 2 critical.", severities, "switch", "kind")
+    acknowledged = {key: alarm.acknowledged for key, alarm in alarms.items()}
+    yield gauge("alarm_acknowledged", "1 if it is acknowledged.", acknowledged, "switch", "kind")
+    about = {
+        (*key, alarm.cause or "unknown", alarm.advice or "", url + link("switch", name=key[0])): 1
+        for key, alarm in alarms.items()
+    }
+    yield gauge("alarm_info", "Its present cause.", about, "switch", "kind", "cause", "advice", "page")
+    later = {(*key, cause): 1 for key, alarm in alarms.items() for cause in alarm.causes[1:]}
+    yield gauge("alarm_later_cause", "Each cause that came after its first.", later, "switch", "kind", "cause")
 
 
 def _alarm_labels(summary: SwitchSummary, url: str) -> tuple[str, ...]:
@@ -152,13 +172,13 @@ def _by_switch(
     name: str, help_text: str, summaries: list[SwitchSummary], read: Callable[[SwitchSummary], float | None]
 ) -> Metric:
     """Its samples are made one at a time as they are written, which saves half a megabyte."""
-    family: Any = _gauge(name, help_text, {}, "switch")
+    family: Any = gauge(name, help_text, {}, "switch")
     values = ((each.name, read(each)) for each in summaries)
     family.samples = (Sample(family.name, {"switch": own}, float(value)) for own, value in values if value is not None)
     return family  # type: ignore[no-any-return]
 
 
-def _gauge(name: str, help_text: str, values: dict[Any, Any], *labels: str) -> Metric:
+def gauge(name: str, help_text: str, values: dict[Any, Any], *labels: str) -> Metric:
     family = GaugeMetricFamily(f"switchmon_{name}", help_text, labels=labels)
     for key, value in values.items():
         if value is not None:

@@ -2,10 +2,8 @@
 
 import gc
 import logging
-import os
 import sqlite3
 from contextlib import ExitStack, suppress
-from operator import attrgetter
 from pathlib import Path
 from time import monotonic
 
@@ -19,11 +17,11 @@ from switchmon.daemon.signals import Signals
 from switchmon.daemon.storage.chores import make_room, tidy
 from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
 from switchmon.daemon.storage.store import Store
-from switchmon.daemon.systemd import Notifier
+from switchmon.daemon.systemd import Notifier, start_logging
 from switchmon.daemon.web.http import HttpServer
 from switchmon.daemon.web.routes import Routes
+from switchmon.daemon.work.units import check_units
 from switchmon.daemon.work.worker import Worker
-from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)
 _GROUP = 64  # messages that share one commit
@@ -38,8 +36,7 @@ def serve(path: Path) -> None:
     """Run until SIGTERM."""
     signals = Signals()
     return_large_blocks()
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
-    logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")
+    start_logging()
     try:
         with ExitStack() as cleanup:
             Service(Setup.read(path), cleanup).run(signals)
@@ -199,22 +196,21 @@ class Service:
         self._worker.resume()
 
     def _reload(self) -> None:
-        self._notifier.send("RELOADING=1", f"MONOTONIC_USEC={int(monotonic() * 1e6)}")
+        self._notifier.reloading()
         try:
             setup = Setup.read(self._setup.path)
-            for key in ("state_dir", "http.host", "http.port"):
-                if attrgetter(key)(setup.config) != attrgetter(key)(self._setup.config):
-                    raise InputError(f"{setup.path}: a change of {key} needs a restart")
+            setup.refuse_changes(self._setup, "state_dir", "http.host", "http.port")
             monitor, access = setup.monitor(), setup.access()
+            check_units(self._store, monitor)
         except Exception as error:  # whatever is wrong with the new files, the old ones go on serving
             self._board.config_ok = False
             self._metrics.reloads.labels("failed").inc()
             log.error("reload failed, so the old configuration and models go on serving: %s", error)
         else:
+            self._session.configure(setup, access)  # first, so that it says goodbye under the old name
             self._setup, self._board.monitor, self._board.instance = setup, monitor, setup.instance
             self._board.http, self._board.url = setup.config.http, setup.url
             self._worker.configure(setup.config)
-            self._session.configure(setup, access)
             self._board.config_ok, self._write_again_at = True, 0.0
             self._metrics.reloads.labels("ok").inc()
             log.info("reloaded; serving %s", ", ".join(served.model.fingerprint for served in monitor.models))

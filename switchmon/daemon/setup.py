@@ -3,6 +3,7 @@
 import os
 import socket
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -28,6 +29,12 @@ class Setup:
         if needs_models and not config.models:
             raise InputError(f"{path}: the key 'models' is missing")
         return cls(config, path)
+
+    def refuse_changes(self, running: "Setup", *keys: str) -> None:
+        """For the keys that a reload cannot apply."""
+        for key in keys:
+            if attrgetter(key)(self.config) != attrgetter(key)(running.config):
+                raise InputError(f"{self.path}: a change of {key} needs a restart")
 
     def locate(self, name: str) -> Path:
         return (self.path.parent / os.path.expanduser(os.path.expandvars(name))).absolute()
@@ -58,7 +65,7 @@ class Setup:
                 models.append(self.serve(entry, self.locate(entry.path)))
             except InputError as error:
                 raise InputError(f"{self.path}: models[{number}]: {error}") from None
-        return Monitor(models, self.config.monitor)
+        return Monitor(models, self.config.monitor, box=self.instance)
 
     def access(self) -> Access:
         return self._access(self.config.mqtt)

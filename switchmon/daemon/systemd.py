@@ -1,5 +1,6 @@
-"""The sd_notify protocol: datagrams to the socket that systemd names."""
+"""Live under systemd: the journal, and the datagrams of the sd_notify protocol."""
 
+import logging
 import os
 import socket
 from contextlib import suppress
@@ -7,6 +8,11 @@ from time import monotonic
 
 # Salvaging a large database can take longer than systemd allows for a start, so each sign of progress buys this much.
 _START_UP_STEP_S = 60
+
+
+def start_logging() -> None:
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
+    logging.basicConfig(level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s")
 
 
 class Notifier:
@@ -25,6 +31,9 @@ class Notifier:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
                 sock.setblocking(False)
                 sock.sendto("\n".join(line.replace("\n", " ") for line in lines).encode(), self._address)
+
+    def reloading(self) -> None:
+        self.send("RELOADING=1", f"MONOTONIC_USEC={int(monotonic() * 1e6)}")
 
     def progress(self) -> None:
         """Call only from the worker's loop: a stuck worker must starve the watchdog, and a lost broker must not."""

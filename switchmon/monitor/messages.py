@@ -1,5 +1,7 @@
 """What the monitor says, and the commands that it takes. These are public payloads: add fields, never change one."""
 
+from collections.abc import Collection
+from datetime import datetime
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -11,6 +13,9 @@ SCHEMA = 1
 Reason = Literal["defect", "anomaly", "drift", "silent"]
 Condition = Literal["ok", "warning", "critical"]
 Event = Literal["raised", "escalated", "cleared"]
+CommandName = Literal[
+    "acknowledge", "repaired", "mute", "unmute", "reset_baseline", "label", "unlabel", "forget", "undo"
+]
 # `cause`, `sensor_trouble` and `dropped_fields` are text and no fixed lists, so that they can grow within the schema.
 
 
@@ -97,7 +102,7 @@ class Alert(Message, tag="alert"):
 
 
 class Alarm(Struct):
-    """`curve_id` is that of the throw which raised it, or last escalated it."""
+    """`curve_id` and `alert` are those of the throw and the alert which raised it, or last escalated it."""
 
     id: str
     reason: Reason
@@ -112,6 +117,14 @@ class Alarm(Struct):
     curve_id: str | None = None
     acknowledged_by: str | None = None
     cleared: str | None = None  # when, for one of a state's `unseen`
+    kind: str | None = None  # fault, drift, sensor or silent. A switch has at most one alarm of each
+    alert: str | None = None
+    causes: list[str] = []  # all that it has had
+    repaired: bool = False  # it waits for test throws
+
+    def is_among(self, alerts: Collection[str] | None) -> bool:
+        """Whether somebody who has seen these alerts knows it as it is. None stands for all."""
+        return alerts is None or (self.alert or self.id) in alerts
 
 
 class PhaseDrift(Struct):
@@ -167,6 +180,35 @@ class Change(Struct):
     ended: str | None = None  # when it was accepted, or had passed
 
 
+class Unknown(Struct, frozen=True):
+    """Why nothing can be said of a switch's present condition. `kind` is text and no fixed list."""
+
+    since: str
+    kind: str  # silent, refused, repeating, sensor or clock; and at a centre, offline
+    why: str
+
+
+class Measured(Struct, frozen=True):
+    """One throw in figures. `level` is in the unit of its verdict."""
+
+    curve_id: str
+    status: Status
+    duration_s: float
+    level: float
+
+
+class Repair(Struct):
+    """A job that a maintainer has closed. `outcome` is `waiting` for test throws, and then `held` or `failed`."""
+
+    time: str
+    user: str | None = None
+    comment: str | None = None
+    outcome: str = "waiting"
+    before: Measured | None = None
+    after: list[Measured] = []
+    ended: str | None = None
+
+
 class State(Message, tag="state"):
     """A switch's present condition. Retained, and published whenever the condition changes."""
 
@@ -193,28 +235,27 @@ class State(Message, tag="state"):
     change: Change | None = None
     past_changes: list[Change] = []  # the newest last
     site: str | None = None
+    unknown: Unknown | None = None
+    repair: Repair | None = None  # the latest
+    last_action: int | None = None  # the latest command's number in the record, by which `undo` names it
 
-    def standing_alerts(self) -> list[Alert]:
-        """For each alarm that nobody has acknowledged, an alert with the id of the one that raised it."""
-        return [
-            Alert(
-                id=alarm.id,
-                alarm=alarm.id,
-                switch=self.switch,
-                time=alarm.since,
-                event="raised",
-                reason=alarm.reason,
-                severity=alarm.severity,
-                curve_id=alarm.curve_id,
-                summary=alarm.summary,
-                recurring=alarm.recurring,
-                cause=alarm.cause,
-                advice=alarm.advice,
-                instance=self.instance,
-            )
-            for alarm in (*self.alarms, *self.unseen)
-            if not alarm.acknowledged
-        ]
+    def alert_of(self, alarm: Alarm) -> Alert:
+        """The alarm's latest alert, as far as a state shows it."""
+        return Alert(
+            id=alarm.alert or alarm.id,
+            alarm=alarm.id,
+            switch=self.switch,
+            time=alarm.since,
+            event="raised" if alarm.alert in (None, alarm.id) else "escalated",
+            reason=alarm.reason,
+            severity=alarm.severity,
+            curve_id=alarm.curve_id,
+            summary=alarm.summary,
+            recurring=alarm.recurring,
+            cause=alarm.cause,
+            advice=alarm.advice,
+            instance=self.instance,
+        )
 
 
 class Rejection(Message, tag="rejected"):
@@ -225,6 +266,7 @@ class Rejection(Message, tag="rejected"):
     reason: str
     detail: str
     instance: str | None = None
+    command: str | None = None  # the id of the command that is refused, if it had one
 
 
 class Presence(Message, tag="status"):
@@ -234,15 +276,23 @@ class Presence(Message, tag="status"):
     status: Literal["online", "offline"]
     version: str
     url: str | None = None  # of its status page
+    time: str | None = None  # when it was written. For a will, that is when the daemon connected
+    identity: str | None = None  # stays the same when the daemon is renamed
+    formerly: list[str] = []  # its earlier names
+    models: list[str] = []  # their fingerprints
+    backlog: int | None = None  # messages that wait in its outbox
+    disk_free_mb: int | None = None
 
 
 class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """`mute` needs `duration_s`; `label` needs `curve_id` and `label`; `unlabel` needs `curve_id`.
 
-    A repeated `id` is carried out once. `user` and `comment` are recorded.
+    A repeated `id` is carried out once. `user` and `comment` are recorded. `acknowledge` and `repaired` cover the
+    alarms whose latest `alerts` they name. `undo` takes back the `action` of that number, or else the latest.
+    A command that arrives after it `expires` is refused.
     """
 
-    command: Literal["acknowledge", "mute", "unmute", "reset_baseline", "label", "unlabel", "forget"]
+    command: CommandName
     id: Name | None = None
     duration_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
     accept: bool = False
@@ -250,6 +300,10 @@ class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
     label: Name | None = None
     user: Name | None = None
     comment: Annotated[str, Meta(max_length=500)] | None = None
+    alerts: Annotated[list[Name], Meta(max_length=100)] | None = None
+    force: bool = False  # a healthy label for a grossly faulty throw needs it
+    action: Annotated[int, Meta(ge=1, le=2**53)] | None = None
+    expires: Annotated[datetime, Meta(tz=True)] | None = None
 
     def __post_init__(self) -> None:
         for name in {"mute": ["duration_s"], "label": ["curve_id", "label"], "unlabel": ["curve_id"]}.get(
@@ -268,3 +322,4 @@ class Action(Struct):
     command: Command
     outcome: str
     previous_label: str | None = None  # of the throw, so that a label can be undone
+    number: int | None = None  # by which `undo` names it

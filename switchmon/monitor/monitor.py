@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +9,14 @@ from msgspec import Struct
 
 from switchmon.arrays import rows_by
 from switchmon.curves.throw import Throw, format_epoch
-from switchmon.errors import InputError
-from switchmon.model.assessment import Assessment, assess_placed
+from switchmon.model.assessment import Assessment
+from switchmon.monitor.alarms import commands
 from switchmon.monitor.alarms.alarms import Evidence
+from switchmon.monitor.alarms.closing import review_test
 from switchmon.monitor.alarms.faults import Fault
 from switchmon.monitor.alarms.maintenance import window_end
 from switchmon.monitor.alarms.mute import is_past
+from switchmon.monitor.alarms.repair import measured
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.baseline.experience import Experience
 from switchmon.monitor.baseline.grading import grade_of
@@ -23,6 +24,7 @@ from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.diagnosis.advice import UNKNOWN, Trouble
 from switchmon.monitor.drift.change import Learner
 from switchmon.monitor.messages import Alert, Command, Verdict
+from switchmon.monitor.sensor.review import checksum_of, review_repeat, review_signal
 from switchmon.monitor.sensor.watch import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.state.switch import Switch
@@ -53,6 +55,7 @@ class Observation(Struct, frozen=True, eq=False):
 class Monitor:
     models: Sequence[Served]
     settings: MonitorSettings
+    box: str = ""  # the daemon's name, which goes into the ids of its alerts
 
     def model_for(self, switch: str) -> Served | None:
         return next((served for served in self.models if served.serves(switch)), None)
@@ -76,22 +79,27 @@ class Monitor:
         switch, throw, verdict = arrived.switch, arrived.throw, judgement.verdict
         shown = _what_the_state_shows(switch)
         placing = switch.timeline.place(throw.time.timestamp() if throw.time else None, now)
-        alerts = switch.end_pauses(now, thrown=placing.time)
+        alerts = switch.end_pauses(now, thrown=None if placing.is_impossible else placing.time)
         verdict.muted = self._enter_window(switch, placing, now) or switch.mute.command is not None
         time = verdict.time = verdict.time or format_epoch(now.wall)
 
-        switch.record(verdict, placing.is_late, now)
-        alerts += switch.hear(now, time)
+        is_repeat = switch.sensor.note_curve(checksum_of(judgement))
+        is_present = not (placing.is_late or is_repeat)
+        alerts += review_repeat(switch, verdict, now) if is_repeat else review_signal(switch, judgement, placing, now)
+        switch.record(verdict, measured(judgement), is_present, now)
         fault = None if judgement.is_obscured else _fault_of(judgement, time)
-        if not verdict.muted:
-            alerts += _review_signal(switch, judgement, time)
-        if not judgement.is_obscured:
+        # A repeated curve proves nothing, and yet a grave fault is never passed over.
+        if not judgement.is_obscured and (not is_repeat or judgement.urgent):
             alerts += self._review_machine(switch, verdict, fault, placing.is_late)
-        if not (verdict.muted or placing.is_late or judgement.has_lost_phase):
+        if is_present and not (verdict.muted or judgement.has_lost_phase):
             is_new_habit = self._learn(arrived, judgement)
             if is_new_habit and fault:
                 alerts += switch.announce_habit(fault)
             alerts += switch.review_drift(time, verdict.id, self.settings)
+        if is_present and switch.job and switch.job.is_waiting:
+            alerts += review_test(
+                switch, switch.job, judgement, Learner(switch.baselines, arrived.served, self.settings)
+            )
         verdict.changed_since = switch.change.since if switch.change else None
 
         changed = bool(alerts) or shown != _what_the_state_shows(switch)
@@ -150,44 +158,11 @@ class Monitor:
         return alerts
 
     def obey(self, switch: Switch, command: Command, now: Moment, labelled: Throw | None = None) -> list[Alert]:
-        """Carry out a command. For `label`, the caller looks up the stored throw that it names."""
-        if command.id:
-            switch.note_command(command.id)
-        match command.command:
-            case "acknowledge":
-                switch.alarms.acknowledge(command.user)
-            case "mute" if command.duration_s:
-                switch.mute.start(command.duration_s, now)
-            case "unmute":
-                switch.mute.stop(now)
-                return switch.end_pauses(now)
-            case "reset_baseline":
-                return switch.reset_baseline(command.accept, now)
-            case "label" if labelled and command.curve_id and command.label:
-                return self._label(switch, labelled, command.curve_id, command.label, now)
-            case "unlabel" if command.curve_id:
-                switch.unteach(command.curve_id)
-            case "forget":
-                return switch.retire(now)
-        return []
-
-    def _label(self, switch: Switch, throw: Throw, curve_id: str, label: str, now: Moment) -> list[Alert]:
-        served = self.model_for(switch.name)
-        if served is None or not served.is_healthy(label):
-            switch.unteach(curve_id)
-            return []
-        switch.adopt_channels(list(served.model.views))
-        with suppress(InputError):  # the model may have been replaced by one that cannot take this throw
-            [seen] = assess_placed(served.model, [served.model.place(throw, switch.sensor.idles)])
-            defect_label = None if seen.label_is_healthy else seen.label
-            for part in seen.parts:
-                if part.profile.level > 0 and not part.is_silent:  # a dead channel has no shape to teach
-                    switch.baselines[part.channel].teach(curve_id, example_of(part), defect_label)
-        return switch.excuse(curve_id, now)
+        return commands.obey(switch, command, now, self.model_for(switch.name), labelled)
 
     def _enter_window(self, switch: Switch, placing: Placing, now: Moment) -> bool:
         """Returns whether the throw fell in a maintenance window."""
-        ends = window_end(self.settings.maintenance, switch.name, placing.time)
+        ends = None if placing.is_impossible else window_end(self.settings.maintenance, switch.name, placing.time)
         if ends and not placing.is_late:
             switch.mute.enter_window(ends, placing.time, now)
         return ends is not None
@@ -197,13 +172,6 @@ class Monitor:
         if summary.refused_since is not None and now.steady - summary.refused_since >= REFUSED_FOR_S:
             return True
         return listening and 0 < self.settings.silent_after_s <= now.steady - summary.heard_steady
-
-
-def _review_signal(switch: Switch, judgement: Judgement, time: str) -> list[Alert]:
-    for trouble in judgement.troubles:
-        if trouble.is_alarming:
-            return switch.note_trouble(trouble, time, judgement.verdict.id)
-    return switch.note_clear_signal(time, judgement.verdict.id)
 
 
 def _case_of(arrived: Arrived) -> Case:
@@ -236,4 +204,6 @@ def _what_the_state_shows(switch: Switch) -> tuple[object, ...]:
     """What must go out again if it changes."""
     alarms = [(alarm.summary, alarm.advice) for alarm in switch.alarms.active.values()]
     of_baseline = (switch.baseline.stage, switch.baseline.comparison, switch.drift.roughly, switch.change)
-    return switch.status, switch.describe(), switch.mute.until, switch.sensor.refusals, alarms, of_baseline
+    of_sensor = (switch.sensor.refusals, switch.sensor.doubt)
+    of_job = switch.job and (switch.job.repair.outcome, switch.job.repair.after)
+    return switch.status, switch.describe(), switch.mute.until, alarms, of_baseline, of_sensor, of_job

@@ -6,6 +6,7 @@ from itertools import islice
 from switchmon.curves.channels import Parts
 from switchmon.curves.throw import Throw, date_of
 from switchmon.errors import InputError
+from switchmon.monitor.alarms.alarms import Alarms
 from switchmon.monitor.alarms.mute import is_past
 from switchmon.monitor.baseline.site import Sites, Weather
 from switchmon.monitor.messages import Alert
@@ -74,7 +75,7 @@ class Replay:
 
     def _place(self, served: Served, throw: Throw) -> Parts:
         if throw.switch not in self.switches:
-            self.switches[throw.switch] = Switch(throw.switch, heard_steady=0.0)
+            self.switches[throw.switch] = Switch(throw.switch, heard_steady=0.0, alarms=Alarms(box=self.monitor.box))
         sensor = self.switches[throw.switch].sensor
         parts = served.model.place(throw, sensor.idles)
         sensor.note_idles(parts)

@@ -6,11 +6,12 @@ from datetime import tzinfo
 import numpy as np
 
 from switchmon.curves.profile import INRUSH_WINDOWS
+from switchmon.curves.times import local_time
 from switchmon.model.traits import profile_from
 from switchmon.monitor.drift.change import ChangeWatch, Record
 from switchmon.monitor.messages import Change
 from switchmon.pages.charts import Plot
-from switchmon.pages.markup import Html, join, local_time, section, table, tag
+from switchmon.pages.markup import Html, join, section, table, tag
 from switchmon.pages.throws import CENTRES, advice, seconds
 
 _OUTCOMES = {

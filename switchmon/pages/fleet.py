@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from switchmon.curves.times import local_time
 from switchmon.monitor.alarms.summary import SwitchSummary, most_urgent_first
 from switchmon.monitor.alarms.worklist import age
 from switchmon.monitor.messages import Alarm
-from switchmon.pages.frame import Frame, link, switch_link
-from switchmon.pages.markup import Html, badge, join, local_time, table, tag
+from switchmon.pages.frame import Frame, switch_link
+from switchmon.pages.links import link
+from switchmon.pages.markup import Html, badge, join, table, tag
 
 _SWITCHES_PER_PAGE = 100
-_LOOKS = ("critical", "warning", "unseen", "unjudged", "muted", "ok")
+_LOOKS = ("critical", "warning", "unseen", "unknown", "muted", "ok")
 
 
 def look_of(summary: SwitchSummary) -> str:
@@ -19,8 +21,8 @@ def look_of(summary: SwitchSummary) -> str:
         return summary.condition
     if summary.muted_until:
         return "muted"
-    if summary.is_unjudged:
-        return "unjudged"
+    if summary.unknown:
+        return "unknown"
     return "unseen" if summary.unseen else "ok"
 
 
@@ -99,7 +101,7 @@ def _row(frame: Frame, summary: SwitchSummary) -> list[object]:
 
 def _what(summary: SwitchSummary, alarm: Alarm | None) -> Html | None:
     if alarm is None:
-        is_quiet = summary.status == "healthy" and not summary.is_unjudged
+        is_quiet = summary.status == "healthy" and not summary.unknown
         return None if is_quiet else join([summary.sentence])
     cause = tag("strong", alarm.cause.replace("_", " "), ": ") if alarm.cause else None
     if alarm.cleared:

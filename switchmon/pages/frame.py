@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import tzinfo
 from typing import NamedTuple
-from urllib.parse import urlencode
 
+from switchmon.pages.links import link
 from switchmon.pages.markup import Html, document, hidden, tag
 
 _TABS = (("Switches", ""), ("Worklist", "worklist"), ("Alarm log", "alarms"))
@@ -40,11 +40,6 @@ class Frame(NamedTuple):
             button = tag("button", f"Log out {self.user}", class_="plain")
             return tag("form", hidden(token=self.token), button, method="post", action="logout")
         return tag("a", "Log in", href=link("login", next=self.here), class_="login") if self.has_users else None
-
-
-def link(page: str, **query: object) -> str:
-    given = {name.rstrip("_"): value for name, value in query.items() if value not in (None, "")}
-    return f"{page}?{urlencode(given)}" if given else page
 
 
 def switch_link(name: str, **query: object) -> Html:

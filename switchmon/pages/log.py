@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from datetime import tzinfo
 
+from switchmon.curves.times import local_time
 from switchmon.monitor.messages import Action, Alert
-from switchmon.pages.frame import Frame, link, switch_link
-from switchmon.pages.markup import Html, badge, join, local_time, section, table, tag
+from switchmon.pages.frame import Frame, switch_link
+from switchmon.pages.links import link
+from switchmon.pages.markup import Html, badge, join, section, table, tag
 
 
 def log_page(

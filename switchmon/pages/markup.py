@@ -1,7 +1,6 @@
 """Build HTML. Text is escaped unless it is already `Html`, so forgetting to escape is not possible."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime, tzinfo
 from functools import cache
 from html import escape
 from pathlib import Path
@@ -44,12 +43,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], kind: str | N
 
 def section(title: str, *children: object) -> Html:
     return tag("section", tag("h2", title), *children)
-
-
-def local_time(time: str | None, zone: tzinfo, seconds: bool = True) -> str:
-    if not time:
-        return "never"
-    return datetime.fromisoformat(time).astimezone(zone).strftime(f"%Y-%m-%d %H:%M{':%S' * seconds} %Z")
 
 
 @cache

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from switchmon.arrays import Floats
+from switchmon.curves.times import local_time
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import age
 from switchmon.monitor.drift.change import ChangeWatch
@@ -12,9 +13,10 @@ from switchmon.monitor.verdict.picture import TrendPoint
 from switchmon.pages import forms
 from switchmon.pages.changes import change_sections
 from switchmon.pages.fleet import badges, look_of
-from switchmon.pages.frame import Frame, link
+from switchmon.pages.frame import Frame
+from switchmon.pages.links import link
 from switchmon.pages.log import action_table, alert_table
-from switchmon.pages.markup import Html, badge, hidden, join, local_time, section, table, tag
+from switchmon.pages.markup import Html, badge, hidden, join, section, table, tag
 from switchmon.pages.throws import Shown, advice, throw_details
 from switchmon.pages.trends import drift_table, trend_charts
 

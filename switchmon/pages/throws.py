@@ -9,11 +9,12 @@ import numpy as np
 from switchmon.arrays import Floats
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS
 from switchmon.curves.throw import Throw
+from switchmon.curves.times import local_time
 from switchmon.curves.units import conversion
 from switchmon.monitor.messages import Phase, Verdict
 from switchmon.monitor.verdict.picture import Picture
 from switchmon.pages.charts import Plot, thinned, ticks
-from switchmon.pages.markup import Html, badge, join, local_time, table, tag
+from switchmon.pages.markup import Html, badge, join, table, tag
 
 CENTRES = (np.arange(INRUSH_WINDOWS, WINDOWS) + 0.5) / WINDOWS
 # A phase's name needs about this share of the chart's width.

@@ -2,9 +2,10 @@
 
 from datetime import tzinfo
 
+from switchmon.curves.times import local_time
 from switchmon.monitor.alarms.worklist import WHENS, CommonChange, Task, Worklist, age
 from switchmon.pages.frame import Frame, switch_link
-from switchmon.pages.markup import Html, badge, join, local_time, section, table, tag
+from switchmon.pages.markup import Html, badge, join, section, table, tag
 
 # A page of more rows than this is no plan. The download has them all.
 _MOST_ROWS = 100

@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 
 import pytest
 
@@ -59,3 +60,33 @@ def test_a_label_that_is_nearly_a_known_one_asks_first(alarmed, peer):
     assert label_of_throw() == "ice"
     cli("command", "unlabel", *options)
     assert label_of_throw() is None
+
+
+def test_muted_and_offline_switches_are_never_counted_as_fine(alarmed):
+    cli("command", "mute", "W2", "--for", "1h", "-c", alarmed.path)
+    assert "Switches that need nothing: 0 of 3. Muted: 1." in cli("status", "-c", alarmed.path).stdout
+    alarmed.stop(signal.SIGKILL)
+    said = cli("status", "-c", alarmed.path)
+    assert re.search(r"box is offline since 20\d\d-", said.stderr)
+    assert re.search(r"W11 +a critical alarm, unknown for 0 min", said.stdout)
+    assert "Switches that need nothing: 0 of 3. Unknown: 3." in said.stdout
+
+
+@pytest.mark.parametrize("by_reload", [True, False])
+def test_a_renamed_box_keeps_its_alarms_in_view_under_one_name(alarmed, peer, by_reload):
+    alarmed.configure(instance="new")
+    alarmed.reload() if by_reload else (alarmed.stop(signal.SIGKILL), alarmed.start())
+    wait_for(lambda: [each["instance"] for each in peer.heard("state")].count("new") >= 3)
+    said = cli("status", "--json", "-c", alarmed.path)
+    assert [json.loads(line)["instance"] for line in said.stdout.splitlines()] == ["new", "new"]
+    assert said.stderr == ""
+
+
+def test_a_job_is_closed_and_undone_from_the_command_line(alarmed, peer):
+    options = ["W11", "-c", alarmed.path]
+    refused = cli("command", "label", *options, "--curve", peer.heard("verdicts")[0]["id"], "--label", "ok", status=2)
+    assert "--force" in refused.stderr
+    assert "waits for 2 sound test throws" in cli("command", "repaired", *options, "--comment", "ice").stdout
+    peer.send(*Sensor("W11").throws(3)[1:])
+    assert peer.expect("alerts", 3)[-1]["event"] == "cleared"
+    assert "W11: critical" in cli("command", "undo", *options).stdout

@@ -20,10 +20,10 @@ def only(outlet, letters):
 class Desk:
     """The worker and its store, with no network."""
 
-    def __init__(self, folder, model, **settings):
+    def __init__(self, folder, model, instance="box", **settings):
         self.config = Config(models=[ModelEntry("unused")], commands=True, **settings)
         self.store, self.metrics = Store(folder), Metrics()
-        self.board = Board("box", folder, Monitor([Served(model, ["W*", "12/14"])], self.config.monitor))
+        self.board = Board(instance, folder, Monitor([Served(model, ["W*", "12/14"])], self.config.monitor))
         self.worker = Worker(self.store, self.board, self.metrics, self.config)
         self.worker.resume()
 
@@ -46,6 +46,12 @@ class Desk:
         return self.handle(
             Delivery(topic, payload if isinstance(payload, bytes) else json.dumps(payload).encode(), retained)
         )
+
+    def command(self, name, switch="W1", **fields):
+        return self.take(f"switchmon/commands/{switch}", {"command": name, **fields})
+
+    def state(self, switch="W1"):
+        return self.store.switch(switch).state(0)
 
     def send(self, *throws, inlet="curves", **flags):
         return self.handle(*(Delivery(f"switchmon/{inlet}/{t.switch}", encode_throw(t), **flags) for t in throws))

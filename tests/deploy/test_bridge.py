@@ -141,3 +141,29 @@ def test_a_bridge_that_is_removed_is_no_longer_watched(daemon, peer):
     peer.publish("switchmon/uplink/old", b"", retain=True)
     wait_for(lambda: daemon.metric("uplink_unconfirmed_alerts") == 0)
     assert "uplink" not in daemon.get("/")[1]
+
+
+def test_after_an_outage_a_new_alert_overtakes_ten_thousand_verdicts(network):
+    broker, daemon, sensor = network.add_box("north")
+    network.central.stop()
+    wait_for(lambda: daemon.metric("uplink_connected") == 0)
+    with Peer(broker.port, [], "switchmon", PASSWORD) as as_daemon:
+        sent = [as_daemon.publish("switchmon/verdicts/W2", {"id": n, "summary": "x" * 900}) for n in range(10_000)]
+        sent[-1].wait_for_publish(60)
+    sensor.send(Sensor().throw("jam"))
+    wait_for(lambda: daemon.metric("alerts_total") and not daemon.metric("outbox_messages"))
+    network.central.start()
+    network.office.expect("verdicts", 10_001, 120)
+    assert network.office.order.index("alerts") < 2000
+
+
+def test_a_box_that_has_lost_its_power_is_offline_at_the_centre(network, tmp_path):
+    broker, daemon, sensor = network.add_box("north")
+    sensor.send(Sensor().throw())
+    network.office.expect("state", 1)
+    for each in (broker, daemon):
+        each.stop(signal.SIGKILL)
+    desk = Daemon(tmp_path / "desk", network.central.port, "unused", mqtt={"username": "notify"})
+    said = cli("status", "-c", desk.path)
+    assert "north is offline since 20" in said.stderr
+    assert "Switches that need nothing: 0 of 1. Unknown: 1." in said.stdout

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from urllib.parse import urlencode
 
 import yaml
@@ -13,15 +14,16 @@ from tests.rig import ROOT, Process, Webhook, get, wait_for
 PROMETHEUS = ROOT / "deploy" / "prometheus"
 ALERTMANAGER = ROOT / "deploy" / "alertmanager"
 RULES = yaml.safe_load((PROMETHEUS / "switchmon.rules.yml").read_text())["groups"][0]["rules"]
+ALERTS = [rule for rule in RULES if "alert" in rule]
 
 
 def test_every_rule_has_a_firing_case_a_quiet_case_and_a_runbook_entry():
     subprocess.run([need("promtool"), "test", "rules", "switchmon.rules.test.yml"], cwd=PROMETHEUS, check=True)
     tests = yaml.safe_load((PROMETHEUS / "switchmon.rules.test.yml").read_text())["tests"]
     cases = {(case["alertname"], bool(case["exp_alerts"])) for test in tests for case in test["alert_rule_test"]}
-    assert cases == {(rule["alert"], fires) for rule in RULES for fires in (True, False)}
+    assert cases == {(rule["alert"], fires) for rule in ALERTS for fires in (True, False)}
     assert re.findall(r"(?m)^## (Switch\w+)$", (ROOT / "docs" / "runbook.md").read_text()) == [
-        rule["alert"] for rule in RULES
+        rule["alert"] for rule in ALERTS
     ]
 
 
@@ -78,7 +80,7 @@ def test_a_real_alertmanager_tells_a_site_once_and_keeps_quiet_when_acknowledged
             [need("amtool"), "template", "render", *options, f"--template.text={template}"], text=True
         )
         assert mail.startswith("north-junction: 2 active, 0 over\n")
-        assert "\n".join([f"{annotations['summary']}.", annotations["advice"], annotations["page"]]) in mail
+        assert "\n".join([f"box: {annotations['summary']}.", annotations["advice"], annotations["page"]]) in mail
 
         peer.publish("switchmon/commands/W1", {"command": "acknowledge"})
         wait_for(lambda: list(told()) == ["W 2"])
@@ -86,6 +88,21 @@ def test_a_real_alertmanager_tells_a_site_once_and_keeps_quiet_when_acknowledged
         assert list(told()) == ["W 2"]
         alerts = [each for post in hook.posts for each in post["alerts"]]
         assert {(each["labels"]["alertname"], each["status"]) for each in alerts} == {("SwitchCritical", "firing")}
+
+        def names_of(switch):
+            own = [each["labels"] for each in hook.posts[-1]["alerts"] if each["labels"].get("switch") == switch]
+            return sorted((each["alertname"], each["kind"]) for each in own)
+
+        sensor = Sensor("W1")
+        peer.send(*(replace(each, samples=0 * each.samples + 900) for each in sensor.throws(2)[1:]))
+        wait_for(lambda: names_of("W1") == [("SwitchWarning", "sensor")], what=lambda: hook.posts[-1])
+        peer.send(sensor.throw("no_supply"))
+        wait_for(lambda: ("SwitchNewCause", "fault") in names_of("W1"), what=lambda: hook.posts[-1])
+
+        daemon.stop()
+        hook.expect(len(hook.posts) + 3)
+        assert {each["status"] for post in hook.posts for each in post["alerts"]} == {"firing"}
+        assert {each["annotations"]["box"] for post in hook.posts for each in post["alerts"]} == {"box"}
 
 
 def test_every_dashboard_query_has_an_answer_in_a_real_prometheus(daemon, peer, tmp_path):
@@ -101,7 +118,9 @@ def test_every_dashboard_query_has_an_answer_in_a_real_prometheus(daemon, peer, 
         address = launch_prometheus(prometheus, tmp_path, daemon, alertmanager_port=free_port())
         wait_for(lambda: query("switchmon_ready") == ["1"], 60)
         peer.publish("switchmon/uplink/box-17", b"1")
-        peer.send(*sensor.throws(3), sensor.throw("jam"))
+        peer.send(*sensor.throws(3), sensor.throw("jam"), sensor.throw("no_supply"))
+        peer.publish("switchmon/curves/W1", b"junk")
+        wait_for(lambda: query("switchmon_switch_unknown_since_timestamp_seconds"))
         wait_for(lambda: query('ALERTS{alertname="SwitchCritical", alertstate="firing", switch="W1"}'))
         dashboard = json.loads((ROOT / "deploy" / "grafana" / "switchmon.json").read_text())
         answers = {
@@ -111,4 +130,6 @@ def test_every_dashboard_query_has_an_answer_in_a_real_prometheus(daemon, peer, 
         assert (answers["Critical switches"], answers["Daemons not monitoring"]) == (["1"], ["0"])
         assert query(f'switchmon_box_info{{url="{daemon.url}/"}}')
         assert query(re.fullmatch(r"label_values\((.*), instance\)", dashboard["templating"]["list"][1]["query"])[1])
-        assert [name for rule in RULES for name in re.findall(r"switchmon_\w+", rule["expr"]) if not query(name)] == []
+        assert [
+            name for rule in RULES for name in re.findall(r"switchmon_(?!notify)\w+", rule["expr"]) if not query(name)
+        ] == []

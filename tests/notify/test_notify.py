@@ -2,40 +2,12 @@
 
 import os
 import signal
-import sys
+import socket
 import time
 
-import pytest
-
-from tests.helpers import Sensor, cli
-from tests.rig import Process, Webhook, wait_for
-
-SECRET = "s3cret-token"
-
-
-class Notifier(Process):
-    def __init__(self, daemon, *hooks, **settings):
-        self.daemon = daemon
-        self.point_at(*(hook.address for hook in hooks))
-        daemon.configure(notify={"urls_file": "urls", **settings})
-
-    def point_at(self, *addresses):
-        lines = [f"json://user:{SECRET}@{address}/{SECRET}" for address in addresses]
-        (self.daemon.folder / "urls").write_text("\n".join(["# the night shift", *lines]))
-
-    def start(self):
-        starts = self.log.count("listening") if self.process else 0
-        command = [sys.executable, "-m", "switchmon", "notify", "-c", str(self.daemon.path)]
-        self.launch(command, self.daemon.folder / "notify.log")
-        wait_for(lambda: self.log.count("listening") > starts, what=lambda: self.log)
-        return self
-
-
-@pytest.fixture
-def hook(monkeypatch):
-    monkeypatch.setitem(os.environ, "no_proxy", "127.0.0.1")
-    with Webhook() as started:
-        yield started
+from tests.helpers import Sensor, cli, need
+from tests.notify.conftest import SECRET, MailServer, Notifier
+from tests.rig import Daemon, Mosquitto, Peer, Webhook, wait_for
 
 
 def jam(peer, *switches):
@@ -121,3 +93,111 @@ def test_a_trial_message_and_errors_that_show_no_secret(daemon, hook):
     assert "line 1: Apprise does not understand" in unknown.stderr
     assert "since they are secrets" in misplaced.stderr
     assert [each for each in (refused, unknown, misplaced) if SECRET in each.stdout + each.stderr] == []
+
+
+def test_a_dead_mail_address_holds_up_no_other_and_is_named(daemon, peer):
+    with MailServer(dead="gone@example.org") as mail, Notifier(daemon.start()) as notifier:
+        notifier.write(mail.url("a@example.org,gone@example.org", cc="b@example.org"))
+        notifier.start()
+        jam(peer, "W1", "W2")
+        wait_for(lambda: len(mail.subjects("a@example.org")) == len(mail.subjects("b@example.org")) == 2)
+        wait_for(lambda: notifier.metric("failures_total") >= 2)
+        assert [subject[:2] for subject in mail.subjects("a@example.org")] == ["W1", "W2"]
+        assert "gone@example.org) does not take an alert, since the mail server answers 550" in notifier.log
+        assert notifier.metric("receiver_up") == 2
+        assert notifier.metric("queued_messages") == 2
+
+
+def test_a_slow_webhook_gets_its_message_once(daemon, peer, hook):
+    hook.pause_s = 6
+    with Notifier(daemon.start(), hook).start() as notifier:
+        jam(peer, "W1")
+        wait_for(lambda: notifier.metric("sent_total"))
+        assert notifier.metric("failures_total") == 0
+    assert len(hook.posts) == 1
+
+
+def test_a_webhook_with_a_plain_address_gets_the_alerts_own_json(daemon, peer, hook):
+    with Notifier(daemon.start()) as notifier:
+        notifier.write(f"http://{hook.address}/orders")
+        notifier.start()
+        jam(peer, "W1", "W2", "W3", "W4")
+        assert hook.expect(4) == peer.heard("alerts")
+
+
+def test_a_box_that_stays_offline_is_reported_and_so_is_its_return(daemon, hook):
+    with Notifier(daemon.start(), hook, offline_after_s=1).start():
+        daemon.stop(signal.SIGKILL)
+        hook.expect(1)
+        daemon.start()
+        assert [post["title"] for post in hook.expect(2)] == ["box is offline", "box is back"]
+
+
+def test_a_gateway_that_falls_silent_makes_one_message_each_way(daemon, peer, hook):
+    sensors = [Sensor(f"G{n}", rate_hz=25) for n in range(40)]
+    daemon.configure(monitor={"silent_after_s": 4})
+    with Notifier(daemon.start(), hook, gather_s=1).start():
+        peer.send(*(each.throw() for each in sensors))
+        hook.expect(1)
+        peer.send(*(each.throw() for each in sensors))
+        titles = [post["title"] for post in hook.expect(2)[:2]]
+    assert titles == [
+        "40 switches at box: warning alarms raised (sensor)",
+        "40 switches at box: warning alarms cleared",
+    ]
+
+
+def test_an_acl_that_denies_the_alerts_is_named(tmp_path, model_path, hook):
+    need("mosquitto")
+    acl = tmp_path / "acl"
+    acl.write_text("topic readwrite #\n")
+    with (
+        Mosquitto(tmp_path / "broker", f"acl_file {acl}").start() as broker,
+        Daemon(tmp_path / "daemon", broker.port, model_path).start() as daemon,
+        Notifier(daemon, hook, username="notify") as notifier,
+    ):
+        notifier.start(until="hears nothing")
+        assert "ACL denies this login" in notifier.get("/readyz")[1]
+        assert "listening" not in notifier.log
+        notifier.stop()
+
+        acl.write_text("topic readwrite #\nuser notify\ntopic read switchmon/state/+\ntopic read switchmon/status/+\n")
+        broker.restart(f"acl_file {acl}")
+        notifier.start()
+        with Peer(broker.port) as peer:
+            jam(peer, "W1")
+        assert switches_in(hook.expect(1)) == ["W1"]
+        assert "states arrive, but not their alerts" in notifier.get("/readyz")[1]
+
+
+def test_it_feeds_the_watchdog_and_keeps_running_through_a_bad_reload(daemon, peer, hook, tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, Notifier(daemon.start(), hook) as notifier:
+        systemd.bind(name := f"\0switchmon-test-{os.getpid()}")
+        systemd.settimeout(20)
+        notifier.start(env=os.environ | {"NOTIFY_SOCKET": f"@{name[1:]}", "WATCHDOG_USEC": "400000"})
+        said = b"\n".join(systemd.recv(999) for _ in range(6))
+        assert said.startswith(b"READY=1")
+        assert b"WATCHDOG=1" in said
+        assert notifier.get("/healthz")[0] == 200
+
+        notifier.configure(routes=[{"to": ["night"]}])
+        notifier.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "notify.routes[0].to: the file of receivers has no list 'night'" in notifier.log)
+        assert notifier.metric("config_ok") == 0
+        jam(peer, "W1")
+        assert switches_in(hook.expect(1)) == ["W1"]
+
+
+def test_a_changed_address_of_the_pages_is_in_the_next_link(daemon, peer, hook):
+    with Notifier(daemon.start(), hook).start():
+        daemon.configure(http={"port": daemon.http_port, "url": "https://pages.example.org/box"})
+        daemon.reload()
+        wait_for(lambda: peer.heard("status")[-1]["url"] == "https://pages.example.org/box/")
+        jam(peer, "W1")
+        assert "\nhttps://pages.example.org/box/switch?name=W1" in hook.expect(1)[0]["message"]
+
+
+def test_the_trial_message_is_as_long_as_a_real_one(daemon, hook):
+    Notifier(daemon, hook)
+    hook.most_bytes = 400
+    assert "only in a short form, since it answers 413" in cli("notify", "--test", "-c", daemon.path).stdout

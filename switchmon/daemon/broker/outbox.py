@@ -1,4 +1,4 @@
-"""Send the stored messages in order, a window at a time.
+"""Send the stored messages in order, a window at a time. Alerts and states overtake a backlog, in their own order.
 
 What the broker does not take stays stored, and is tried again later. A denied message holds up only its own topic, and
 an oversize one none. Some brokers give no reason and hang up instead. The messages that were in flight then go out one
@@ -11,8 +11,9 @@ from time import monotonic
 
 from switchmon.daemon.broker.link import Link
 from switchmon.daemon.broker.packets import FIRST_FAILURE, LARGEST_PACKET, PACKET_TOO_LARGE, Confirmation, reason
+from switchmon.daemon.broker.topics import RETAINED
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.storage.store import OutboxMessage, Store
+from switchmon.daemon.storage.store import URGENT, OutboxMessage, Store
 
 log = logging.getLogger(__name__)
 _RETRY_S = 30.0
@@ -23,6 +24,8 @@ _HANG_UPS_TO_BLAME = 2
 # MQTT sends a message again only on a new connection, so one with no confirmation for this long is given up.
 _CONFIRM_S = 30.0
 _PACKET_OVERHEAD = 12
+# Fewer waiting messages than this are no backlog, and an alert then follows its verdict.
+_BACKLOG = 200
 
 
 class Outbox:
@@ -39,6 +42,7 @@ class Outbox:
         self._pause_s = _RETRY_S
         self._waiting_since = 0.0  # for the oldest message in flight, by the link's `idle_s`
         self._cursor = 0
+        self._urgent_cursor = 0  # how far alerts and states have gone ahead
         self._forgive()
 
     def _forgive(self) -> None:
@@ -49,7 +53,7 @@ class Outbox:
         self._retry_at: float | None = None
 
     def _rewind(self) -> None:
-        self._cursor = 0
+        self._cursor = self._urgent_cursor = 0
         self._denied_topics: set[str] = set()
         self._sent = self._store.unsettled()
         self._held_states: dict[str, list[int]] = {}
@@ -104,13 +108,24 @@ class Outbox:
             return
         if not self._flying:
             self._waiting_since = self._idle_s
-        messages = self._store.outbox(self._cursor, self._room)
-        self._cursor = messages[-1].n if messages else self._store.last_posted
-        for message in messages:
+        for message in self._overtaking() or self._next_in_order():
             if message.n not in self._sent:
                 self._send(self._link, message)
         if not self._flying:
             self._suspects = {n for n in self._suspects if n > self._cursor}
+
+    def _overtaking(self) -> list[OutboxMessage]:
+        last = self._store.last_posted
+        if last - self._cursor < _BACKLOG or self._urgent_cursor >= last:
+            return []
+        messages = self._store.urgent_outbox(max(self._cursor, self._urgent_cursor), self._room)
+        self._urgent_cursor = messages[-1].n if messages else last
+        return messages
+
+    def _next_in_order(self) -> list[OutboxMessage]:
+        messages = self._store.outbox(self._cursor, self._room)
+        self._cursor = messages[-1].n if messages else self._store.last_posted
+        return [each for each in messages if each.n > self._urgent_cursor or each.outlet not in URGENT]
 
     def _send(self, link: Link, message: OutboxMessage) -> None:
         # A size that is merely inferred never keeps an alert back.
@@ -122,7 +137,7 @@ class Outbox:
         elif _size(message) > link.terms.largest_packet:
             self._refused(message, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
         else:
-            self._flying[link.publish(message.topic, message.payload, retain=message.outlet == "state")] = message
+            self._flying[link.publish(message.topic, message.payload, retain=message.outlet in RETAINED)] = message
 
     def confirm(self, confirmations: list[Confirmation]) -> None:
         for mid, code in confirmations:
@@ -168,7 +183,7 @@ class Outbox:
         self._refused_size = min(self._refused_size, _size(message))
 
     def _hold(self, message: OutboxMessage) -> None:
-        if message.outlet == "state":
+        if message.outlet in RETAINED:
             self._held_states.setdefault(message.topic, []).append(message.n)
 
     def _refused(self, message: OutboxMessage, why: str, pause_s: float | None = None) -> None:

@@ -9,7 +9,6 @@ from typing import Literal
 
 import msgspec
 
-from switchmon import __version__
 from switchmon.daemon.access import Access
 from switchmon.daemon.board import Board
 from switchmon.daemon.broker.backoff import STABLE_S, Backoff
@@ -18,15 +17,16 @@ from switchmon.daemon.broker.link import Link, LinkDown, Traffic, Will
 from switchmon.daemon.broker.negotiation import Negotiation
 from switchmon.daemon.broker.outbox import Outbox
 from switchmon.daemon.broker.packets import Delivery, Terms
+from switchmon.daemon.broker.presence import REFRESH_S, presence_of
 from switchmon.daemon.broker.subscriptions import Subscriptions
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.store import Store
-from switchmon.monitor.messages import Presence
 
 log = logging.getLogger(__name__)
 _FAREWELL_S = 2.0
 _FAREWELL_POLL_S = 0.05
+_TOLD_BACKLOG = 100  # fewer messages are through before anybody looks
 
 
 class Session:
@@ -38,6 +38,7 @@ class Session:
         self._last_failure = ""
         self._last_terms = Terms()
         self._filters: list[str] | None = None  # those that the broker has confirmed, until they are stored
+        self._has_told_of_backlog = False
         self.inbox = Inbox()
         self.needs_states = False  # the broker has lost its retained messages
         self.configure(setup, access)
@@ -48,7 +49,8 @@ class Session:
         # Two daemons on one host must not share an id, and one daemon must find its session again.
         place = hashlib.sha256(f"{socket.gethostname()}\0{setup.state_dir.resolve()}".encode()).hexdigest()[:12]
         self._client_id = access.mqtt.client_id or self._store.meta("client_id", f"switchmon-{place}")
-        essentials = (access.mqtt, access.password, topics.filters(), setup.instance, setup.config.limits.payload_bytes)
+        of_will = (setup.instance, setup.url)
+        essentials = (access.mqtt, access.password, topics.filters(), of_will, setup.config.limits.payload_bytes)
         if self._link and essentials != self._essentials:
             self.close()
         if self._link is None:
@@ -56,6 +58,7 @@ class Session:
         self._essentials: object = essentials
         self._setup, self._access, self._topics = setup, access, topics
         self._backoff.hurry()
+        self._presence_due = 0.0  # the models may have changed
 
     @property
     def listening_s(self) -> float:
@@ -69,6 +72,7 @@ class Session:
                     select.select([wake], [], [], min(timeout, wait_s))
                     return
                 self._link = self._connect()
+            self._refresh_presence(self._link)
             self._outbox.pump()
             self._take(self._link, self._link.poll(0 if self._outbox.has_more else timeout, wake))
         except LinkDown as error:
@@ -167,7 +171,7 @@ class Session:
             _name_shortcomings(link.terms, mqtt.session_expiry_s)
         self._last_terms = link.terms
         subscriptions = Subscriptions(link, self._topics, self._earlier_filters(), self._negotiation.is_wary)
-        link.publish(*self._presence("online"), retain=True)
+        self._say_online(link)
         self._outbox.attach(link)
         return subscriptions
 
@@ -208,10 +212,19 @@ class Session:
         self.inbox = Inbox()  # its message ids mean nothing to the next connection
         self._board.connected = self._board.subscribed = False
 
+    def _refresh_presence(self, link: Link) -> None:
+        """Also once a backlog that it has told of is through."""
+        is_due = monotonic() >= self._presence_due or (self._has_told_of_backlog and self._outbox.is_idle)
+        if is_due and self._subscriptions and link.room > 0:
+            self._say_online(link)
+
+    def _say_online(self, link: Link) -> None:
+        link.publish(*self._presence("online"), retain=True)
+        self._presence_due, self._has_told_of_backlog = monotonic() + REFRESH_S, self._store.backlog() >= _TOLD_BACKLOG
+
     def _presence(self, status: Literal["online", "offline"]) -> tuple[str, bytes]:
-        instance = self._setup.instance
-        presence = Presence(instance, status, __version__, url=self._board.url)
-        return self._topics.outlet("status", instance), msgspec.json.encode(presence)
+        presence = presence_of(self._board, self._store, self._client_id, status)
+        return self._topics.outlet("status", presence.instance), msgspec.json.encode(presence)
 
     def _earlier_filters(self) -> list[str]:
         return msgspec.json.decode(self._store.meta("filters", "[]"), type=list[str])

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts", "foreign"]
 Outlet = Literal["verdicts", "alerts", "state", "rejected", "status"]
+RETAINED: tuple[Outlet, ...] = ("state", "status")
 NOBODY = "_"  # stands for a switch whose name cannot be used
 PLACEHOLDER = "{switch}"
 
@@ -38,6 +39,14 @@ class Route(NamedTuple):
     kind: Kind  # `foreign` is what a wildcard brings along, which is none of this daemon's business
     switch: str  # for `uplink`, the bridge's name. Empty where the message names the switch
     sensor: int | None = None  # the entry of `sensors` that describes the payload
+
+
+class Source(NamedTuple):
+    """Where a daemon's message comes from."""
+
+    prefix: str  # under which a bridge has put it, or empty
+    outlet: str
+    name: str  # of the switch, the daemon or the bridge
 
 
 class _Inlet(NamedTuple):
@@ -170,9 +179,21 @@ class Topics:
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"
 
-    def of_all_boxes(self, *outlets: Outlet) -> list[str]:
-        """Filters for these, on a box's own broker and on a central one."""
-        return [f"{box}{self.outlet(outlet, '+')}" for outlet in outlets for box in ("", "+/")]
+    def of_all_boxes(self, *outlets: Outlet | Literal["uplink"]) -> list[str]:
+        """Filters for these, on a box's own broker and on a central one. A bridge's own word has no box's prefix."""
+        return [
+            f"{box}{self._prefix}/{outlet}/+"
+            for outlet in outlets
+            for box in (("",) if outlet == "uplink" else ("", "+/"))
+        ]
+
+    def source_of(self, topic: str) -> Source | None:
+        """For a topic that one of those filters matches."""
+        *start, outlet, name = ["", *topic.split("/")]
+        own = self._prefix.split("/")
+        if start[-len(own) :] != own or len(start) > len(own) + 2:
+            return None
+        return Source(prefix=start[-len(own) - 1], outlet=outlet, name=name)
 
     def inlet(self, inlet: Literal["curves", "commands"], switch: str) -> str:
         return f"{self._prefix}/{inlet}/{as_level(switch)}"

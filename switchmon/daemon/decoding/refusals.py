@@ -16,6 +16,9 @@ REASONS = (
     "unexpected_topic",
     "unknown_switch",
     "unknown_throw",
+    "unknown_action",
+    "needs_force",
+    "expired",
     "internal",
 )
 _DETAIL_LENGTH = 300

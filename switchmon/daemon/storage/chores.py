@@ -13,7 +13,7 @@ from switchmon.daemon.storage.retention import is_over_limit, prune, shrink
 from switchmon.daemon.storage.store import Store
 
 log = logging.getLogger(__name__)
-_ROUTINE = ("throws", "alert_history")
+_ROUTINE = ("snapshots", "throws", "alert_history")
 _SHRINK_STEPS = 10  # in one call, so that throws are not kept waiting
 
 

@@ -60,6 +60,10 @@ MIGRATIONS = [
     """,
     # What the switches of each site have in common. Switches are stored in a new form again, and upgraded when read.
     "CREATE TABLE sites (name TEXT PRIMARY KEY, state BLOB NOT NULL)",
+    # Each switch as a command found it, by the number of that action.
+    """
+    CREATE TABLE snapshots (n INTEGER PRIMARY KEY, steady REAL NOT NULL, command BLOB NOT NULL, switch BLOB NOT NULL)
+    """,
 ]
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.signals import unpack_signals
@@ -71,7 +72,7 @@ class History:
     def actions(self, switch: str | None, up_to: int, most: int) -> list[tuple[int, Action]]:
         """With their numbers, the newest first."""
         rows = self._newest_rows("n, action", "actions", switch, up_to, most)
-        return [(n, msgspec.json.decode(action, type=Action)) for n, action in rows]
+        return [(n, replace(msgspec.json.decode(action, type=Action), number=n)) for n, action in rows]
 
     def actions_numbered(self, numbers: str, switch: str) -> list[tuple[int, Action]]:
         """Those of this switch in a range such as 7-9, the oldest first."""

@@ -12,10 +12,12 @@ _NEWEST_THROWS = 128  # always kept: they are what recognises a redelivery
 _OLD_THROWS = f"n <= (SELECT max(n) FROM throws) - {_NEWEST_THROWS}"
 # Dropping the last few alerts would free next to nothing, if it is the baselines that fill a small limit.
 _OLD_LETTERS = "n < (SELECT n FROM outbox ORDER BY n DESC LIMIT 1 OFFSET 49)"
+_OLD_SNAPSHOTS = "n <= (SELECT max(n) FROM snapshots) - 20"
 _OLD_UNCONFIRMED = "n < (SELECT n FROM unconfirmed ORDER BY n DESC LIMIT 1 OFFSET 49)"
 
 # (what, table, condition, whether age alone removes it), in the order that they go when space runs out
 _ORDER = (
+    ("snapshots", "snapshots", _OLD_SNAPSHOTS, True),
     ("throws", "throws", f"corrected_label IS NULL AND {_OLD_THROWS}", True),
     ("alert_history", "alerts", "1", True),
     ("unsent_rejections", "outbox", "outlet = 'rejected'", True),

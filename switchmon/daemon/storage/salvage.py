@@ -17,7 +17,7 @@ from switchmon.monitor.messages import Action, Alert
 from switchmon.monitor.state.stored import pack_switch, unpack_site, unpack_stream, unpack_switch
 from switchmon.monitor.state.switch import Switch
 
-_META_TYPES = {"client_id": str, "filters": str, "uplinks": str, "steady": float}
+_META_TYPES = {"client_id": str, "filters": str, "uplinks": str, "names": str, "steady": float}
 _PAGES_IN_A_COMMIT = 100
 # Throws are copied for as long as this much of the disk stays free. Those that do not fit stay in the corrupt file.
 _LEFT_FREE = 6_000_000
@@ -103,7 +103,7 @@ class _Copier:
         """Each table's rows have a shape of their own. Raises one of `_UNREADABLE` if the content is damaged."""
         match row:
             case (None, [str(key), value]) if key in _META_TYPES and isinstance(value, _META_TYPES[key]):
-                if key in ("filters", "uplinks"):
+                if key in ("filters", "uplinks", "names"):
                     msgspec.json.decode(str(value), type=list[str])
                 self._insert("meta", [key, value])
             case (int(), [str(name), bytes(state)]):

@@ -13,7 +13,7 @@ import msgspec
 from switchmon.curves.throw import Throw
 from switchmon.daemon.broker.topics import Outlet
 from switchmon.daemon.storage.database import CorruptState, checkpoint, is_corruption, open_for_writing
-from switchmon.daemon.storage.history import History
+from switchmon.daemon.storage.history import NEWEST, History
 from switchmon.daemon.storage.reserve import Reserve
 from switchmon.daemon.storage.signals import pack_signals
 from switchmon.monitor.baseline.site import Site, Sites
@@ -32,7 +32,10 @@ from switchmon.monitor.verdict.picture import Picture
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+# These overtake a backlog of the other outlets.
+URGENT: tuple[Outlet, ...] = ("alerts", "state", "status")
 _CACHED_SWITCHES = 32  # some 60 kB each, with what is derived from their baselines
+_SEARCHED_ACTIONS = 200  # of one switch, for a command that comes again
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
 
@@ -212,16 +215,20 @@ class Store:
         }
         self.database.execute(f"INSERT INTO throws ({','.join(row)}) VALUES (:{',:'.join(row)})", row)
 
-    def correct_label(self, switch: str, curve_id: str, label: str | None) -> Throw | None:
-        """Returns the throw with its earlier label, or None if none with this id is stored."""
-        stored = History(self.database).named(switch, curve_id)
-        if stored is None:
-            return None
-        self.database.execute("UPDATE throws SET corrected_label = ? WHERE n = ?", (label, stored.n))
-        return stored.throw
+    def correct_label(self, throw: int, label: str | None) -> None:
+        self.database.execute("UPDATE throws SET corrected_label = ? WHERE n = ?", (label, throw))
 
     def add_alert(self, switch: str, encoded: bytes, steady: float) -> None:
         self.database.execute("INSERT INTO alerts VALUES (NULL, ?, ?, ?)", (switch, steady, encoded))
+
+    def next_action(self) -> int:
+        return int(self.database.execute("SELECT coalesce(max(n), 0) + 1 FROM actions").fetchone()[0])
+
+    def has_carried_out(self, name: str, command_id: str) -> bool:
+        """Release 1.0.0 kept no record, so the switch's own memory is asked too."""
+        switch = self.switch(name)
+        actions = History(self.database).actions(name, NEWEST, _SEARCHED_ACTIONS)
+        return bool(switch and command_id in switch.commands) or any(a.command.id == command_id for _, a in actions)
 
     def add_action(self, action: Action) -> int:
         row = (action.switch, msgspec.json.encode(action))
@@ -238,6 +245,13 @@ class Store:
     def outbox(self, after: int, most: int) -> list[OutboxMessage]:
         query = "SELECT n, outlet, topic, payload FROM outbox WHERE n > ? ORDER BY n LIMIT ?"
         return [OutboxMessage(*row) for row in self.database.execute(query, (after, most))]
+
+    def urgent_outbox(self, after: int, most: int) -> list[OutboxMessage]:
+        query = f"SELECT n, outlet, topic, payload FROM outbox WHERE n > ? AND outlet IN {URGENT} ORDER BY n LIMIT ?"
+        return [OutboxMessage(*row) for row in self.database.execute(query, (after, most))]
+
+    def backlog(self) -> int:
+        return int(self.database.execute("SELECT count(*) FROM outbox").fetchone()[0]) - len(self._sent)
 
     def mark_sent(self, n: int) -> None:
         """Deleted with the next transaction. After a crash before that, the same bytes are sent again."""

@@ -11,6 +11,9 @@ class Unconfirmed:
         query = "INSERT OR IGNORE INTO unconfirmed VALUES (NULL, ?, ?, ?, ?)"
         self._database.execute(query, (alert_id, switch, steady, encoded))
 
+    def __contains__(self, alert_id: str) -> bool:
+        return bool(self._database.execute("SELECT 1 FROM unconfirmed WHERE id = ?", (alert_id,)).fetchone())
+
     def confirm(self, alert_id: str) -> None:
         self._database.execute("DELETE FROM unconfirmed WHERE id = ?", (alert_id,))
 

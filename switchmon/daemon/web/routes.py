@@ -4,7 +4,6 @@ import hmac
 import re
 import sqlite3
 from collections.abc import Callable
-from time import monotonic
 from urllib.parse import urlencode
 
 from switchmon.curves.times import parse_zone
@@ -14,14 +13,15 @@ from switchmon.daemon.orders import Order
 from switchmon.daemon.storage.database import is_corruption, open_for_reading
 from switchmon.daemon.storage.history import History
 from switchmon.daemon.web import acting, api, views
+from switchmon.daemon.web.health import health_of
 from switchmon.daemon.web.logins import Logins, Session
 from switchmon.daemon.web.messages import Answer, Request, Response, html, redirect
 from switchmon.errors import InputError
 from switchmon.pages import forms
-from switchmon.pages.frame import Frame, link
+from switchmon.pages.frame import Frame
+from switchmon.pages.links import link
 from switchmon.pages.markup import asset
 
-_STUCK_S = 60.0
 _VIEWS: dict[str, Callable[[Request, Frame, Board, History], Response]] = {
     "/": views.fleet,
     "/switch": views.switch,
@@ -57,19 +57,11 @@ class Routes:
     def _open_to_all(self, request: Request) -> Response | None:
         board = self._board
         match request.path:
-            case "/metrics":
-                return Response(200, self._metrics.scrape(), "text/plain; version=0.0.4; charset=utf-8")
-            case "/healthz":
-                is_stuck = monotonic() - board.progress > _STUCK_S
-                return Response(503, b"the worker is stuck\n") if is_stuck else Response(200, b"ok\n")
-            case "/readyz":
-                why = board.why_not_ready()
-                return Response(503, f"{why}\n".encode()) if why else Response(200, b"ready\n")
             case "/live.js":
                 return Response(200, asset("live.js").encode(), "text/javascript; charset=utf-8")
             case "/login" if board.http.users:
                 return html(forms.login_page(board.instance, request.query.get("next", "")))
-        return None
+        return health_of(request.path, self._metrics.scrape, board.progress, board.why_not_ready)
 
     def _read(self, request: Request) -> Answer:
         is_api = request.path.startswith(api.PREFIX)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from time import monotonic
 
 import msgspec
 
@@ -21,6 +22,7 @@ from switchmon.monitor.state.switch import Switch
 
 log = logging.getLogger(__name__)
 _COMPLAINTS_A_MINUTE = 20  # in the log; all are counted
+_TIMED_ALERTS = 200  # more than a broker has in flight
 _encode = msgspec.json.Encoder().encode
 
 
@@ -35,8 +37,14 @@ class Workshop:
     topics: Topics
     sites: Sites = field(default_factory=Sites)
     vouched: set[str] = field(default_factory=set)  # switches whose retained state is known to be right
+    announced: dict[str, float] = field(default_factory=dict)  # the latest alerts' monotonic times, by id
     _minute: int = 0
     _complaints: int = 0
+
+    def note_alert(self, alert_id: str) -> None:
+        self.announced[alert_id] = monotonic()
+        if len(self.announced) > _TIMED_ALERTS:
+            del self.announced[next(iter(self.announced))]
 
     def complain(self, message: str, *arguments: object) -> None:
         """Log a sensor's mistake, unless there have been too many lately."""
@@ -93,7 +101,14 @@ class Batch:
         """A switch that will be saved with this batch."""
         if name not in self._changed:
             self._changed[name] = self.store.switch(name) or Switch(name, self.now.steady)
+            self._changed[name].alarms.box = self.board.instance
         return self._changed[name]
+
+    def put_away(self, name: str) -> None:
+        """Save a switch now, so that a batch can change them all without holding them all."""
+        switch = self._changed.pop(name)
+        self.store.save_switch(switch)
+        self.afterwards(self.board.switches.__setitem__, name, switch.summarise())
 
     def forget(self, name: str) -> None:
         self._changed.pop(name, None)
@@ -114,10 +129,18 @@ class Batch:
         self.post(outlet, message.switch, encoded := _encode(message))
         return encoded
 
+    def could_be_seen(self, alert_id: str, arrived: float) -> bool:
+        """Whether the sender of a command that `arrived` at this monotonic time can have known of an alert."""
+        if arrived and self.workshop.announced.get(alert_id, 0.0) >= arrived:
+            return False
+        has_waited = self.now.steady < self.board.uplink.queue_drained
+        return not (arrived and has_waited and alert_id in Unconfirmed(self.store.database))
+
     def announce(self, switch: Switch, alerts: list[Alert]) -> None:
         """Publish these alerts, and then the switch's state."""
         for alert in alerts:
             encoded = self.say("alerts", alert)
+            self.workshop.note_alert(alert.id)
             self.store.add_alert(switch.name, encoded, self.now.steady)
             if self.board.uplink.bridges:
                 Unconfirmed(self.store.database).add(alert.id, switch.name, encoded, self.now.steady)
@@ -128,7 +151,8 @@ class Batch:
     def remove_state(self, name: str) -> None:
         self.post("state", name, b"")  # an empty retained message removes the one before
 
-    def reject(self, name: str, refusal: Refusal) -> None:
-        self.say("rejected", Rejection(name, format_epoch(self.now.wall), refusal.reason, refusal.detail))
+    def reject(self, name: str, refusal: Refusal, command: str | None = None) -> None:
+        time = format_epoch(self.now.wall)
+        self.say("rejected", Rejection(name, time, refusal.reason, refusal.detail, command=command))
         self.afterwards(self.metrics.rejections.labels(refusal.reason).inc)
         self.afterwards(self.workshop.complain, "rejected for %r: %s: %r", name, refusal.reason, refusal.detail)

@@ -25,7 +25,10 @@ def compare(batch: Batch, name: str, delivery: Delivery) -> None:
     switch = batch.peek(name)
     # Release 1.0.0 named no instance. Such a state is taken for this daemon's only where it has lost rows.
     is_unclaimed = retained.instance is None and (switch is not None or batch.board.corrupt_databases() > 0)
-    is_own = retained.instance == batch.board.instance or is_unclaimed
+    # One that shows this daemon's alarm is its own too, from before it was renamed.
+    own_alarms = {alarm.id for alarm in switch.alarms.active.values()} if switch else set()
+    is_renamed = any(alarm.id in own_alarms for alarm in retained.alarms)
+    is_own = retained.instance == batch.board.instance or is_unclaimed or is_renamed
     if not is_own or (switch is None and batch.monitor.model_for(name) is None):
         batch.afterwards(batch.workshop.vouched.add, name)
     elif switch is None:
@@ -33,7 +36,7 @@ def compare(batch: Batch, name: str, delivery: Delivery) -> None:
         batch.afterwards(
             log.warning, "%r is unknown here, so its retained %s state is removed", name, retained.condition
         )
-    elif _gist(retained) != _gist(switch.state(batch.now.wall)):
+    elif _gist(retained) != _gist(switch.state(batch.now.wall)) or retained.instance != batch.board.instance:
         batch.announce(switch, [])
     else:
         batch.afterwards(batch.workshop.vouched.add, name)

@@ -45,6 +45,12 @@ class Streams:
     def forget(self, name: str) -> None:
         self._open.pop(name, None)
 
+    def restart(self, batch: Batch, name: str) -> None:
+        """Forget what is known of this signal, if there is one."""
+        if name in self._open:
+            self._open[name].stream = Stream(name)
+            self._save(self._open[name], batch)
+
     def feed(self, queue: ThrowQueue, served: Served, chunk: Throw, arrival: Arrival, mains_hz: float | None) -> None:
         batch, name = queue.batch, chunk.switch
         chunk = _for_stream(chunk, served)
@@ -93,8 +99,7 @@ class Streams:
             _pass_on(cut, queue, served, name, monotonic())
 
     def abandon(self, queue: ThrowQueue, name: str) -> None:
-        self._open[name].stream = Stream(name)
-        self._save(self._open[name], queue.batch)
+        self.restart(queue.batch, name)
         queue.refuse(name, Refusal("internal", "switchmon failed on this signal; its log has the details"))
 
     def _save(self, own: _Open, batch: Batch) -> None:

@@ -11,6 +11,7 @@ from switchmon.daemon.storage.store import Record
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.identity import identify
 from switchmon.model.assessment import Assessment
+from switchmon.monitor.baseline.rescaling import scales_of
 from switchmon.monitor.monitor import Arrived, Observation
 from switchmon.monitor.sensor.watch import REFUSALS_TO_ALARM
 from switchmon.monitor.settings import Served
@@ -88,6 +89,7 @@ class ThrowQueue:
     def _record(self, waiting: _Waiting, switch: Switch, observation: Observation) -> None:
         batch, metrics, throw = self.batch, self.batch.metrics, waiting.throw
         verdict = observation.judgement.verdict
+        switch.scales = switch.scales or scales_of(waiting.served.model, throw)
         verdict.dropped_fields = list(waiting.arrival.dropped_fields)
         record = Record(
             key=waiting.key,

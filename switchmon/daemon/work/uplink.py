@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 # An alert is sent again when the bridge has been up this long with no receipt. The pause doubles each time.
 _FIRST_PAUSE_S = 30.0
 _LONGEST_PAUSE_S = 1800.0
+_DRAINING_S = 30.0  # for the commands that the central broker has queued
 _RESENT_TOGETHER = 100
 _MOST_BRIDGES = 8  # bounds the metrics' labels
 
@@ -43,7 +44,7 @@ class UplinkWatch:
         board = self._workshop.board
         if board.uplink.bridges:
             count, since = Unconfirmed(self._workshop.store.database).extent()
-            board.uplink = Uplink(board.uplink.bridges, unconfirmed=count, unconfirmed_since=since)
+            board.uplink = board.uplink._replace(unconfirmed=count, unconfirmed_since=since)
 
     def take_status(self, batch: Batch, name: str, payload: bytes) -> None:
         """Mosquitto publishes 1 or 0. An operator who removes a bridge clears that retained message."""
@@ -59,7 +60,7 @@ class UplinkWatch:
         if not bridges:
             Unconfirmed(batch.store.database).clear()
         # At once, for the alerts later in this batch. If it fails, `resume` takes it back.
-        batch.board.uplink = Uplink(bridges)
+        batch.board.uplink = Uplink(bridges, queue_drained=batch.now.steady + _DRAINING_S if payload == b"1" else -1.0)
         self._pause_s, self._quiet_since = _FIRST_PAUSE_S, batch.now.steady
         word = {True: "connected", False: "not connected", None: "removed"}[bridges.get(name)]
         batch.afterwards(log.info if bridges.get(name) else log.warning, "the bridge %r is %s", name, word)

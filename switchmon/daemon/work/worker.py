@@ -6,12 +6,13 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 
 from switchmon.daemon.board import Board
+from switchmon.daemon.broker import presence
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Config
 from switchmon.daemon.decoding.admission import check_name
 from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
-from switchmon.daemon.storage.database import STORAGE_ERRORS
+from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work import states
 from switchmon.daemon.work.batch import Batch, Workshop
@@ -19,6 +20,7 @@ from switchmon.daemon.work.commands import carry_out, take_command
 from switchmon.daemon.work.signals import check_delivery, reject, take_signals
 from switchmon.daemon.work.streams import Streams
 from switchmon.daemon.work.throws import ThrowQueue
+from switchmon.daemon.work.units import convert_baselines
 from switchmon.daemon.work.uplink import UplinkWatch
 
 log = logging.getLogger(__name__)
@@ -31,10 +33,12 @@ class Worker:
         self._streams = Streams(store)
         self._uplink = UplinkWatch(self._workshop)
         self._committed: Batch | None = None
+        self._is_set_up = False
 
     def configure(self, config: Config) -> None:
         self._workshop.config, self._workshop.topics = config, config.topics()
         self._uplink.resume()
+        self._is_set_up = False
 
     def resume(self) -> None:
         """Read back what is kept in memory."""
@@ -103,7 +107,7 @@ class Worker:
         is_listening = listening_s > min(_CATCH_UP_S, monitor.settings.silent_after_s or _CATCH_UP_S)
         due = [name for name, summary in switches.items() if monitor.is_due(summary, view.now, is_listening)]
         unheard = [name for name in monitor.settings.expected_switches if name not in switches]
-        if due or unheard:
+        if due or unheard or not self._is_set_up:
             with self._transaction() as queue:
                 batch = queue.batch
                 for name in unheard:
@@ -137,6 +141,8 @@ class Worker:
         queue = ThrowQueue(Batch(self._workshop))
         try:
             with self._workshop.store.transaction():
+                if not self._is_set_up:
+                    self._set_up(queue.batch)
                 yield queue
                 queue.judge()
                 queue.batch.save()
@@ -144,7 +150,15 @@ class Worker:
             with suppress(*STORAGE_ERRORS):  # the first error is the one to tell
                 self._forget_unsaved()
             raise
-        self._committed = queue.batch
+        self._committed, self._is_set_up = queue.batch, True
+
+    def _set_up(self, batch: Batch) -> None:
+        """The first transaction after a start or a reload brings the state in line with the configuration."""
+        convert_baselines(batch, self._streams)
+        store, instance = batch.store, batch.board.instance
+        if not presence.is_named(store, instance) and (earlier := presence.note_name(store, instance)):
+            store.set_meta(RESTATE, 1)  # under the new name
+            batch.post("status", earlier, b"")
 
     def _flush(self, name: str) -> None:
         try:

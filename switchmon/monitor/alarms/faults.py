@@ -1,8 +1,11 @@
 """When faulty throws amount to an alarm, and when that alarm is over."""
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from switchmon.monitor.alarms.alarms import Evidence, Signal
+from switchmon.monitor.alarms.alarms import Evidence
+from switchmon.monitor.diagnosis.advice import UNKNOWN
+from switchmon.monitor.messages import Alarm
 from switchmon.monitor.settings import MonitorSettings, Severity
 
 # A fault has gone and come back if at least this many throws lay between. Fewer are one spell of it.
@@ -56,54 +59,71 @@ class FaultWatch(Struct):
     alarming_day: float | None = None  # when a throw last justified an alarm
     pause: int = 0  # throws since then
     longest_pause: int = 0  # between two spells of the present fault
+    cause: str | None = None  # of the latest faulty throw
+    excused: list[str] = field(default_factory=list)  # grounds that labels have taken away
+    dismissed: Alarm | None = None  # the alarm that was left with none
 
     @property
     def is_recurring(self) -> bool:
         return self.longest_pause >= _LEAST_PAUSE
 
-    def faulty(self, fault: Fault, day: float, is_alarmed: bool, settings: MonitorSettings) -> Signal | None:
+    def faulty(self, fault: Fault, day: float, is_alarmed: bool, settings: MonitorSettings) -> Evidence | None:
+        """Returns the evidence for an alarm, if there is enough."""
         self.healthy_run = 0
         grounds = self.repeats.add(fault, settings)
         if grounds:
             return self.alarming(fault, grounds, day, is_alarmed)
-        self.pause += 1
+        self.pause, self.cause = self.pause + 1, fault.evidence.cause.name
         if is_alarmed:
             self._rest_on([fault.curve_id])
         return None
 
-    def alarming(self, fault: Fault, grounds: list[str], day: float, is_alarmed: bool) -> Signal:
+    def alarming(self, fault: Fault, grounds: list[str], day: float, is_alarmed: bool) -> Evidence:
         """These throws justify an alarm."""
         is_same_fault = self.pause <= _MOST_PAUSE and not self._is_long_ago(day)
         self.longest_pause = max(self.longest_pause, self.pause) if is_same_fault else 0
         self.alarming_day, self.pause, self.healthy_run = day, 0, 0
         if not is_alarmed:
-            self.grounds, self.has_more_grounds = [], False
+            self.grounds, self.has_more_grounds, self.excused, self.dismissed = [], False, [], None
         self._rest_on(grounds)
-        return fault.severity
+        # The cause of a marginal throw wavers, so it must show twice in a row to be news.
+        cause = fault.evidence.cause.name
+        is_firm = not is_alarmed or (cause != UNKNOWN.name and (fault.is_urgent or cause == self.cause))
+        self.cause = cause
+        return replace(fault.evidence, is_recurring=self.is_recurring, firm_cause=cause if is_firm else None)
 
-    def healthy(self, day: float, is_late: bool, settings: MonitorSettings) -> Signal | None:
-        """A late throw is older than the fault, so it cannot show that the fault has gone."""
+    def healthy(self, day: float, is_late: bool, settings: MonitorSettings) -> bool:
+        """Returns whether the fault has gone. A late throw is older than the fault, so it cannot show that."""
         self.repeats.add(None, settings)
         if is_late:
-            return None
+            return False
         self.healthy_run += 1
         self.pause += 1
         if self.healthy_run < settings.clear_after:
-            return None
+            return False
         overdue = min(_PAUSES_TO_CLEAR * self.longest_pause, self.longest_pause + _MOST_MARGIN)
-        may_return = self.is_recurring and self.pause < overdue and not self._is_long_ago(day)
-        return None if may_return else "recovered"
+        return not self.is_recurring or self.pause >= overdue or self._is_long_ago(day)
 
-    def excuse(self, curve_id: str) -> Signal | None:
-        """A maintainer says that this throw was sound."""
+    def excuse(self, curve_id: str) -> bool:
+        """A maintainer says that this throw was sound. Returns whether that leaves the alarm with no grounds."""
         self.repeats.excuse(curve_id)
         if curve_id not in self.grounds:
-            return None
+            return False
         self.grounds.remove(curve_id)
+        self.excused = [*self.excused, curve_id][-_MOST_GROUNDS:]
         if self.grounds or self.has_more_grounds:
-            return None
+            return False
         self.alarming_day, self.longest_pause = None, 0
-        return "recovered"
+        return True
+
+    def accuse_again(self, curve_id: str) -> Alarm | None:
+        """Undo `excuse`. Returns the alarm that it had ended."""
+        if curve_id not in self.excused:
+            return None
+        self.excused.remove(curve_id)
+        self._rest_on([curve_id])
+        dismissed, self.dismissed = self.dismissed, None
+        return dismissed
 
     def _is_long_ago(self, day: float) -> bool:
         return self.alarming_day is None or day - self.alarming_day > _MOST_PAUSE_DAYS

@@ -11,7 +11,8 @@ from msgspec import Meta, Struct, field
 from switchmon.curves.times import parse_zone
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-_WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+_ALL_DAY = ("00:00", "24:00")
 _ONE_DAY = timedelta(days=1)
 
 
@@ -29,12 +30,12 @@ class Window(Struct, frozen=True):
     start: str
     end: str
     timezone: str
-    days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(_WEEKDAYS))  # of the start
+    days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(WEEKDAYS))  # of the start
     switches: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["*"])
 
     def __post_init__(self) -> None:
         parse_zone(self.timezone)
-        if _time_of_day(self.start) == _time_of_day(self.end):
+        if time_of_day(self.start) == time_of_day(self.end) and (self.start, self.end) != _ALL_DAY:
             raise ValueError("start and end are the same, so the window would never be open, or never be closed")
 
     def end_if_open(self, moment: float) -> float | None:
@@ -42,12 +43,12 @@ class Window(Struct, frozen=True):
         today = datetime.fromtimestamp(moment, parse_zone(self.timezone)).date()
         for day in (today - _ONE_DAY, today):
             opens, ends = self._span(day)
-            if _WEEKDAYS[day.weekday()] in self.days and opens <= moment < ends:
+            if WEEKDAYS[day.weekday()] in self.days and opens <= moment < ends:
                 return ends
         return None
 
     def _span(self, day: date) -> tuple[float, float]:
-        zone, start, end = parse_zone(self.timezone), _time_of_day(self.start), _time_of_day(self.end)
+        zone, start, end = parse_zone(self.timezone), time_of_day(self.start), time_of_day(self.end)
         last_day = day if end > start else day + _ONE_DAY
         ending = datetime.combine(last_day, end, zone)
         # When the clocks change, a time of day can come twice or not at all. The window lasts to the later reading.
@@ -67,7 +68,7 @@ def window_end(windows: Sequence[Window], switch: str, moment: float) -> float |
     return end
 
 
-def _time_of_day(text: str) -> time:
+def time_of_day(text: str) -> time:
     parts = re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00$)):([0-5][0-9])(?::([0-5][0-9]))?", text)
     if not parts:
         raise ValueError(f"{text!r} is not a time of day; write it for the 24-hour clock, as in 01:30")

@@ -37,6 +37,7 @@ class Mute(Struct):
     repeats: Repeats = field(default_factory=Repeats)
     withheld: Withheld | None = None
     ended: float = 0.0  # when the latest pause did
+    excused: Withheld | None = None  # by a label
 
     @property
     def until(self) -> float | None:
@@ -74,14 +75,18 @@ class Mute(Struct):
         """Take in a muted throw. One healthy throw shows that the switch was put right."""
         grounds = self.repeats.add(fault, settings)
         if fault is None:
-            self.withheld = None
+            self.withheld = self.excused = None
         elif grounds:
             self.withheld = Withheld(fault, grounds)
 
     def excuse(self, curve_id: str) -> None:
         self.repeats.excuse(curve_id)
         if self.withheld and self.withheld.fault.curve_id == curve_id:
-            self.withheld = None
+            self.excused, self.withheld = self.withheld, None
+
+    def accuse_again(self, curve_id: str) -> None:
+        if self.excused and self.excused.fault.curve_id == curve_id:
+            self.excused, self.withheld = None, self.withheld or self.excused
 
     def release(self) -> Withheld | None:
         """The fault that the switch was left with, once the last pause has ended."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms.worklist import WHENS, Standing, task_of
-from switchmon.monitor.messages import Alarm, Change, Condition, Forecast
+from switchmon.monitor.messages import Alarm, Change, Condition, Forecast, Unknown
 from switchmon.monitor.state.timeline import Moment
 
 # Drifts within this many percent of each other count as alike, so that the order does not change with every throw.
@@ -27,7 +27,7 @@ class SwitchSummary(NamedTuple):
     heard_steady: float
     silent: bool
     has_sensor_alarm: bool  # silence included
-    is_unjudged: bool  # its latest message was refused
+    unknown: Unknown | None
     is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
     refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
     muted_until: Moment | None
@@ -52,6 +52,7 @@ class SwitchSummary(NamedTuple):
             forecast=self.forecast,
             change=self.change,
             is_muted=self.muted_until is not None,
+            unknown=self.unknown,
         )
 
 
@@ -60,7 +61,7 @@ def urgency(summary: SwitchSummary) -> tuple[object, ...]:
     if task := task_of(summary.standing):
         return task.rank
     drift = int(abs(summary.drift_percent) // _DRIFT_STEP)
-    return len(WHENS), not summary.is_unjudged, summary.muted_until is None, -drift, summary.name
+    return len(WHENS), summary.muted_until is None, -drift, summary.name
 
 
 def most_urgent_first(summaries: Sequence[SwitchSummary]) -> list[SwitchSummary]:

@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from switchmon.model.assessment import Status
-from switchmon.monitor.messages import Alarm, Change, Forecast, State
+from switchmon.monitor.alarms.alarms import kind_of
+from switchmon.monitor.messages import Alarm, Change, Forecast, State, Unknown
 from switchmon.monitor.state.timeline import DAY_S
 
 When = Literal["now", "this week", "watch"]
@@ -39,6 +40,8 @@ class Standing(NamedTuple):
     is_muted: bool
     box: str | None = None
     change: Change | None = None
+    unknown: Unknown | None = None
+    site: str | None = None
 
     @classmethod
     def of(cls, state: State) -> "Standing":
@@ -52,6 +55,8 @@ class Standing(NamedTuple):
             is_muted=state.muted_until is not None,
             box=state.instance,
             change=state.change,
+            unknown=state.unknown,
+            site=state.site,
         )
 
 
@@ -66,12 +71,14 @@ class Task(NamedTuple):
     def summary(self) -> str:
         if self.change:
             return self.change.summary
+        if self.alarm is None and self.standing.unknown:
+            return self.standing.unknown.why
         is_present = self.alarm is None or self.alarm in self.standing.alarms[:1]
         return self.standing.summary if is_present or self.alarm is None else self.alarm.summary
 
     @property
     def since(self) -> str | None:
-        about = self.alarm or self.change
+        about = self.alarm or self.change or self.standing.unknown
         return about.since if about else None
 
     @property
@@ -87,6 +94,7 @@ class CommonChange(NamedTuple):
     sentence: str
     since: str
     tasks: list[Task]  # that it stands for
+    box: str | None = None
 
 
 class Worklist(NamedTuple):
@@ -101,6 +109,8 @@ def task_of(standing: Standing) -> Task | None:
         latest, is_repeated = standing.unseen[-1], len(standing.unseen) > 1 or standing.unseen[-1].recurring
         why = "critical alarms keep clearing unseen" if is_repeated else "a critical alarm cleared unseen"
         tasks.append(Task("now" if is_repeated else "this week", why, standing, latest))
+    if standing.unknown:
+        tasks.append(Task("watch", "its condition is unknown", standing, None))
     if standing.change and standing.change.outcome == "open":
         tasks.append(Task("watch", "its throws have changed", standing, None, standing.change))
     if standing.status in ("defect", "anomaly") and not standing.is_muted:
@@ -110,6 +120,8 @@ def task_of(standing: Standing) -> Task | None:
 
 def _of_active(alarm: Alarm, standing: Standing) -> tuple[When, str]:
     forecast = standing.forecast
+    if alarm.repaired:
+        return "now" if alarm.severity == "critical" else "this week", "repaired, and waiting for test throws"
     if alarm.severity == "critical":
         return "now", "a recurring critical alarm" if alarm.recurring else "a critical alarm"
     if _kind(alarm) in ("sensor", "silent"):
@@ -129,9 +141,7 @@ def _of_active(alarm: Alarm, standing: Standing) -> tuple[When, str]:
 
 
 def _kind(alarm: Alarm | Change) -> str:
-    if isinstance(alarm, Change):
-        return "change"
-    return alarm.reason if alarm.reason in ("drift", "silent") else "sensor" if alarm.cause == "sensor" else "fault"
+    return "change" if isinstance(alarm, Change) else kind_of(alarm)
 
 
 def make_worklist(standings: Iterable[Standing]) -> Worklist:
@@ -142,8 +152,11 @@ def make_worklist(standings: Iterable[Standing]) -> Worklist:
     for own in by_box.values():
         own_tasks = [task for task in map(task_of, own) if task]
         changes = [change for kind in _COMMON_CHANGES if (change := _common_change(kind, own_tasks, len(own)))]
+        if (unknown := own[0].unknown) and unknown.kind == "offline":
+            sentence = f"The box is offline, so the condition of its {len(own)} switches is unknown."
+            changes = [CommonChange(sentence, unknown.since, [task for task in own_tasks if task.alarm is None])]
         folded = {task.standing.switch for change in changes for task in change.tasks}
-        common += changes
+        common += [change._replace(box=own[0].box) for change in changes]
         tasks += [task for task in own_tasks if task.standing.switch not in folded]
     return Worklist(common, sorted(tasks, key=lambda task: task.rank))
 

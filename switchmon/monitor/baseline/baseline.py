@@ -52,7 +52,8 @@ class Baseline(Struct):
     waiting: list[Sample] = field(default_factory=list)
     sightings: Sightings = field(default_factory=Sightings)
     drift: Drift = field(default_factory=Drift)
-    vouched: list[str] = field(default_factory=list)  # defect labels of throws that a maintainer has called sound
+    vouched: list[str] = field(default_factory=list)  # defect labels that its warm-up was told to accept
+    vouched_by: dict[str, str] = field(default_factory=dict)  # and those of throws labelled healthy, by their ids
     before: list[Example] = field(default_factory=list)  # the usual throws of the baseline that this one replaces
     comparison: list[Comparison] = field(default_factory=list)
 
@@ -79,6 +80,9 @@ class Baseline(Struct):
         if not self.directions:
             return "new" if self.is_new else "founding"
         return "on_trial" if self.warm_up.is_trial else "held_early" if self.has_lasting_fault else "anchoring"
+
+    def vouches_for(self, label: str) -> bool:
+        return label in self.vouched or label in self.vouched_by.values()
 
     def is_waiting(self, example: Example) -> bool:
         """Whether this throw now waits, in a direction whose spread is known well enough to tell a change."""
@@ -181,10 +185,17 @@ class Baseline(Struct):
         if is_for_the_better and self.drift.share_of(settings.drift_percent) > _NEARLY_DRIFT:
             self.directions, self.drift = [each.anchored_anew() for each in self.directions], Drift()
 
+    def return_to_anchor(self) -> None:
+        """A repair has taken the wear away."""
+        self.waiting, self.drift = [], Drift()
+        for direction in self.directions:
+            direction.return_to_anchor()
+
     def teach(self, curve_id: str, example: Example, defect_label: str | None) -> None:
         """A maintainer says that this throw is sound. That holds in every stage."""
-        self._vouch(defect_label)
         self.unteach(curve_id)
+        if defect_label:
+            self.vouched_by[curve_id] = defect_label
         self.faults = []
         if self.warm_up:
             self.warm_up.keep_lesson(curve_id, example)  # the directions will be made anew
@@ -192,6 +203,7 @@ class Baseline(Struct):
             self._direction_of(example).teach(curve_id, example)
 
     def unteach(self, curve_id: str) -> None:
+        self.vouched_by.pop(curve_id, None)
         if self.warm_up:
             self.warm_up.lessons.pop(curve_id, None)
         for direction in self.directions:
@@ -228,8 +240,8 @@ class Baseline(Struct):
             self.warm_up = WarmUp(kept=len(self.directions))
         warm_up = self.warm_up
         warm_up.add(throw.example, throw.day, is_healthy=throw.grade == "sound")
-        if warm_up.accept:
-            self._vouch(throw.label)
+        if warm_up.accept and throw.label not in self.vouched:
+            self.vouched.append(throw.label)
         if warm_up.is_trial and 2 * len(warm_up.examples) >= settings.warmup_throws:
             # A switch keeps its name when its machine is replaced, and then its history no longer applies.
             warm_up.is_trial, self.before = False, self.usual_throws()
@@ -259,10 +271,6 @@ class Baseline(Struct):
         [match] = compare([direction.pair(_usual_throw_of(reference), None)])
         if _is_same_machine(match):
             direction.adopt(reference.shapes)
-
-    def _vouch(self, label: str | None) -> None:
-        if label and label not in self.vouched:
-            self.vouched.append(label)
 
     def _direction_of(self, example: Example) -> Direction:
         [index] = choose_directions([Ballot(example, self.directions)])

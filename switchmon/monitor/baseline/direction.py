@@ -232,6 +232,13 @@ class Direction(Struct, dict=True):
         self._follow_site(samples, step=1.0)
         self._refresh()
 
+    def return_to_anchor(self) -> None:
+        self.change, self.trends = self.change - self.drift(), np.zeros_like(self.trends)
+        self.scatter, self.recent, self.followed = self.anchor.scatter, self.recent[:0], 1.0
+        if self.timing:
+            self.timing = replace(self.timing, recent=list(self.timing.anchor))
+        self._refresh()
+
     def anchored_anew(self) -> "Direction":
         """With the present usual throw as its anchor, and all its shapes."""
         anchor = replace(self.anchor, usual=self.reference.usual, temperature_c=self.response.recent_c)

@@ -20,7 +20,18 @@ CauseName = Literal[
 ]
 SENSOR: CauseName = "sensor"
 TroubleKind = Literal[
-    "sign", "offset", "unit", "rate", "clipping", "stuck", "cut_short", "channel", "unused", "refused", "silent"
+    "sign",
+    "offset",
+    "unit",
+    "rate",
+    "clipping",
+    "stuck",
+    "cut_short",
+    "channel",
+    "unused",
+    "refused",
+    "silent",
+    "repeating",
 ]
 
 
@@ -74,6 +85,7 @@ _SENSOR_ADVICE: dict[TroubleKind, str] = {
     "channel": "Check the clamp and the wiring of that channel, and its name in the messages or the configuration.",
     "unused": "Throw the switch; if no verdict follows, check that the clamp is closed around the motor's cable.",
     "refused": "Check the sensor's settings against the reasons that are published on its `rejected` topic.",
+    "repeating": "Check the gateway and its link to the sensor, since it sends a stored curve in place of new ones.",
     "silent": "Check the sensor's supply and its link to the broker.",
 }
 SENSOR_CAUSES = {kind: Cause(SENSOR, advice) for kind, advice in _SENSOR_ADVICE.items()}

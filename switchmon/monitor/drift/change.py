@@ -91,11 +91,11 @@ class ChangeWatch(Struct):
                 baseline.learn(learner.served.view(channel), learner.settings)
                 self._review_worse(time, learner)
 
-    def accept_all(self, time: str) -> None:
-        """The baseline starts afresh."""
+    def end_all(self, outcome: str, time: str) -> None:
+        """The baseline starts afresh, or a repair has brought the machine back to it."""
         self.cusum.restart()
         while record := self.present:
-            self._end(record, "accepted", time)
+            self._end(record, outcome, time)
 
     def _has_lasted(self, learner: Learner) -> bool:
         is_overdue = self.day - self.since_day >= _LASTING_DAYS

@@ -54,6 +54,10 @@ class Drift(Struct, frozen=True, dict=True):
     def _concern(self) -> float:
         return concern_of(self.worst) if self.worst else 0.0
 
+    def power_and_duration(self) -> "Drift":
+        """The part that a throw or two can show. Texture, scatter and the edges of phases take many."""
+        return Drift(self.phases, self.measures[:1])
+
     def share_of(self, drift_percent: float) -> float:
         """The worst drift, as a multiple of its threshold."""
         return self._concern / drift_percent

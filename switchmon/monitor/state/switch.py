@@ -11,16 +11,18 @@ from switchmon.model.assessment import Status
 from switchmon.monitor.alarms.alarms import Alarms, Evidence
 from switchmon.monitor.alarms.faults import Fault, FaultWatch
 from switchmon.monitor.alarms.mute import Mute
+from switchmon.monitor.alarms.repair import Job
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import task_of
 from switchmon.monitor.baseline.baseline import Baseline
+from switchmon.monitor.baseline.rescaling import Scale
 from switchmon.monitor.baseline.site import Member, Sites, Weather, level_of
 from switchmon.monitor.diagnosis.advice import SENSOR_CAUSES, Cause, Trouble
 from switchmon.monitor.drift.change import ChangeWatch
 from switchmon.monitor.drift.concern import CLEARS
 from switchmon.monitor.drift.drift import Drift
 from switchmon.monitor.drift.words import cause_of_drift, describe_drift
-from switchmon.monitor.messages import Alert, Change, Forecast, Reason, State, Verdict
+from switchmon.monitor.messages import Alert, Change, Forecast, Measured, Reason, State, Unknown, Verdict
 from switchmon.monitor.sensor.watch import SensorWatch
 from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.state.timeline import Moment, Timeline
@@ -58,6 +60,11 @@ class Switch(Struct):
     last_outcome: str | None = None
     changes: ChangeWatch = field(default_factory=ChangeWatch)
     member: Member | None = None  # of its site
+    latest: Measured | None = None
+    latest_faulty: Measured | None = None
+    job: Job | None = None
+    last_action: int | None = None  # its number in the record
+    scales: dict[str, Scale] = field(default_factory=dict)  # of its baselines, by channel
 
     @property
     def baselines(self) -> dict[str, Baseline]:
@@ -67,9 +74,18 @@ class Switch(Struct):
         """Have a baseline for each channel of the model. The one of a lone signal goes to the leading channel."""
         known = self.baselines
         if list(known) != list(channels):
+            self.scales = {}
             is_lone = ONLY in (self.lead, channels[0])
             self.lead, self.baseline = channels[0], self.baseline if is_lone else known.get(channels[0]) or Baseline()
             self.other_baselines = {name: known.get(name) or Baseline() for name in channels[1:]}
+
+    def start_afresh(self, channel: str, now: Moment) -> None:
+        """Forget what has been learnt of this channel."""
+        self.changes.end_all("accepted", format_epoch(now.wall))
+        if channel == self.lead:
+            self.baseline = Baseline()
+        else:
+            self.other_baselines[channel] = Baseline()
 
     @property
     def drift_channel(self) -> str:
@@ -94,6 +110,14 @@ class Switch(Struct):
     @property
     def change(self) -> Change | None:
         return self.changes.present.change if self.changes.present else None
+
+    @property
+    def unknown(self) -> Unknown | None:
+        silent = self.alarms.active.get("silent")
+        if self.sensor.doubt or silent is None:
+            return self.sensor.doubt
+        since = format_epoch(self.last_throw_wall) if self.last_throw_wall else silent.since
+        return Unknown(since=since, kind="silent", why="nothing is heard from its sensor")
 
     def describe(self) -> str:
         """The present. A fault alarm keeps the words of the throw that raised it, and any other is kept up to date."""
@@ -124,7 +148,7 @@ class Switch(Struct):
             heard_steady=self.heard_steady,
             silent="silent" in self.alarms.active,
             has_sensor_alarm="silent" in self.alarms.active or "sensor" in self.alarms.active,
-            is_unjudged=self.sensor.refusals > 0,
+            unknown=self.unknown,
             is_chunk_awaited=bool("silent" in self.alarms.active or self.sensor.refusals) and not self.sensor.has_gaps,
             refused_since=self.sensor.refused_since,
             muted_until=self.mute.due,
@@ -153,17 +177,24 @@ class Switch(Struct):
             unseen=list(self.alarms.unseen),
             urgency=task and task.when,
             last_outcome=self.last_outcome,
+            last_action=self.last_action,
             change=self.change,
             past_changes=[each.change for each in self.changes.past],
             site=(self.member and self.member.site) or None,
+            unknown=summary.unknown,
+            repair=copy(self.job.repair) if self.job else None,
         )
 
     # Throws
 
-    def record(self, verdict: Verdict, is_late: bool, now: Moment) -> None:
+    def record(self, verdict: Verdict, measured: Measured, is_present: bool, now: Moment) -> None:
+        """A late or repeated throw says nothing of the present."""
         self.throws += 1
         self.last_throw_wall = now.wall
-        if not is_late:
+        if verdict.status != "healthy":
+            self.latest_faulty = measured
+        if is_present:
+            self.latest = measured
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
             self.cause, self.last_time = verdict.cause, verdict.time
 
@@ -182,23 +213,20 @@ class Switch(Struct):
         return 0 if last is None else max(seq - last - 1, 0)
 
     def note_fault(self, fault: Fault, settings: MonitorSettings) -> list[Alert]:
-        signal = self.faults.faulty(fault, self.timeline.day, "fault" in self.alarms.active, settings)
-        if signal is None:
-            return []
-        return self.alarms.signal("fault", signal, replace(fault.evidence, is_recurring=self.faults.is_recurring))
+        evidence = self.faults.faulty(fault, self.timeline.day, "fault" in self.alarms.active, settings)
+        return self.alarms.show("fault", fault.severity, evidence) if evidence else []
 
     def note_healthy(self, time: str, curve_id: str, is_late: bool, settings: MonitorSettings) -> list[Alert]:
-        signal = self.faults.healthy(self.timeline.day, is_late, settings)
-        if signal is None:
+        if not self.faults.healthy(self.timeline.day, is_late, settings):
             return []
         summary = f"{self.faults.healthy_run} healthy throws in a row"
-        return self.alarms.signal("fault", signal, Evidence(self.name, time, "anomaly", summary, curve_id))
+        return self.alarms.signal("fault", "recovered", Evidence(self.name, time, "anomaly", summary, curve_id))
 
     def announce_habit(self, fault: Fault) -> list[Alert]:
         """No flagged shape becomes normal without an alarm, since it could be a fault that comes and goes."""
         self.faults.alarming(fault, [fault.curve_id], self.timeline.day, "fault" in self.alarms.active)
         summary = f"{fault.evidence.summary}; this has come and gone many times, and now counts as a habit"
-        return self.alarms.signal("fault", "warning", replace(fault.evidence, summary=summary))
+        return self.alarms.show("fault", "warning", replace(fault.evidence, summary=summary))
 
     def review_drift(self, time: str, curve_id: str, settings: MonitorSettings) -> list[Alert]:
         """Slow drift past its threshold and a lasting change for the worse share one alarm."""
@@ -213,7 +241,7 @@ class Switch(Struct):
         evidence = Evidence(
             self.name, time, "drift", summary, curve_id, cause=cause, forecast=self.drift.outlook.forecast
         )
-        return self.alarms.signal("drift", "warning", evidence)
+        return self.alarms.show("drift", "warning", evidence)
 
     def describe_drift(self, is_slight: bool = False) -> tuple[str, Cause]:
         """Wear that has a forecast is described by it. Else a sudden change tells the cause best."""
@@ -230,9 +258,11 @@ class Switch(Struct):
     def note_trouble(self, trouble: Trouble, time: str, curve_id: str | None = None) -> list[Alert]:
         self.sensor.note_trouble()
         cause = SENSOR_CAUSES[trouble.kind]
-        evidence = Evidence(self.name, time, "anomaly", trouble.sentence, curve_id, cause=cause)
+        evidence = Evidence(
+            self.name, time, "anomaly", trouble.sentence, curve_id, cause=cause, firm_cause=trouble.kind
+        )
         self.alarms.reword("sensor", evidence.summary, cause)
-        return self.alarms.signal("sensor", "warning", evidence)
+        return self.alarms.show("sensor", "warning", evidence)
 
     def note_clear_signal(self, time: str, curve_id: str) -> list[Alert]:
         if not self.sensor.note_clear_signal():
@@ -242,6 +272,7 @@ class Switch(Struct):
 
     def note_refusal(self, reason: str, detail: str, now: Moment) -> None:
         self.sensor.note_refusal(f"{reason}: {detail}", now.steady, has_gap=reason == "gap")
+        self.sensor.note_doubt("refused", "its sensor's messages are refused", format_epoch(now.wall))
         silence = self._silence(now)
         self.alarms.reword("silent", silence.summary, silence.cause)
 
@@ -263,7 +294,7 @@ class Switch(Struct):
         return self.hear(now)
 
     def fall_silent(self, now: Moment) -> list[Alert]:
-        return self.alarms.signal("silent", "warning", self._silence(now))
+        return self.alarms.show("silent", "warning", self._silence(now))
 
     def _silence(self, now: Moment) -> Evidence:
         if refusals := self.sensor.describe_refusals():
@@ -280,45 +311,15 @@ class Switch(Struct):
         if withheld is None:
             return []
         fault = withheld.fault
-        signal = self.faults.alarming(fault, withheld.grounds, self.timeline.day, "fault" in self.alarms.active)
-        evidence = replace(
-            fault.evidence,
-            time=format_epoch(self.mute.ended),
-            summary=f"left faulty after maintenance: {fault.evidence.summary}",
-            is_recurring=self.faults.is_recurring,
-        )
-        return self.alarms.signal("fault", signal, evidence)
+        evidence = self.faults.alarming(fault, withheld.grounds, self.timeline.day, "fault" in self.alarms.active)
+        summary = f"left faulty after maintenance: {evidence.summary}"
+        evidence = replace(evidence, time=format_epoch(self.mute.ended), summary=summary)
+        return self.alarms.show("fault", fault.severity, evidence)
 
     # Commands
 
     def note_command(self, command_id: str) -> None:
         self.commands = [*self.commands, command_id][-_REMEMBERED_COMMANDS:]
-
-    def note_outcome(self, outcome: str) -> None:
-        self.last_outcome = outcome
-
-    def reset_baseline(self, accept: bool, now: Moment) -> list[Alert]:
-        self.changes.accept_all(format_epoch(now.wall))
-        self.baseline = self.baseline.successor(accept)
-        self.other_baselines = {name: each.successor(accept) for name, each in self.other_baselines.items()}
-        return self.alarms.signal("drift", "recovered", self._evidence("drift", "the baseline was reset", now))
-
-    def unteach(self, curve_id: str) -> None:
-        for baseline in self.baselines.values():
-            baseline.unteach(curve_id)
-
-    def excuse(self, curve_id: str, now: Moment) -> list[Alert]:
-        """A maintainer says that this throw was sound, so no alarm may rest on it."""
-        self.mute.excuse(curve_id)
-        signal = self.faults.excuse(curve_id)
-        if signal is None:
-            return []
-        evidence = self._evidence("anomaly", "every throw that this alarm rested on was labelled healthy", now)
-        return self.alarms.signal("fault", signal, replace(evidence, curve_id=curve_id, is_from_maintainer=True))
-
-    def retire(self, now: Moment) -> list[Alert]:
-        evidence = self._evidence("silent", "the switch is no longer monitored", now)
-        return self.alarms.clear_all(replace(evidence, is_from_maintainer=True))
 
     def _evidence(self, reason: Reason, summary: str, now: Moment) -> Evidence:
         return Evidence(self.name, format_epoch(now.wall), reason, summary)

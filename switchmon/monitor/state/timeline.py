@@ -15,6 +15,11 @@ _LONGEST_PAUSE_S = 30 * DAY_S
 # A backlog drains quickly. If old dates keep pace with their arrival for this long, the clock was set back.
 _SET_BACK_S = 6 * 3600.0
 _PACE_TOLERANCE = 0.1
+# A date cannot be right if it lies this far ahead of the box's clock, which no time zone explains, or this far behind.
+_AHEAD_S = 2 * DAY_S
+_BEHIND_S = 5 * 365 * DAY_S
+# A clock that has lost its time most often starts again in the year 2000, which ends here.
+_RESTARTED_UNTIL = 978_307_200.0
 
 
 class Moment(NamedTuple):
@@ -25,6 +30,7 @@ class Moment(NamedTuple):
 class Placing(NamedTuple):
     time: float  # the throw's own if that can be a date, else that of its arrival
     is_late: bool  # a newer throw has been seen, so this one says nothing about the present
+    is_impossible: bool = False  # it states a time that cannot be right
 
 
 class Timeline(Struct):
@@ -33,8 +39,19 @@ class Timeline(Struct):
     agreeing: int = 0  # throws since the clock's last leap
     arrived: float | None = None  # the steady time at which the newest throw came
     first_late: Moment | None = None  # the date and arrival of the first of an unbroken run of late throws
+    confirmed: float = 0.0  # the newest date that the box's clock has agreed with
 
     def place(self, time: float | None, now: Moment) -> Placing:
+        placing = self._place(time, now)
+        if time is None:
+            return placing
+        if abs(time - now.wall) < DAY_S and is_date(time):
+            self.confirmed = time
+        # No backlog is older than the broker keeps a session, so such a date comes of a clock that was set back.
+        earliest = max(_RESTARTED_UNTIL, now.wall - _BEHIND_S, self.confirmed - _LONGEST_PAUSE_S)
+        return placing if earliest <= time <= now.wall + _AHEAD_S else placing._replace(is_impossible=True)
+
+    def _place(self, time: float | None, now: Moment) -> Placing:
         if time is None or not is_date(time):
             self._age(0.0 if self.arrived is None else now.steady - self.arrived, now)
             return Placing(now.wall, is_late=False)

@@ -94,7 +94,7 @@ def _fit(subjects: Sequence[Subject], tolerance: float) -> list[Fit]:
 
 def _expect(subject: Subject, fit: Fit | None, tolerance: float) -> Expectation:
     seen, baseline = subject.seen, subject.baseline
-    is_vouched = seen.label in baseline.vouched
+    is_vouched = baseline.vouches_for(seen.label)
     if fit is None or not baseline.answers_for(subject.example, fit.match):
         earlier = baseline.warm_up.examples if baseline.warm_up else []
         by_fleet, by_earlier = seen.match.allowing(tolerance), _against_earlier_durations(earlier, seen, tolerance)

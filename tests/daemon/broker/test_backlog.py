@@ -5,6 +5,7 @@ import time
 import pytest
 
 from switchmon.daemon.decoding.payloads import encode_throw
+from tests.daemon.conftest import Desk
 from tests.helpers import Sensor
 from tests.rig import Daemon, wait_for
 from tests.scripted import Forgetful, ScriptedBroker
@@ -62,3 +63,17 @@ def test_a_message_that_is_never_confirmed_is_noticed_while_throws_keep_coming(t
             broker.deliver("switchmon/curves/W2", encode_throw(throw))
             time.sleep(PAUSE_S)
         assert [alert["switch"] for alert in broker.heard("alerts")] == ["W1"]
+
+
+def test_alerts_and_states_overtake_a_backlog_of_verdicts_in_their_own_order(daemon, peer, model):
+    (state := daemon.folder / "state").mkdir()
+    desk, sensor = Desk(state, model), Sensor()
+    with desk.store.transaction():
+        for number in range(10_000):
+            desk.store.post("verdicts", "switchmon/verdicts/W2", b"%d" % number, steady=0.0)
+    desk.send(sensor.throw("jam"), sensor.throw("no_supply"))
+    desk.store.close()
+    daemon.start()
+    assert peer.expect("verdicts", 10_002, 120)[:10_000] == list(range(10_000))
+    assert peer.order[:5] == ["status", "alerts", "state", "alerts", "state"]
+    assert [alert["event"] for alert in peer.heard("alerts")] == ["raised", "escalated"]
