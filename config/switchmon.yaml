@@ -28,8 +28,10 @@ http:                             # /metrics, /healthz, /readyz and the pages
   login_to_view: false
   # url: http://box-17.example.org:9855/   # by which people reach the pages; notifications link to it
   # users:                        # who may act from the pages; `switchmon password NAME` makes each line
+  # viewers:                      # who may log in, and not act
 
 state_dir: state
+# assets: assets.csv              # the railway's own names, sites and turnouts, as CSV or xlsx
 
 models:                           # the first entry whose pattern matches a switch serves it
   - path: model.json
@@ -94,6 +96,11 @@ notify:                           # for `switchmon notify`
   # urls_file: notify-urls        # one URL on each line; or `urls_credential: NAME`
   # username: notify
   # password_file: notify-password
+
+centre:                           # for `switchmon centre`
+  boxes: 1000                     # further boxes and switches are refused
+  switches: 20000
+  action_expiry_s: 86400          # an action that its box has not confirmed by then expires
 
 storage:
   keep_days: 400

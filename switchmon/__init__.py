@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from switchmon.library.files import read_curves
     from switchmon.library.monitor import Monitor
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = ["CurveClassifier", "InputError", "Monitor", "Throw", "__version__", "read_curves"]
 _HOMES = {
     "CurveClassifier": "library.classifier",

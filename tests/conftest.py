@@ -2,6 +2,8 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the tests run side by side
 
+from contextlib import ExitStack
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -9,6 +11,8 @@ from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.model.file import save_model
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
+from tests.deploy.network import Network
+from tests.deploy.shipped import make_certs
 from tests.helpers import need, three_phased
 from tests.rig import Daemon, Mosquitto, Peer
 
@@ -70,3 +74,15 @@ def daemon(tmp_path, broker, model_path):
     """Configured, but not started."""
     with Daemon(tmp_path / "daemon", broker.port, model_path, commands=True) as configured:
         yield configured
+
+
+@pytest.fixture(scope="session")
+def certs(tmp_path_factory):
+    return make_certs(tmp_path_factory.mktemp("certs"))
+
+
+@pytest.fixture
+def network(tmp_path, certs, model_path):
+    need("mosquitto")
+    with ExitStack() as stack:
+        yield Network(stack, tmp_path, certs, model_path)

@@ -128,6 +128,8 @@ class Mosquitto(Process):
 
 
 class Daemon(Process):
+    command = "run"
+
     def __init__(self, folder, port, model, **config):
         self.folder, self.path, self.http_port = folder, folder / "switchmon.yaml", free_port()
         self.url = f"http://127.0.0.1:{self.http_port}"
@@ -147,7 +149,7 @@ class Daemon(Process):
     def start(self, ready=True, prelude="", wrapper=(), **options):
         """`prelude` is Python that runs first in the daemon's process, to inject a fault."""
         program = ["-c", f"{prelude}\nfrom switchmon.cli import main; main()"] if prelude else ["-m", "switchmon"]
-        command = [*wrapper, sys.executable, *program, "run", "-c", str(self.path)]
+        command = [*wrapper, sys.executable, *program, self.command, "-c", str(self.path)]
         self.launch(command, self.folder / "daemon.log", **options)
         return self.wait_ready() if ready else self
 
@@ -169,6 +171,18 @@ class Daemon(Process):
     def memory_mb(self, field="VmHWM"):
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+
+
+class Centre(Daemon):
+    command = "centre"
+
+    def __init__(self, folder, port, **config):
+        super().__init__(folder, port, "unused", instance="centre", **config)
+        del self.config["models"]
+        self.configure()
+
+    def api(self, path):
+        return json.loads(self.get(f"/api/v1/{path}")[1])
 
 
 class Peer:
@@ -248,9 +262,10 @@ class Webhook:
                 hook.posts += [json.loads(content)] * (status == 200)
                 hook.refusals += status != 200
                 time.sleep(hook.pause_s)
-                self.send_response(status)
-                self.end_headers()
-                self.wfile.write(hook.answer)
+                with suppress(ConnectionError):  # the sender may have been killed meanwhile
+                    self.send_response(status)
+                    self.end_headers()
+                    self.wfile.write(hook.answer)
 
             def log_message(self, *_):
                 pass
@@ -278,6 +293,7 @@ class FaultyLink:
         self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._pairs, self._frozen, self._wish, self._running = {}, [], None, True
+        self.is_down = False  # then no new connection gets through
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
 
@@ -306,6 +322,9 @@ class FaultyLink:
                     self._pass_on(sock)
 
     def _join(self, near):
+        if self.is_down:
+            near.close()
+            return
         try:
             far = socket.create_connection(("127.0.0.1", self._target), timeout=5)
         except OSError:

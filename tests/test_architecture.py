@@ -13,9 +13,10 @@ MAY_IMPORT = {
     "pages": {"curves", "model", "monitor", "training"},
     "daemon": {"curves", "model", "monitor", "pages"},
     "notify": {"curves", "model", "monitor", "pages", "daemon"},
+    "centre": {"curves", "model", "monitor", "pages", "daemon"},
     "library": {"curves", "model", "monitor", "training", "daemon"},
     "backtest": {"curves", "model", "monitor", "pages", "daemon"},
-    "cli": {"backtest", "curves", "model", "monitor", "pages", "training", "daemon", "notify"},
+    "cli": {"backtest", "curves", "model", "monitor", "pages", "training", "daemon", "notify", "centre"},
 }
 
 

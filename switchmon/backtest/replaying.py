@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+from markupsafe import Markup
 
 from switchmon.backtest.parts import SIDE_BY_SIDE, Part
 from switchmon.backtest.report import SWITCHES_DRAWN, Details
@@ -26,7 +27,6 @@ from switchmon.monitor.alarms.worklist import seconds_of
 from switchmon.monitor.messages import Alert, Verdict
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
-from switchmon.pages.markup import Html
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
 # The first throws stay in memory, which spares a short history the disk. With their facts they take some 60 MB.
@@ -39,7 +39,6 @@ class Brief:
     """What holds for the whole history."""
 
     monitor: Monitor
-    instance: str
     limits: Limits
     admitted: frozenset[str]  # the switches that the daemon would have room for
     harmony: Harmony
@@ -53,7 +52,7 @@ class Brief:
 
 class Replayed(NamedTuple):
     tallies: list[Tally]
-    details: dict[str, Html]  # of the switches that may be drawn in the report
+    details: dict[str, Markup]  # of the switches that may be drawn in the report
     messages: Messages
     repeats: int
     refusals: Refusals
@@ -79,7 +78,7 @@ def replay_part(
                 details = {switch: Details(tally) for switch, tally in own.items() if brief.report_zone}
                 for turn, message in _replay_switches(brief, sorter, own, details):
                     if brief.wants_verdicts or isinstance(message, Alert):
-                        message.instance = brief.instance  # as the daemon would send it
+                        brief.monitor.sign(message)
                         writer.add(turn, message.switch, msgspec.json.encode(message))
                     done += isinstance(message, Verdict)
                     if done % _PROGRESS_THROWS == 0:

@@ -42,7 +42,6 @@ def backtest(
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="switchmon-")))
     brief = Brief(
         monitor=monitor,
-        instance=setup.instance,
         limits=setup.config.limits,
         admitted=frozenset(_served_switches(survey, monitor)[: setup.config.limits.switches]),
         harmony=survey.harmony,
@@ -55,7 +54,7 @@ def backtest(
     )
 
     messages, results = cleanup.enter_context(MessageSorter.open(folder)), []
-    weathers = weathers_in(survey, by_date=brief.by_date)
+    weathers = weathers_in(survey, monitor, by_date=brief.by_date)
     for result in _replay(brief, divide(library.shelves, survey, workers.count), weathers, workers):
         messages.add(result.messages)
         results.append(result._replace(messages=b""))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from switchmon.curves.throw import Throw, date_of
-from switchmon.monitor.alarms.summary import SwitchSummary, urgency
+from switchmon.monitor.alarms.fleet import urgency
+from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.drift.change import ChangeWatch
 from switchmon.monitor.messages import Alert, Change, Verdict
 from switchmon.monitor.state.timeline import DAY_S
@@ -74,7 +75,7 @@ class Tally:
     @property
     def rank(self) -> tuple[object, ...]:
         """The most alarms first."""
-        return -self.alarms.total(), *urgency(self.summary)
+        return -self.alarms.total(), *urgency(self.summary.standing)
 
 
 def summary(tallies: Sequence[Tally]) -> list[str]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from switchmon.curves.reading.shelves import Survey
 from switchmon.curves.throw import Throw, date_of
 from switchmon.monitor.baseline.site import Sites, Weather, level_of
+from switchmon.monitor.monitor import Monitor
 
 _WEATHER = np.dtype([("level", "f8"), ("step", "f8"), ("is_reported_here", "?")])
 
@@ -21,7 +22,7 @@ def date_and_level(throw: Throw) -> tuple[float, float]:
     return math.nan if date is None else date, math.nan if level is None else level
 
 
-def weathers_in(survey: Survey, *, by_date: bool) -> list[Weathers]:
+def weathers_in(survey: Survey, monitor: Monitor, *, by_date: bool) -> list[Weathers]:
     """For each shelf. The sites are visited in the order in which the daemon would get the throws."""
     counts = [len(contents.sources) for contents in survey.contents]
     sources = [source for contents in survey.contents for source in contents.sources]
@@ -31,7 +32,7 @@ def weathers_in(survey: Survey, *, by_date: bool) -> list[Weathers]:
     for row in dated[np.argsort(measures[dated, 0], kind="stable")] if by_date else dated:
         (spelling, site), (date, level) = sources[row], measures[row].tolist()
         switch = survey.harmony.switches.get(spelling, spelling)
-        if weather := sites.visit(switch, site, date, None if math.isnan(level) else level):
+        if weather := sites.visit(switch, monitor.site_of(switch, site), date, None if math.isnan(level) else level):
             weathers[row] = weather.level, weather.step, weather.is_reported_here
     return np.split(weathers, np.cumsum(counts)[:-1])
 

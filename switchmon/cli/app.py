@@ -24,6 +24,7 @@ COMMANDS = {
     "status": "Print the worklist.",
     "command": "Acknowledge, mute, label or reset a switch.",
     "notify": "Pass alerts on to e-mail, chat and webhooks.",
+    "centre": "Serve one page for every box on a broker.",
     "password": "Make a login for the pages.",
     "export": "Write the stored throws as a curve file.",
     "backup": "Save the state, the configuration and the models.",

@@ -31,13 +31,16 @@ def main(
     for each in (each for each in boxes if not each.is_online):
         since = f" since {each.heard} or a little later" if each.heard else ""
         tell(f"warning: {each.name} is offline{since}, so its switches are unknown: {each.why_offline}")
-    standings = [own.seen_through(Standing.of(state)) for own, state in network.states if own in boxes]
+    assets = setup.assets()
+    standings = [
+        own.seen_through(Standing.of(state)).as_listed(assets.of(own.name, state.switch))
+        for own, state in network.states
+        if own in boxes
+    ]
     if not as_json:
         show_worklist(standings)
         return
-    worklist = make_worklist(standings)
-    folded = [task._replace(why=change.sentence) for change in worklist.common for task in change.tasks]
-    for task in (*worklist.tasks, *folded):
+    for task in make_worklist(standings).by_switch():
         emit(_as_object(task))
 
 
@@ -69,7 +72,14 @@ def _row(task: Task) -> list[object]:
         why += f", unknown for {age(standing.unknown.since, time())}"
     about = alarm or task.change
     since, cause = age(task.since, time()) if task.since else "", (about and about.cause) or ""
-    return [standing.box or "", standing.switch, why, since, cause, task.summary]
+    return [
+        standing.box or "",
+        " and ".join(each.standing.name for each in (task, *task.others)),
+        why,
+        since,
+        cause,
+        task.summary,
+    ]
 
 
 def _as_object(task: Task) -> dict[str, object]:
@@ -85,4 +95,5 @@ def _as_object(task: Task) -> dict[str, object]:
         "forecast": standing.forecast,
         "muted": standing.is_muted,
         "unknown": standing.unknown,
+        "asset": standing.asset,
     }

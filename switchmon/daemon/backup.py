@@ -1,4 +1,4 @@
-"""One file that holds a box's state, configuration and models. Passwords and keys are left out."""
+"""One file with the state of a box or a centre, its configuration and its models. It holds no passwords or keys."""
 
 import os
 import shutil
@@ -29,8 +29,8 @@ from switchmon.daemon.storage.database import (
 from switchmon.errors import InputError
 from switchmon.files import reading, replace_keeping_previous, replacing
 
-VERSION = 1
-_MANIFEST, _CONFIG = "manifest.json", "switchmon.yaml"
+VERSION = 2  # version 1 has no centre and no asset list
+_MANIFEST, _CONFIG, _ASSETS = "manifest.json", "switchmon.yaml", "assets"
 _FAST = 1  # of zlib's levels; a box has little time to spare, and the higher ones gain little on samples
 
 
@@ -42,9 +42,11 @@ class Manifest(msgspec.Struct):
     instance: str | None  # these two as the configuration states them
     client_id: str | None
     models: list[str]  # their paths as the configuration writes them; the archive holds models/<index>.json
+    is_centre: bool = False
+    assets: str | None = None  # likewise
 
 
-def write_backup(setup: Setup, output: Path) -> Manifest:
+def write_backup(setup: Setup, output: Path, is_centre: bool = False) -> Manifest:
     """Safe while the daemon runs: the state is copied as it was at one moment."""
     paths = [entry.path for entry in setup.config.models]
     manifest = Manifest(
@@ -55,12 +57,16 @@ def write_backup(setup: Setup, output: Path) -> Manifest:
         instance=setup.config.instance,
         client_id=setup.config.mqtt.client_id,
         models=paths,
+        is_centre=is_centre,
+        assets=setup.config.assets,
     )
+    folder = _folder_of(setup, manifest)
     members = {_CONFIG: setup.path} | {_model_member(n): setup.locate(path) for n, path in enumerate(paths)}
-    if output.resolve() in (path.resolve() for path in (*members.values(), setup.state_dir / FILE_NAME)):
+    members |= {_ASSETS: setup.locate(manifest.assets)} if manifest.assets else {}
+    if output.resolve() in (path.resolve() for path in (*members.values(), folder / FILE_NAME)):
         raise InputError(f"-o {output} would overwrite a file that is to be backed up")
     with (
-        closing(open_for_reading(setup.state_dir)) as database,
+        closing(open_for_reading(folder)) as database,
         replacing(output) as stream,
         tempfile.TemporaryDirectory(prefix=".backup-", dir=_scratch_folder(output)) as scratch,
         zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=_FAST) as archive,
@@ -78,6 +84,10 @@ def write_backup(setup: Setup, output: Path) -> Manifest:
     return manifest
 
 
+def _folder_of(setup: Setup, manifest: Manifest) -> Path:
+    return setup.centre_dir if manifest.is_centre else setup.state_dir
+
+
 def _scratch_folder(output: Path) -> Path | None:
     """The output's own disk is the one that is known to have room, unless the output is a pipe."""
     return None if output.exists() and not output.is_file() else output.resolve().parent
@@ -92,15 +102,18 @@ def restore_backup(file: Path, config: Path, *, new_identity: bool, replace_conf
     with _opened(file) as (archive, manifest):
         saved_config = archive.read(_CONFIG)
         takes_config = replace_config or not config.exists()
-        setup = _setup_from(saved_config, config) if takes_config else Setup.read(config)
+        setup = _setup_from(saved_config, config) if takes_config else Setup.read(config, needs_models=False)
         if new_identity:
             _check_identity(setup, manifest, takes_config)
-        with lock_folder(setup.state_dir) as lock:
-            unpacked = _unpack_state(archive, setup.state_dir, new_identity)
+        folder = _folder_of(setup, manifest)
+        with lock_folder(folder) as lock:
+            unpacked = _unpack_state(archive, folder, new_identity, manifest.is_centre)
             report = [_restore_config(saved_config, config, takes_config), *_restore_models(archive, manifest, setup)]
-            _give_to_owner_of(setup.state_dir, unpacked, Path(lock.name))
-            kept = take_over(setup.state_dir, unpacked, "replaced")
-    report.append(f"The state of {manifest.time} is in {setup.state_dir}.")
+            if manifest.assets and manifest.assets == setup.config.assets:
+                report.append(_put_back("asset list", archive.read(_ASSETS), setup.locate(manifest.assets)))
+            _give_to_owner_of(setup.state_dir, folder, unpacked, Path(lock.name))
+            kept = take_over(folder, unpacked, "replaced")
+    report.append(f"The state of {manifest.time} is in {folder}.")
     if kept:
         report.append(f"The state that was there is kept in {kept}.")
     return report
@@ -128,7 +141,7 @@ def _setup_from(content: bytes, config: Path) -> Setup:
     """The set-up that this configuration would give in that place."""
     with tempfile.TemporaryDirectory() as scratch:
         (copy := Path(scratch, config.name)).write_bytes(content)
-        return Setup(Setup.read(copy).config, config)
+        return Setup(Setup.read(copy, needs_models=False).config, config)
 
 
 def _check_identity(setup: Setup, manifest: Manifest, takes_config: bool) -> None:
@@ -146,15 +159,15 @@ def _check_identity(setup: Setup, manifest: Manifest, takes_config: bool) -> Non
         raise InputError(f"{setup.path} names the first box in {shared}; change that, and restore again")
 
 
-def _unpack_state(archive: zipfile.ZipFile, folder: Path, new_identity: bool) -> Path:
+def _unpack_state(archive: zipfile.ZipFile, folder: Path, new_identity: bool, is_centre: bool) -> Path:
     unpacked = scratch_file(folder, "restore")
     try:
         with archive.open(FILE_NAME) as source, unpacked.open("wb") as target:
             shutil.copyfileobj(source, target)
-        with closing(open_file(unpacked)) as database:
+        with closing(sqlite3.connect(unpacked, isolation_level=None) if is_centre else open_file(unpacked)) as database:
             if (finding := database.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(finding)
-            if new_identity:  # the session and the unsent messages are the first box's
+            if new_identity and not is_centre:  # the session and the unsent messages are the first box's
                 database.execute("DELETE FROM meta WHERE key IN ('client_id', 'filters', 'uplinks', 'names')")
                 database.execute("DELETE FROM outbox")
                 database.execute("DELETE FROM unconfirmed")

@@ -11,6 +11,7 @@ from switchmon.daemon.orders import Order
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.state.timeline import Moment
+from switchmon.pages.links import link
 
 # A receipt takes a moment even on a good link, and the page should not flicker meanwhile.
 _RECEIPT_S = 10.0
@@ -41,6 +42,8 @@ class Board:
     clock: Clock = field(default_factory=Clock)
     http: Http = field(default_factory=Http)
     url: str = ""
+    centre_url: str | None = None
+    takes_commands: bool = False  # over MQTT
     orders: deque[Order] = field(default_factory=deque)  # from the HTTP thread to the worker
     switches: dict[str, SwitchSummary] = field(default_factory=dict)
     connected: bool = False
@@ -55,6 +58,12 @@ class Board:
 
     def corrupt_databases(self) -> int:
         return len(list(self.state_dir.glob("corrupt-*")))
+
+    def page_of(self, switch: str, curve_id: str | None = None) -> str:
+        """At the centre, where there is one, since a box is often out of reach."""
+        if self.centre_url:
+            return self.centre_url + link("switch", name=switch, box=self.instance, id=curve_id)
+        return self.url + link("switch", name=switch, id=curve_id)
 
     def unconfirmed_s(self) -> float:
         since = self.uplink.unconfirmed_since

@@ -67,17 +67,24 @@ class Http(Struct, frozen=True):
     port: Annotated[int, Meta(ge=0, le=65535)] = 9855
     url: Text | None = None  # by which people reach the pages
     timezone: Text = "UTC"
-    users: dict[Name, str] = {}  # each one's password hash
+    users: dict[Name, str] = {}  # the maintainers, each with a password's hash
+    viewers: dict[Name, str] = {}  # who may look, and not act
     login_to_view: bool = False
 
     def __post_init__(self) -> None:
         parse_zone(self.timezone)
         if self.url and not re.fullmatch(r"https?://[!$-.0-;=A-~]+(/[!$-;=@-~]*)?", self.url):
             raise ValueError("url must be the like of http://box-17.example.org:9855/")
-        for name in (name for name, stored in self.users.items() if not is_hash(stored)):
+        for name in self.users.keys() & self.viewers.keys():
+            raise ValueError(f"{name!r} is among both users and viewers")
+        for name in (name for name, stored in self.logins.items() if not is_hash(stored)):
             raise ValueError(f"users: {name!r} needs a hash, and never a password; `switchmon password` makes one")
-        if self.login_to_view and not self.users:
-            raise ValueError("login_to_view needs users, or nobody could see the pages")
+        if self.login_to_view and not self.logins:
+            raise ValueError("login_to_view needs users or viewers, or nobody could see the pages")
+
+    @property
+    def logins(self) -> dict[str, str]:
+        return self.viewers | self.users
 
 
 class ModelEntry(Struct, frozen=True):
@@ -98,6 +105,12 @@ class Limits(Struct, frozen=True):
     switches: Annotated[int, Meta(ge=1, le=100_000)] = 1000
 
 
+class Centre(Struct, frozen=True):
+    boxes: Annotated[int, Meta(ge=1, le=100_000)] = 1000
+    switches: Annotated[int, Meta(ge=1, le=1_000_000)] = 20_000
+    action_expiry_s: Annotated[float, Meta(ge=1, le=30 * 86_400)] = 86_400.0
+
+
 class Config(Struct, frozen=True, kw_only=True):
     version: int = VERSION
     instance: Name | None = None  # the host's name if absent
@@ -111,6 +124,8 @@ class Config(Struct, frozen=True, kw_only=True):
     storage: Storage = Storage()
     limits: Limits = Limits()
     notify: Notify = Notify()
+    assets: Text | None = None
+    centre: Centre = Centre()
 
     def __post_init__(self) -> None:
         if not 1 <= self.version <= VERSION:

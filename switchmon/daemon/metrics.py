@@ -26,7 +26,6 @@ from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.alarms.worklist import seconds_of
 from switchmon.monitor.messages import Forecast
 from switchmon.monitor.state.timeline import DAY_S
-from switchmon.pages.links import link
 
 _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
@@ -122,9 +121,9 @@ class BoardCollector(Collector):
         alarmed = [each for each in summaries if each.alarms]
         acknowledged = {(each.name,): each.acknowledged for each in alarmed}
         yield gauge("switch_acknowledged", "1 if its worst alarms are acknowledged.", acknowledged, "switch")
-        about = {_alarm_labels(each, board.url): 1 for each in alarmed}
+        about = {_alarm_labels(each, board): 1 for each in alarmed}
         yield gauge("switch_alarm_info", "Its worst alarm.", about, "switch", "cause", "advice", "page")
-        yield from _of_alarms(alarmed, board.url)
+        yield from _of_alarms(alarmed, board)
         unknown = {(each.name, each.unknown.kind): seconds_of(each.unknown.since) for each in summaries if each.unknown}
         help_text = "Since when its condition is unknown."
         yield gauge("switch_unknown_since_timestamp_seconds", help_text, unknown, "switch", "why")
@@ -147,7 +146,7 @@ class BoardCollector(Collector):
         yield gauge("storage_bytes", "Space in use in the database.", {(): size})
 
 
-def _of_alarms(summaries: list[SwitchSummary], url: str) -> Iterator[Metric]:
+def _of_alarms(summaries: list[SwitchSummary], board: Board) -> Iterator[Metric]:
     """A switch and a kind name one alarm for all its life. What may change with it has a metric of its own."""
     alarms = {(each.name, alarm.kind or ""): alarm for each in summaries for alarm in each.alarms}
     severities = {key: _CONDITIONS[alarm.severity] for key, alarm in alarms.items()}
@@ -155,17 +154,16 @@ def _of_alarms(summaries: list[SwitchSummary], url: str) -> Iterator[Metric]:
     acknowledged = {key: alarm.acknowledged for key, alarm in alarms.items()}
     yield gauge("alarm_acknowledged", "1 if it is acknowledged.", acknowledged, "switch", "kind")
     about = {
-        (*key, alarm.cause or "unknown", alarm.advice or "", url + link("switch", name=key[0])): 1
-        for key, alarm in alarms.items()
+        (*key, alarm.cause or "unknown", alarm.advice or "", board.page_of(key[0])): 1 for key, alarm in alarms.items()
     }
     yield gauge("alarm_info", "Its present cause.", about, "switch", "kind", "cause", "advice", "page")
     later = {(*key, cause): 1 for key, alarm in alarms.items() for cause in alarm.causes[1:]}
     yield gauge("alarm_later_cause", "Each cause that came after its first.", later, "switch", "kind", "cause")
 
 
-def _alarm_labels(summary: SwitchSummary, url: str) -> tuple[str, ...]:
+def _alarm_labels(summary: SwitchSummary, board: Board) -> tuple[str, ...]:
     worst = min(summary.alarms, key=lambda alarm: (alarm.severity != "critical", alarm.acknowledged))
-    return summary.name, worst.cause or "unknown", worst.advice or "", url + link("switch", name=summary.name)
+    return summary.name, worst.cause or "unknown", worst.advice or "", board.page_of(summary.name)
 
 
 def _by_switch(

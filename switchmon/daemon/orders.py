@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from time import monotonic
+from typing import NamedTuple
 
 from switchmon.monitor.messages import Command
 
@@ -9,10 +10,16 @@ from switchmon.monitor.messages import Command
 _PATIENCE_S = 8.0
 
 
+class Place(NamedTuple):
+    """A switch. On its own box, it needs no `box`."""
+
+    switch: str
+    box: str | None = None
+
+
 @dataclass
 class Order:
-    switch: str
-    commands: list[Command]  # carried out together or not at all
+    commands: list[tuple[Place, Command]]  # carried out together or not at all
     expires: float = field(default_factory=lambda: monotonic() + _PATIENCE_S)
     # The worker sets one of these, once the result is on disk.
     actions: list[int] | None = None  # their numbers in the record

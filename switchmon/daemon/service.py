@@ -18,6 +18,7 @@ from switchmon.daemon.storage.chores import make_room, tidy
 from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.systemd import Notifier, start_logging
+from switchmon.daemon.web.box_records import BoxRecords
 from switchmon.daemon.web.http import HttpServer
 from switchmon.daemon.web.routes import Routes
 from switchmon.daemon.work.units import check_units
@@ -61,7 +62,9 @@ class Service:
             self._store.recover(error)
             self._resume()
         self._session = Session(setup, access, self._store, self._board, self._metrics)
-        http = HttpServer(setup.config.http.host, setup.config.http.port, Routes(self._board, self._metrics))
+        http = HttpServer(
+            setup.config.http.host, setup.config.http.port, Routes(BoxRecords(self._board, self._metrics))
+        )
         cleanup.callback(http.close)
         self._ticked = self._chores_done = monotonic()
         self._write_again_at = self._writable_since = 0.0

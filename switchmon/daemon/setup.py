@@ -13,6 +13,7 @@ from switchmon.daemon.config import Config, ModelEntry, Mqtt
 from switchmon.daemon.yaml_reader import read_yaml
 from switchmon.errors import InputError
 from switchmon.model.file import load_model
+from switchmon.monitor.assets import Assets
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import Served
 
@@ -44,6 +45,10 @@ class Setup:
         return self.locate(self.config.state_dir)
 
     @property
+    def centre_dir(self) -> Path:
+        return self.state_dir / "centre"
+
+    @property
     def instance(self) -> str:
         return self.config.instance or socket.gethostname()[:64]
 
@@ -65,7 +70,14 @@ class Setup:
                 models.append(self.serve(entry, self.locate(entry.path)))
             except InputError as error:
                 raise InputError(f"{self.path}: models[{number}]: {error}") from None
-        return Monitor(models, self.config.monitor, box=self.instance)
+        return Monitor(models, self.config.monitor, box=self.instance, assets=self.assets())
+
+    def assets(self) -> Assets:
+        if self.config.assets is None:
+            return Assets()
+        from switchmon.daemon.asset_list import read_assets  # most boxes have none
+
+        return read_assets(self.locate(self.config.assets))
 
     def access(self) -> Access:
         return self._access(self.config.mqtt)

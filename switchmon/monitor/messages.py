@@ -82,6 +82,17 @@ class Forecast(Struct):
     measure: str = "power"  # what drifts: the power, or the duration
 
 
+class Asset(Struct, frozen=True, omit_defaults=True):
+    """A switch in the railway's own asset list. Of two equally urgent jobs, the more important comes first."""
+
+    name: str | None = None
+    site: str | None = None
+    turnout: str | None = None
+    line: str | None = None
+    position: str | None = None
+    importance: float = 0.0
+
+
 class Alert(Message, tag="alert"):
     """One for each change of an alarm. `alarm` is the id of the alert that raised it."""
 
@@ -99,6 +110,8 @@ class Alert(Message, tag="alert"):
     advice: str | None = None
     forecast: Forecast | None = None
     instance: str | None = None
+    asset: Asset | None = None
+    url: str | None = None  # of its page at the centre, where there is one
 
 
 class Alarm(Struct):
@@ -238,6 +251,7 @@ class State(Message, tag="state"):
     unknown: Unknown | None = None
     repair: Repair | None = None  # the latest
     last_action: int | None = None  # the latest command's number in the record, by which `undo` names it
+    asset: Asset | None = None
 
     def alert_of(self, alarm: Alarm) -> Alert:
         """The alarm's latest alert, as far as a state shows it."""
@@ -255,6 +269,7 @@ class State(Message, tag="state"):
             cause=alarm.cause,
             advice=alarm.advice,
             instance=self.instance,
+            asset=self.asset,
         )
 
 
@@ -282,6 +297,14 @@ class Presence(Message, tag="status"):
     models: list[str] = []  # their fingerprints
     backlog: int | None = None  # messages that wait in its outbox
     disk_free_mb: int | None = None
+    switches: int | None = None
+    commands: bool | None = None  # whether it takes them over MQTT
+
+
+class CentreAddress(Message, tag="centre"):
+    """Where people reach the centre's pages. Retained."""
+
+    url: Annotated[str, Meta(pattern=r"^https?://[!-~]{1,300}/$")]
 
 
 class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
@@ -323,3 +346,5 @@ class Action(Struct):
     outcome: str
     previous_label: str | None = None  # of the throw, so that a label can be undone
     number: int | None = None  # by which `undo` names it
+    instance: str | None = None  # at a centre, the box
+    status: str = "done"  # at a centre, it is `pending` until the box has `done` or `refused` it, or it has `expired`

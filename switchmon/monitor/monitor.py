@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -18,17 +18,19 @@ from switchmon.monitor.alarms.maintenance import window_end
 from switchmon.monitor.alarms.mute import is_past
 from switchmon.monitor.alarms.repair import measured
 from switchmon.monitor.alarms.summary import SwitchSummary
+from switchmon.monitor.assets import Assets
 from switchmon.monitor.baseline.experience import Experience
 from switchmon.monitor.baseline.grading import grade_of
 from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.diagnosis.advice import UNKNOWN, Trouble
 from switchmon.monitor.drift.change import Learner
-from switchmon.monitor.messages import Alert, Command, Verdict
+from switchmon.monitor.messages import Alert, Command, Rejection, State, Verdict
 from switchmon.monitor.sensor.review import checksum_of, review_repeat, review_signal
 from switchmon.monitor.sensor.watch import REFUSED_FOR_S
 from switchmon.monitor.settings import MonitorSettings, Served
 from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.state.timeline import Moment, Placing
+from switchmon.monitor.verdict.drawing import Exhibit
 from switchmon.monitor.verdict.judge import Case, judge_all
 from switchmon.monitor.verdict.judgement import Judgement
 from switchmon.monitor.verdict.reference import example_of
@@ -56,6 +58,16 @@ class Monitor:
     models: Sequence[Served]
     settings: MonitorSettings
     box: str = ""  # the daemon's name, which goes into the ids of its alerts
+    assets: Assets = field(default_factory=Assets)
+
+    def site_of(self, switch: str, stated: str | None) -> str | None:
+        return self.assets.site_of(self.box, switch, stated)
+
+    def sign(self, message: Verdict | Alert | State | Rejection | Exhibit) -> None:
+        """Add what the box knows, and the switch does not."""
+        message.instance = self.box
+        if isinstance(message, Alert | State):
+            message.asset = self.assets.of(self.box, message.switch)
 
     def model_for(self, switch: str) -> Served | None:
         return next((served for served in self.models if served.serves(switch)), None)

@@ -53,7 +53,8 @@ class Replay:
             arrivals = []
             for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
                 switch = self.switches[throw.switch]
-                weather = next(weathers) if weathers else switch.visit(self._sites, throw)
+                site = self.monitor.site_of(throw.switch, throw.site)
+                weather = next(weathers) if weathers else switch.visit(self._sites, throw, site)
                 arrivals.append(Arrived(switch, served, throw, seen, weather))
             for arrived, judgement in zip(arrivals, self.monitor.judgements(arrivals), strict=True):
                 clock = self.clock_of(arrived.throw.switch)

@@ -11,6 +11,7 @@ from switchmon.curves.throw import format_epoch
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.broker.topics import Source
+from switchmon.daemon.decoding.payloads import centre_url_in
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
 from switchmon.monitor.alarms.boxes import BoxKey
@@ -38,12 +39,13 @@ class Office:
         self.are_alerts_withheld = False  # a state has shown an alarm whose alert never came
         self._hearing_since: float | None = None
         self._deaf_since: str | None = None
+        self._centre_url: str | None = None
         self.configure(setup, recipients)
 
     def configure(self, setup: Setup, recipients: Sequence[Recipient]) -> None:
         """Raises InputError, and then nothing has changed. The caller starts and stops the couriers."""
-        routing = routing_of(setup, recipients)
-        wording = Wording(parse_zone(setup.config.http.timezone), self._link)
+        routing, self._assets = routing_of(setup, recipients), setup.assets()
+        wording = Wording(parse_zone(setup.config.http.timezone), self._link, self._name)
         self._setup, self._topics = setup, setup.config.topics()
         self._dispatcher = Dispatcher(self.book, routing, wording)
         with self.spool.transaction():
@@ -77,7 +79,9 @@ class Office:
 
     def _take(self, source: Source, delivery: Delivery, now: float) -> None:
         book, prefix = self.book, source.prefix
-        if source.outlet == "uplink":
+        if source.outlet == "centre":
+            self._centre_url = centre_url_in(delivery.payload)
+        elif source.outlet == "uplink":
             book.take_uplink(source.name, delivery.payload != b"0", now)
         elif not delivery.payload and source.outlet == "state":
             book.forget_switch(prefix, source.name, now)
@@ -88,6 +92,7 @@ class Office:
                 self.are_alerts_withheld = False
                 book.take_alert(prefix, alert, now)
             case State() as state if state.switch:
+                state.asset = self._assets.of(state.instance or prefix, state.switch) or state.asset
                 is_missed = book.take_state(prefix, state, now)
                 self.are_alerts_withheld |= is_missed and not delivery.retained
             case Presence() as presence:
@@ -141,7 +146,16 @@ class Office:
         message = self._dispatcher.wording.of_one(BoxKey("", alert.instance or self._setup.instance), alert, "news")
         return replace(message, incident=alert.alarm, alert=alert)
 
+    def _name(self, key: BoxKey, switch: str) -> str:
+        standing = self.book.standings.get(key, {}).get(switch)
+        asset = self._assets.of(key.instance, switch) or (standing.asset if standing else None)
+        facts = ", ".join(filter(None, (asset.name, asset.line, asset.position))) if asset else ""
+        return f"{switch} ({facts})" if facts else switch
+
     def _link(self, key: BoxKey, switch: str | None, curve_id: str | None) -> str:
+        if self._centre_url:
+            page = link("switch", name=switch, box=key.instance, id=curve_id) if switch else "worklist"
+            return self._centre_url + page
         box = self.book.boxes.by_key.get(key)
         own = self._setup.url if key == BoxKey("", self._setup.instance) else None
         url = (box.presence.url if box and box.presence else None) or own

@@ -134,4 +134,4 @@ class Service:
 
 def _filters(setup: Setup) -> list[str]:
     """A broker sends each filter's retained messages in turn, and the boxes must be known before their states."""
-    return setup.config.topics().of_all_boxes("status", "uplink", "alerts", "state")
+    return setup.config.topics().of_all_boxes("centre", "status", "uplink", "alerts", "state")

@@ -1,15 +1,31 @@
-"""Charts as inline SVG. Lines stretch with the page while labels keep their size, so they read well on a phone."""
+"""The geometry of charts. Lines stretch with the page while labels keep their size, so they read well on a phone."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from switchmon.arrays import Floats
-from switchmon.pages.markup import Html, tag
 
-_MOST_POINTS = 700
+# A line may leave the plot by this many percent, so that its slope at the edge stays true.
+_OVERSHOOT = 5
+
+
+class Line(NamedTuple):
+    kind: str  # its class in the style sheet
+    path: str
+
+
+class Label(NamedTuple):
+    text: str
+    x: float  # these two are percentages of the plot
+    y: float
+    dy: int = 4  # in pixels
+    anchor: str = "middle"
+    kind: str = ""
+    throw: int | None = None  # the number of the throw that it leads to
 
 
 @dataclass(frozen=True)
@@ -27,37 +43,38 @@ class Plot:
     def y(self, value: float) -> float:
         return 100 * (self.top - value) / ((self.top - self.bottom) or 1)
 
-    def path(self, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats, kind: str, closed: bool = False) -> Html:
-        points = (f"{self.x(x):.2f},{min(max(self.y(y), -5), 105):.1f}" for x, y in zip(xs, ys, strict=True))
-        return tag("path", d=f"M{' '.join(points)}{'Z' * closed}", class_=kind)
+    def line(self, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats, kind: str, closed: bool = False) -> Line:
+        heights = (min(max(self.y(y), -_OVERSHOOT), 100 + _OVERSHOOT) for y in np.asarray(ys, float).tolist())
+        points = (f"{self.x(x):.2f},{y:.2f}" for x, y in zip(np.asarray(xs, float).tolist(), heights, strict=True))
+        return Line(kind, f"M{' '.join(points)}{'Z' * closed}")
 
-    def text(self, x: float, y: float, content: str, **attributes: object) -> Html:
-        return tag("text", content, x=f"{self.x(x):.1f}%", y=f"{self.y(y):.1f}%", **attributes)
-
-    def tick(self, x: float, content: str, anchor: str = "middle") -> Html:
+    def tick(self, x: float, text: str, anchor: str = "middle") -> Label:
         """A label under the horizontal axis."""
-        return self.text(x, self.bottom, content, dy=17, text_anchor=anchor)
+        return Label(text, self.x(x), 100, dy=17, anchor=anchor, kind="tick")
 
-    def chart(self, description: str, paths: list[Html], labels: list[Html], lines: int) -> Html:
-        levels = ticks(self.bottom, self.top, lines)
-        grid = [self.path([self.left, self.right], [level, level], "grid") for level in levels]
-        axis = [tag("text", f"{v:.4g}", x=-5, y=f"{self.y(v):.1f}%", dy=4, text_anchor="end") for v in levels]
-        plot = tag("svg", *grid, *paths, viewBox="0 0 100 100", preserveAspectRatio="none")
-        return tag("svg", plot, *axis, *labels, class_="chart", role="img", aria_label=description)
+    def levels(self, most: int) -> list[Label]:
+        return [Label(f"{level:.4g}", 0, self.y(level)) for level in ticks(self.bottom, self.top, most)]
+
+    def seconds(self) -> list[Label]:
+        return [self.tick(second, f"{second:g} s") for second in ticks(0, self.right, 7)]
+
+
+class Figure(NamedTuple):
+    title: str
+    legend: str
+    description: str  # for those who cannot see it
+    plot: Plot
+    lines: list[Line]
+    labels: list[Label]
+    levels: list[Label]
+    axis: Literal["seconds", "time"] = "seconds"
+    unit: str = ""
+    points: Sequence[tuple[float, float, int]] = ()  # of a trend: each throw's time, value and number
 
 
 def ticks(low: float, high: float, most: int) -> list[float]:
     if not high - low > 1e-20:
         return [low]
     power = 10 ** math.floor(math.log10((high - low) / most))
-    step = next(power * size for size in (1, 2, 5, 10) if (high - low) / (power * size) <= most)
+    step = next(power * size for size in (1, 2, 5, 10, 20) if (high - low) / (power * size) <= most)
     return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
-
-
-def thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Keeps each stretch's lowest and highest sample, so that a thin spike stays visible."""
-    if len(values) <= _MOST_POINTS:
-        return times, values
-    starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
-    extremes = np.stack([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)], axis=1)
-    return np.repeat(times[starts], 2), extremes.ravel()

@@ -3,11 +3,12 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime
 
 from switchmon.curves.writing import as_text
 from switchmon.monitor.alarms.worklist import Worklist
 from switchmon.monitor.messages import Alert
+from switchmon.pages.frame import Frame
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> bytes:
@@ -19,43 +20,41 @@ def as_csv(rows: Iterable[Sequence[object]]) -> bytes:
     return content.getvalue()
 
 
-def _in_zone(time: str, zone: tzinfo) -> str:
-    return datetime.fromisoformat(time).astimezone(zone).isoformat(timespec="seconds")
+def _in_zone(time: str | None, frame: Frame) -> str | None:
+    """A centre's times come from anywhere."""
+    try:
+        return time and datetime.fromisoformat(time).astimezone(frame.zone).isoformat(timespec="seconds")
+    except (ValueError, OverflowError):
+        return time
 
 
-def worklist_rows(worklist: Worklist, zone: tzinfo) -> Iterator[Sequence[object]]:
-    yield (
-        "when",
-        "switch",
-        "why",
-        "since",
-        "severity",
-        "cause",
-        "advice",
-        "summary",
-        "acknowledged",
-        "muted",
-        "days_to_limit",
-    )
-    common = [task._replace(why=change.sentence) for change in worklist.common for task in change.tasks]
-    for task in (*worklist.tasks, *common):
-        alarm, standing = task.alarm, task.standing
-        about, severity = alarm or task.change, alarm and alarm.severity
-        of_alarm = (_in_zone(about.since, zone), severity, about.cause, about.advice) if about else (None,) * 4
-        flags = bool(alarm and alarm.acknowledged), standing.is_muted
+def worklist_rows(worklist: Worklist, frame: Frame) -> Iterator[Sequence[object]]:
+    of_task = ("when", "switch", "why", "since", "severity", "cause", "advice", "summary", "acknowledged", "muted")
+    yield *of_task, "days_to_limit", "box", "name", "site", "turnout", "unknown_since"
+    for task in worklist.by_switch():
+        alarm, standing, about = task.alarm, task.standing, task.alarm or task.change
         yield (
             task.when,
             standing.switch,
             task.why,
-            *of_alarm,
+            _in_zone(task.since, frame),
+            alarm and alarm.severity,
+            about and about.cause,
+            about and about.advice,
             task.summary,
-            *flags,
+            bool(alarm and alarm.acknowledged),
+            standing.is_muted,
             standing.forecast and standing.forecast.days,
+            standing.box or frame.instance,
+            standing.name,
+            standing.site,
+            standing.asset and standing.asset.turnout,
+            standing.unknown and _in_zone(standing.unknown.since, frame),
         )
 
 
-def alert_rows(alerts: Iterable[Alert], zone: tzinfo) -> Iterator[Sequence[object]]:
-    names = ("switch", "event", "severity", "reason", "cause", "summary", "recurring", "alarm", "curve_id")
+def alert_rows(alerts: Iterable[Alert], frame: Frame) -> Iterator[Sequence[object]]:
+    names = ("switch", "event", "severity", "reason", "cause", "summary", "recurring", "alarm", "curve_id", "instance")
     yield "time", *names
     for alert in alerts:
-        yield _in_zone(alert.time, zone), *(getattr(alert, name) for name in names)
+        yield _in_zone(alert.time, frame), *(getattr(alert, name) for name in names)

@@ -1,46 +1,34 @@
-"""What every page of the daemon has around its content."""
+"""What every page knows around its content."""
 
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
+from switchmon.curves.times import local_time
+from switchmon.monitor.alarms.worklist import age
 from switchmon.pages.links import link
-from switchmon.pages.markup import Html, document, hidden, tag
-
-_TABS = (("Switches", ""), ("Worklist", "worklist"), ("Alarm log", "alarms"))
 
 
 class Frame(NamedTuple):
-    instance: str
-    zone: tzinfo
-    now: float
-    troubles: Sequence[str]  # of the box itself
-    here: str  # the page's own address
-    has_users: bool
-    user: str | None
-    token: str
+    """The defaults are those of a report, which has no links and no login."""
 
-    def page(self, title: str, *children: object) -> str:
-        page_name = self.here.partition("?")[0]
-        tabs = (
-            tag("a", name, href=path or "./", aria_current="page" if path == page_name else None)
-            for name, path in _TABS
-        )
-        troubles = (tag("p", f"✖ {sentence}", class_="trouble", role="alert") for sentence in self.troubles)
-        return document(
-            f"{title} · switchmon", tag("nav", *tabs, self._login(), class_="tabs"), *troubles, *children, live=True
-        )
+    zone: tzinfo = UTC
+    now: float = 0.0
+    instance: str = ""
+    here: str | None = None  # the page's own address
+    is_centre: bool = False
+    troubles: Sequence[str] = ()  # of the box or the centre itself
+    has_logins: bool = False
+    user: str | None = None
+    can_act: bool = False
+    token: str = ""
 
-    def form(self, switch: str, *children: object) -> Html:
-        """For an action on this switch."""
-        return tag("form", hidden(token=self.token, switch=switch), *children, method="post", action="act")
+    def time(self, time: str | None, seconds: bool = True) -> str:
+        return local_time(time, self.zone, seconds)
 
-    def _login(self) -> Html | None:
-        if self.user:
-            button = tag("button", f"Log out {self.user}", class_="plain")
-            return tag("form", hidden(token=self.token), button, method="post", action="logout")
-        return tag("a", "Log in", href=link("login", next=self.here), class_="login") if self.has_users else None
+    def age(self, since: str | None) -> str:
+        return age(since, self.now) if since else ""
 
-
-def switch_link(name: str, **query: object) -> Html:
-    return tag("a", name, href=link("switch", name=name, **query))
+    def url(self, switch: str, box: str | None, **query: object) -> str:
+        """Of a switch's page. Only the centre needs the box."""
+        return link("switch", name=switch, box=box if self.is_centre else None, **query)

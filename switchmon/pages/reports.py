@@ -1,16 +1,18 @@
 """The self-contained report of `evaluate`, and the tables that it shares with the terminal."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from switchmon.files import replacing
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.drawing import Drawing
 from switchmon.monitor.verdict.judge import judge_alone
 from switchmon.monitor.verdict.picture import Picture
-from switchmon.pages.markup import Html, document, section, table, tag
-from switchmon.pages.throws import Shown, bare_chart, throw_details
+from switchmon.pages.charts import Figure
+from switchmon.pages.frame import Frame
+from switchmon.pages.rendering import render
+from switchmon.pages.throws import bare_figure
 
 if TYPE_CHECKING:
     from switchmon.training.evaluation import Evaluation, Outcome
@@ -51,27 +53,27 @@ def confusion_rows(evaluation: "Evaluation") -> Rows:
 
 
 def evaluation_report(evaluations: Sequence["Evaluation"], outcomes: Mapping[str, Sequence["Outcome"]]) -> str:
-    parts = [
-        tag("h1", "Evaluation"),
-        section(f"On {evaluations[0].curves:,} curves", table(*evaluation_rows(evaluations))),
-    ]
-    parts += [
-        section(f"{e.method}: true class by given label", table(*confusion_rows(e), kind="confusion"))
-        for e in evaluations
-    ]
     best = min(evaluations, key=lambda each: each.error_rate).method
     wrong = sorted((each for each in outcomes[best] if each.truth != each.label), key=lambda each: -each.confidence)
     right = {each.truth: each for each in outcomes[best] if each.truth == each.label}
-    for each in wrong[:_MISTAKES_DRAWN]:
-        parts.append(_drawn(f"{best}, a mistake: {each.truth} taken for {each.label} ({each.confidence:.0%})", each))
-    parts += [_drawn(f"{best}, an example of {label}", right[label]) for label in sorted(right)[:_CLASSES_DRAWN]]
-    return document("Evaluation · switchmon", *parts)
+    titled = [
+        (f"{best}, a mistake: {e.truth} taken for {e.label} ({e.confidence:.0%})", e) for e in wrong[:_MISTAKES_DRAWN]
+    ]
+    titled += [(f"{best}, an example of {label}", right[label]) for label in sorted(right)[:_CLASSES_DRAWN]]
+    return render(
+        "evaluation",
+        frame=Frame(),
+        curves=evaluations[0].curves,
+        summary=evaluation_rows(evaluations),
+        confusions={each.method: confusion_rows(each) for each in evaluations},
+        examples=[(title, _drawn(outcome)) for title, outcome in titled],
+    )
 
 
-def _drawn(title: str, outcome: "Outcome") -> Html:
+def _drawn(outcome: "Outcome") -> Drawing | Figure:
     """Judged by the model of its own fold."""
     model, throw = outcome.model, outcome.throw
     if model.normal is None:
-        return section(title, bare_chart(throw))
+        return bare_figure(throw)
     [judgement] = judge_alone(Served(model), [throw])
-    return section(title, throw_details(Shown(throw, judgement.verdict, Picture.of(judgement)), UTC))
+    return Drawing.of(throw, judgement.verdict, Picture.of(judgement), baselines={})

@@ -1,143 +1,104 @@
-"""One throw, drawn over what was expected of it."""
-
-from collections.abc import Sequence
-from datetime import tzinfo
-from typing import NamedTuple
+"""The charts of one throw over what was expected of it, and of a change's before against its after."""
 
 import numpy as np
 
 from switchmon.arrays import Floats
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS
 from switchmon.curves.throw import Throw
-from switchmon.curves.times import local_time
 from switchmon.curves.units import conversion
-from switchmon.monitor.messages import Phase, Verdict
-from switchmon.monitor.verdict.picture import Picture
-from switchmon.pages.charts import Plot, thinned, ticks
-from switchmon.pages.markup import Html, badge, join, table, tag
+from switchmon.monitor.messages import Verdict
+from switchmon.monitor.verdict.drawing import ChangeDrawing, Drawing, Trace, thinned
+from switchmon.pages.charts import Figure, Label, Plot
 
-CENTRES = (np.arange(INRUSH_WINDOWS, WINDOWS) + 0.5) / WINDOWS
+_CENTRES = (np.arange(INRUSH_WINDOWS, WINDOWS) + 0.5) / WINDOWS
 # A phase's name needs about this share of the chart's width.
 _NAMED_SHARE = 0.02
+_LEVELS = 6
 
 
-class Shown(NamedTuple):
-    throw: Throw
-    verdict: Verdict
-    picture: Picture
+def throw_figures(drawing: Drawing, other: Drawing | None = None) -> list[Figure]:
+    """One for each channel."""
+    return [_figure(drawing.verdict, trace, _same_channel(other, trace)) for trace in drawing.traces]
 
 
-def advice(cause: str | None, what_to_do: str | None) -> Html | None:
-    if cause is None:
-        return None
-    return tag("p", tag("strong", f"Likely cause: {cause.replace('_', ' ')}."), " ", what_to_do)
-
-
-def throw_details(
-    shown: Shown, zone: tzinfo, *, shapes: Sequence[Floats] = (), other: Shown | None = None, has_advice: bool = True
-) -> Html:
-    """`shapes` are the switch's sound ones, in the channel that the verdict speaks of."""
-    throw, verdict, picture = shown
-    facts = [verdict.time and local_time(verdict.time, zone), verdict.direction and f"direction {verdict.direction}"]
-    facts += [f"best class {verdict.label}", throw.label and f"labelled {throw.label}", f"id {verdict.id}"]
-    laid_over = (
-        other
-        and f"Orange line: {other.verdict.switch} at {local_time(other.verdict.time, zone)}, {other.verdict.status}."
-    )
-    phases = table(("Phase", "Seconds", _with_unit("Level", picture), "Deviation"), map(_phase_row, verdict.phases))
-    return join(
-        [
-            tag("p", badge(verdict.status), " ", verdict.summary),
-            advice(verdict.cause, verdict.advice) if has_advice else None,
-            tag("p", " · ".join(filter(None, facts)), class_="soft"),
-            _chart(shown, shapes, other),
-            laid_over and tag("p", laid_over, class_="soft"),
-            *(_chart(shown._replace(picture=each), (), other) for each in picture.others),
-            tag("details", tag("summary", "Phases"), phases),
-        ]
-    )
-
-
-def bare_chart(throw: Throw) -> Html:
+def bare_figure(throw: Throw) -> Figure:
     """A curve with nothing to hold it against."""
-    times = np.arange(len(throw.samples)) / throw.rate_hz
-    plot = Plot(left=0.0, right=times[-1], bottom=throw.samples.min(), top=throw.samples.max())
-    return tag(
-        "figure", plot.chart("the curve", [plot.path(*thinned(times, throw.samples), "curve")], seconds(plot), 6)
-    )
+    values, end_s = thinned(throw.samples), len(throw.samples) / throw.rate_hz
+    plot = Plot(left=0.0, right=end_s, bottom=values.min(), top=values.max())
+    line = plot.line(np.linspace(0, end_s, len(values)), values, "curve")
+    return Figure("", "", "the curve", plot, [line], plot.seconds(), plot.levels(_LEVELS))
 
 
-def seconds(plot: Plot) -> list[Html]:
-    return [plot.tick(second, f"{second:g} s") for second in ticks(0, plot.right, 7)]
+def change_figure(drawing: ChangeDrawing, description: str) -> Figure:
+    values = np.array([*drawing.before, *drawing.after])
+    # The axis does not start at zero, or a change of a few percent would not show.
+    margin = 0.1 * np.ptp(values) + 0.02 * np.abs(values).mean()
+    longest_s = max(drawing.before_s, drawing.after_s)
+    plot = Plot(left=0.0, right=1.02 * longest_s, bottom=values.min() - margin, top=values.max() + margin)
+    lines = [
+        plot.line(_CENTRES * drawing.before_s, drawing.before, "usual"),
+        plot.line(_CENTRES * drawing.after_s, drawing.after, "curve"),
+    ]
+    legend = "Dashed line: the usual throw before. Solid line: the usual throw after."
+    return Figure("", legend, description, plot, lines, plot.seconds(), plot.levels(_LEVELS))
 
 
-def _line(shown: Shown) -> tuple[Floats, Floats]:
-    """Seconds from the inrush, and the samples as they were judged."""
-    samples = shown.picture.corrected(shown.throw)
-    return np.arange(len(samples)) / shown.throw.rate_hz - shown.picture.onset_s, samples
+def _samples(trace: Trace) -> tuple[Floats, Floats]:
+    return np.arange(len(trace.values)) * trace.step_s, np.array(trace.values)
 
 
-def _same_channel(other: Shown | None, picture: Picture) -> tuple[Floats, Floats] | None:
-    pictures = [other.picture, *other.picture.others] if other else []
-    same = next((each for each in pictures if each.channel == picture.channel), None)
-    if other is None or same is None:
+def _same_channel(other: Drawing | None, trace: Trace) -> tuple[Floats, Floats] | None:
+    same = next((each for each in other.traces if each.channel == trace.channel), None) if other else None
+    if same is None:
         return None
-    times, samples = _line(other._replace(picture=same))
-    return times, samples * (conversion(same.unit, picture.unit) or 1.0)
+    times, values = _samples(same)
+    return times, values * (conversion(same.unit, trace.unit) or 1.0)
 
 
-def _chart(shown: Shown, shapes: Sequence[Floats], other: Shown | None) -> Html:
+def _figure(verdict: Verdict, trace: Trace, other: tuple[Floats, Floats] | None) -> Figure:
     """The throw over the band of healthy ones, with its phases marked and its deviation boxed."""
-    _, verdict, picture = shown
-    lines = {"curve": _line(shown)} | ({"other": line} if (line := _same_channel(other, picture)) else {})
-    expected, band = (
-        np.frombuffer(part, "<f4")[INRUSH_WINDOWS:].astype(float) for part in (picture.expected, picture.band)
-    )
-    centres = CENTRES * picture.expected_s
+    curves = ({"other": other} if other else {}) | {"curve": _samples(trace)}
+    expected, band, centres = np.array(trace.expected), np.array(trace.band), _CENTRES * trace.expected_s
     # The inrush is up to ten times the rest and says little, so it may leave the top of the chart.
-    drawn = [samples[times > centres[0]] for times, samples in lines.values()]
+    drawn = [values[times > centres[0]] for times, values in curves.values()]
     values = np.concatenate([*drawn, expected + band, expected - band, [0.0]])
-    longest_s = max(verdict.duration_s, picture.expected_s, other.verdict.duration_s if other else 0)
-    plot = Plot(left=0.0, right=1.02 * longest_s, bottom=values.min(), top=1.12 * values.max())
+    longest_s = max(1.02 * trace.expected_s, *(times.max(initial=0) for times, _ in curves.values()))
+    plot = Plot(left=0.0, right=longest_s, bottom=values.min(), top=1.12 * values.max())
 
-    paths = [plot.path([*centres, *centres[::-1]], [*(expected + band), *(expected - band)[::-1]], "band", closed=True)]
-    paths += [plot.path(centres, shape[INRUSH_WINDOWS:], "shape") for shape in shapes]
-    paths.append(plot.path(centres, expected, "usual"))
-    if picture.stretch:
-        start, end = picture.stretch
-        paths.append(plot.path([start, end, end, start], [plot.bottom] * 2 + [plot.top] * 2, "stretch", closed=True))
-    labels = seconds(plot)
+    lines = [plot.line([*centres, *centres[::-1]], [*(expected + band), *(expected - band)[::-1]], "band", closed=True)]
+    lines += [plot.line(centres, shape, "shape") for shape in trace.shapes]
+    lines.append(plot.line(centres, expected, "usual"))
+    if trace.stretch:
+        start, end = trace.stretch
+        lines.append(plot.line([start, end, end, start], [plot.bottom] * 2 + [plot.top] * 2, "stretch", closed=True))
+    labels = plot.seconds()
     for number, phase in enumerate(each for each in verdict.phases if each.end_s > each.start_s):
-        paths.append(plot.path([phase.start_s] * 2, [plot.bottom, plot.top], "edge"))
+        lines.append(plot.line([phase.start_s] * 2, [plot.bottom, plot.top], "edge"))
         middle = max((phase.start_s + phase.end_s) / 2, _NAMED_SHARE * plot.right)
-        labels.append(plot.text(middle, plot.top, phase.name, dy=-6 if number % 2 else -20, text_anchor="middle"))
-    for kind, (times, samples) in reversed(lines.items()):
-        is_visible = (times >= 0) & (times <= plot.right)
-        paths.append(plot.path(*thinned(times[is_visible], samples[is_visible]), kind))
-    return tag("figure", plot.chart(verdict.summary, paths, labels, 6), _caption(shown, has_shapes=bool(shapes)))
+        labels.append(Label(phase.name, plot.x(middle), 0, dy=-6 if number % 2 else -20))
+    lines += [plot.line(times, values, kind) for kind, (times, values) in curves.items() if len(times)]
+    return Figure(
+        title=_title(trace),
+        legend=_legend(verdict, trace),
+        description=verdict.summary,
+        plot=plot,
+        lines=lines,
+        labels=labels,
+        levels=plot.levels(_LEVELS),
+        unit=trace.unit or "",
+    )
 
 
-def _caption(shown: Shown, has_shapes: bool) -> Html:
-    _, verdict, picture = shown
+def _title(trace: Trace) -> str:
+    what = f"Channel {trace.channel}" if trace.channel else "The signal"
+    if trace.unit:
+        return f"{what} in {trace.unit}."
+    return f"{what}." if trace.channel else f"{what}, in the unit of the training data."
+
+
+def _legend(verdict: Verdict, trace: Trace) -> str:
     usual = "this switch's baseline" if verdict.reference == "baseline" else "the nearest healthy training throw"
     legend = ["Solid line: this throw.", f"Dashed line and band: {usual}."]
-    legend += ["Thin lines: this switch's sound shapes."] * has_shapes + ["Box: the deviation."] * bool(picture.stretch)
-    title = _with_unit(f"Channel {picture.channel}" if picture.channel else "The signal", picture)
-    is_unknown = not (picture.unit or picture.channel)
-    return tag(
-        "figcaption",
-        tag("strong", f"{title}{', in the unit of the training data' * is_unknown}."),
-        " ",
-        " ".join(legend),
-    )
-
-
-def _with_unit(what: str, picture: Picture) -> str:
-    return f"{what} in {picture.unit}" if picture.unit else what
-
-
-def _phase_row(phase: Phase) -> tuple[str, str, str, str]:
-    if phase.end_s == phase.start_s:
-        return phase.name, "not reached", "", ""
-    seconds = f"{phase.start_s:.2f}{'' if phase.start_found else ' (assumed)'} to {phase.end_s:.2f}"
-    return phase.name, seconds, f"{phase.level:.4g}", f"{phase.deviation:+.0%}"
+    legend += ["Thin lines: this switch's sound shapes."] * bool(trace.shapes)
+    legend += ["Box: the deviation."] * bool(trace.stretch)
+    return " ".join(legend)

@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Mask, median
+from switchmon.arrays import Floats, median
 from switchmon.curves.throw import is_date
 from switchmon.monitor.alarms.worklist import seconds_of
-from switchmon.monitor.drift.words import describe_forecast
 from switchmon.monitor.messages import Forecast, MeasureDrift, PhaseDrift, State
 from switchmon.monitor.state.timeline import DAY_S
 from switchmon.monitor.verdict.picture import TrendPoint
-from switchmon.pages.charts import Plot, thinned
-from switchmon.pages.markup import Html, table, tag
+from switchmon.pages.charts import Figure, Label, Line, Plot
 
 # One jam would flatten all other throws, so these scales end here, and what lies beyond is marked at their edge.
 _HIGHEST_SCORE = 3.0
@@ -36,14 +34,14 @@ class _Series(NamedTuple):
     limit: float = 0.0  # that the forecast leads to
 
 
-def trend_charts(points: Sequence[TrendPoint], zone: tzinfo, state: State) -> Html:
+def trend_figures(points: Sequence[TrendPoint], zone: tzinfo, state: State) -> list[Figure]:
     """Each measure against the throws' own times. One whose clock was plainly wrong is left out, if others remain."""
     forecast = state.forecast
     duration_percent = next((each.percent for each in state.other_drift if each.measure == "duration"), 0.0)
-    dated = [point for point in points if is_date(seconds_of(point.time))] or points
+    dated = [point for point in points if is_date(seconds_of(point.time))]
+    dated = dated or [point._replace(time="") for point in points]
     points = sorted(dated, key=lambda point: seconds_of(point.time))
     times = np.array([seconds_of(point.time) for point in points])
-    is_flagged = np.array([point.status != "healthy" for point in points])
     scores, drifts, durations = np.array([(each.score, each.drift_percent, each.duration_s) for each in points]).T
 
     of_power = forecast if forecast and forecast.measure == "power" else None
@@ -54,12 +52,7 @@ def trend_charts(points: Sequence[TrendPoint], zone: tzinfo, state: State) -> Ht
         _drift_series(drifts, of_power),
         _duration_series(durations, of_duration, duration_percent),
     ]
-    legend = "A cross marks a throw that was not healthy, and a triangle one that is off the scale."
-    return tag(
-        "div",
-        tag("div", *(_figure(each, times, is_flagged, zone) for each in figures), class_="trends"),
-        tag("p", legend, class_="soft"),
-    )
+    return [_figure(each, points, times, zone) for each in figures]
 
 
 def _drift_series(drifts: Floats, forecast: Forecast | None) -> _Series:
@@ -79,26 +72,30 @@ def _duration_series(durations: Floats, forecast: Forecast | None, drift_percent
     )
 
 
-def _figure(series: _Series, times: Floats, is_flagged: Mask, zone: tzinfo) -> Html:
+def _figure(series: _Series, points: Sequence[TrendPoint], times: Floats, zone: tzinfo) -> Figure:
     forecast = series.forecast
-    future_s = min(forecast.latest_days * DAY_S, _FUTURE_WIDTHS * (times[-1] - times[0])) if forecast else 0.0
+    future_s = min(max(forecast.latest_days, 0) * DAY_S, _FUTURE_WIDTHS * (times[-1] - times[0])) if forecast else 0.0
     plot = Plot(left=times[0], right=times[-1] + future_s, bottom=series.bottom, top=series.top)
     shown = series.values.clip(series.bottom, series.top)
-    paths = [plot.path(*thinned(times, shown), "curve")]
+    paths = [plot.line(times, shown, "curve")]
     if forecast:
         paths += _forecast_paths(plot, forecast, series.limit, float(times[-1]), float(median(shown[-_RECENT_THROWS:])))
 
+    is_flagged = np.array([point.status != "healthy" for point in points])
     is_off = shown != series.values
     labels = _dates(plot, zone)
     for marked in (np.flatnonzero(is_off), np.flatnonzero(is_flagged & ~is_off)):
         for index in marked[:: len(marked) // _MOST_MARKS + 1]:
             mark = "▲" if series.values[index] > series.top else "▼" if is_off[index] else "✖"
-            labels.append(plot.text(times[index], shown[index], mark, dy=4, text_anchor="middle", class_="mark"))
+            labels.append(Label(mark, plot.x(times[index]), plot.y(shown[index]), kind="mark", throw=points[index].n))
     caption = series.title + (", and its forecast" if forecast else "")
-    return tag("figure", tag("figcaption", caption), plot.chart(caption, paths, labels, 4))
+    readings = [
+        (round(time), round(value, 3), each.n) for time, value, each in zip(times, series.values, points, strict=True)
+    ]
+    return Figure(caption, "", caption, plot, paths, labels, plot.levels(4), axis="time", points=readings)
 
 
-def _forecast_paths(plot: Plot, forecast: Forecast, limit: float, now: float, value: float) -> list[Html]:
+def _forecast_paths(plot: Plot, forecast: Forecast, limit: float, now: float, value: float) -> list[Line]:
     """The limit, the likeliest way there, and its interval. What lies beyond the chart's edge is cut off."""
 
     def end_of(days: float) -> tuple[float, float]:
@@ -108,13 +105,13 @@ def _forecast_paths(plot: Plot, forecast: Forecast, limit: float, now: float, va
     earliest, likeliest, latest = map(end_of, (forecast.earliest_days, forecast.days, forecast.latest_days))
     corners = [(now, value), earliest, (latest[0], earliest[1]), latest]
     return [
-        plot.path([x for x, _ in corners], [y for _, y in corners], "band", closed=True),
-        plot.path([plot.left, plot.right], [limit, limit], "limit"),
-        plot.path([now, likeliest[0]], [value, likeliest[1]], "forecast"),
+        plot.line([x for x, _ in corners], [y for _, y in corners], "band", closed=True),
+        plot.line([plot.left, plot.right], [limit, limit], "limit"),
+        plot.line([now, likeliest[0]], [value, likeliest[1]], "forecast"),
     ]
 
 
-def _dates(plot: Plot, zone: tzinfo) -> list[Html]:
+def _dates(plot: Plot, zone: tzinfo) -> list[Label]:
     span_s = plot.right - plot.left
     form = "%d %b %Y" if span_s > 200 * DAY_S else "%d %b" if span_s > 4 * DAY_S else "%d %b %H:%M"
     places = {plot.left: "start", plot.right: "end"}
@@ -125,7 +122,7 @@ def _dates(plot: Plot, zone: tzinfo) -> list[Html]:
     ]
 
 
-def drift_table(state: State) -> Html | None:
+def drift_rows(state: State) -> list[tuple[str, str, str]]:
     def row(what: str, drift: PhaseDrift | MeasureDrift) -> tuple[str, str, str]:
         rate = "not known" if drift.percent_per_day is None else f"{drift.percent_per_day:+.2f}%"
         return what, f"{drift.percent:+.1f}%", rate
@@ -135,8 +132,4 @@ def drift_table(state: State) -> Html | None:
     for each in state.phase_durations:
         if each.longer_s is not None:
             rows.append((f"{each.phase} duration, now {each.duration_s:.1f} s", f"{each.longer_s:+.2f} s", ""))
-    if not rows:
-        return None
-    outlook = state.forecast and tag("p", tag("strong", "Forecast: "), describe_forecast(state.forecast), ".")
-    title = f"All drift{f' of channel {state.drift_channel}' if state.drift_channel else ''}"
-    return tag("div", outlook, tag("details", tag("summary", title), table(("", "Drift", "A day"), rows)))
+    return rows

@@ -23,7 +23,7 @@ class Desk:
     def __init__(self, folder, model, instance="box", **settings):
         self.config = Config(models=[ModelEntry("unused")], commands=True, **settings)
         self.store, self.metrics = Store(folder), Metrics()
-        self.board = Board(instance, folder, Monitor([Served(model, ["W*", "12/14"])], self.config.monitor))
+        self.board = Board(instance, folder, Monitor([Served(model, ["W*", "12/14"])], self.config.monitor, instance))
         self.worker = Worker(self.store, self.board, self.metrics, self.config)
         self.worker.resume()
 

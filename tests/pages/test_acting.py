@@ -32,8 +32,8 @@ def log_in(page, password=PASSWORD):
     page.get_by_role("button", name="Log in").click()
 
 
-def open_switch(page, site):
-    page.goto(f"{site.url}/switch?name=W1")
+def open_switch(page, site, name="W1"):
+    page.goto(f"{site.url}/switch?name={name}")
     assert page.get_by_role("button", name="Acknowledge").count() == 0
     page.get_by_role("link", name="Log in").click()
     log_in(page)
@@ -126,3 +126,47 @@ def test_guarded_pages_and_wrong_passwords(page, keep, site):
     log_in(page)
     expect(page.get_by_role("alert")).to_contain_text("Too many tries")
     keep("login")
+
+
+def test_a_jam_is_called_sound_only_at_the_second_step_and_undo_brings_its_alarm_back(page, site, peer):
+    peer.send(Sensor("W2").throw("jam"))
+    peer.expect("alerts", 2)
+    open_switch(page, site, "W2")
+    page.get_by_role("button", name="This throw is sound").click()
+    expect(page.locator("h1")).to_have_text("Was it really sound?")
+    assert site.metric("switch_condition", switch="W2") == 2
+    press(page, "Yes, let its like pass", "cleared a critical alarm")
+    press(page, "Undo", "raised a critical alarm")
+    assert site.metric("switch_condition", switch="W2") == 2
+
+
+def test_a_form_covers_only_the_alarm_that_it_showed(page, site, peer):
+    open_switch(page, site)
+    page.get_by_label("Comment").first.fill("a hump, no hurry")
+    peer.send(Sensor().throw("no_supply"))
+    peer.expect("alerts", 2)
+    press(page, "Acknowledge", "left 1 with news")
+    assert site.metric("alarm_acknowledged") == 0
+
+
+def test_a_job_is_closed_with_test_throws_and_shows_before_against_after(page, keep, site, peer):
+    open_switch(page, site)
+    page.get_by_label("Comment").first.fill("greased")
+    press(page, "Repaired", "waits for 2 sound test throws")
+    peer.send(*Sensor().throws(42)[40:])
+    expect(page.locator("#repair")).to_contain_text("The repair has held", timeout=20_000)
+    expect(page.locator("#repair")).to_contain_text("fitter closed the job")
+    page.get_by_role("link", name="Before against after").first.click()
+    expect(page.locator(".throw .other")).to_have_count(1)
+    keep("repaired")
+
+
+def test_a_viewer_can_look_and_cannot_act(page, site):
+    site.configure(http={"port": site.http_port, "viewers": site.config["http"]["users"], "login_to_view": True})
+    site.reload()
+    page.goto(f"{site.url}/switch?name=W1")
+    log_in(page)
+    expect(page.locator(".alarm")).to_be_visible()
+    assert page.get_by_role("button", name="Acknowledge").count() == 0
+    form = {"token": page.locator("[name=token]").input_value(), "switch": "W1", "action": "acknowledge"}
+    assert page.request.post(f"{site.url}/act", form=form).status == 403

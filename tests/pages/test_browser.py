@@ -1,8 +1,10 @@
 """What the pages show, in a real Chromium."""
 
 import csv
+import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -189,7 +191,7 @@ def test_trouble_with_a_sensor_or_the_uplink_is_never_shown_as_fine(page, keep, 
     peer.expect("verdicts", 4)
 
     page.goto(daemon.url)
-    expect(column(page, 2)).to_have_text(["▲ warning", "• unjudged", "✓ ok"])
+    expect(column(page, 2)).to_have_text(["▲ warning", "? unknown", "✓ ok"])
     expect(page.locator(".trouble").first).to_contain_text("The uplink is down")
     keep("troubles")
     page.get_by_role("link", name="W2").click()
@@ -198,3 +200,38 @@ def test_trouble_with_a_sensor_or_the_uplink_is_never_shown_as_fine(page, keep, 
     curve, band = (page.locator(f".chart .{part}").first.bounding_box() for part in ("usual", "band"))
     drawn = page.locator(".chart .curve").first.bounding_box()
     assert drawn["y"] < curve["y"] < band["y"] + band["height"]  # upright, as it was judged
+
+
+def test_a_chart_shows_its_values_zooms_and_leads_to_a_throw(page, daemon, peer):
+    daemon.start()
+    sensor = Sensor()
+    throws = [replace(each, units={"": "W"}) for each in (*sensor.throws(20), sensor.throw("jam"), *sensor.throws(4))]
+    peer.send(*throws)
+    peer.expect("verdicts", 25)
+    page.goto(f"{daemon.url}/switch?name=W1")
+    figure = page.locator(".throw figure").first
+    figure.locator(".chart").hover()
+    seconds, watts = map(float, re.match(r"([\d.]+) s: ([\d.]+) W", figure.locator(".reading").inner_text()).groups())
+    jam = np.trim_zeros(throws[20].samples)
+    assert seconds == pytest.approx(len(jam) / 200, rel=0.05)
+    assert watts == pytest.approx(jam[round(100 * seconds)], rel=0.1)
+    width = figure.locator(".band").bounding_box()["width"]
+    figure.get_by_role("button", name="Zoom in").click()
+    assert figure.locator(".band").bounding_box()["width"] == pytest.approx(2 * width, rel=0.02)
+
+    page.locator(".trends .chart").first.click(position={"x": 1, "y": 20})
+    expect(page.locator(".throw")).to_contain_text("2026-03-01 00:00:00")
+
+
+def test_the_pages_work_with_no_javascript(page, daemon, peer):
+    daemon.start()
+    peer.send(*Sensor().throws(3), Sensor().throw("jam"))
+    peer.expect("alerts", 1)
+    plain = page.context.browser.new_page(java_script_enabled=False, viewport=PHONE)
+    plain.goto(daemon.url)
+    plain.get_by_role("link", name="W1").click()
+    expect(plain.locator(".throw .curve")).to_be_visible()
+    expect(plain.get_by_role("button", name="Zoom in")).to_have_count(0)
+    plain.get_by_text("Trends over").click()
+    plain.locator(".trends a text").first.click()
+    assert "&throw=4" in plain.url

@@ -9,8 +9,8 @@ from time import monotonic
 
 from switchmon.daemon.access import Access
 from switchmon.daemon.broker.backoff import Backoff
-from switchmon.daemon.broker.link import Link, LinkDown, Will
-from switchmon.daemon.broker.packets import FIRST_FAILURE, Confirmation, Delivery
+from switchmon.daemon.broker.link import Link, LinkDown
+from switchmon.daemon.broker.packets import FIRST_FAILURE, Delivery
 
 # Retained messages come right after the subscription. This leaves time for a slow link to bring the first.
 _FIRST_MESSAGE_S = 3.0
@@ -30,9 +30,7 @@ class Listener:
         self._subscribed: float | None = None
         self._failure, self._has_heard = _STARTING, False
         self.refused: list[str] = []  # filters
-        self.confirmations: list[Confirmation] = []  # that the latest poll has brought
         self.connections = 0
-        self.will: Will | None = None
 
     def configure(self, access: Access, filters: list[str]) -> None:
         if (access.mqtt, access.password, filters) != (self._access.mqtt, self._access.password, self._filters):
@@ -63,13 +61,12 @@ class Listener:
 
     def poll(self, timeout: float, wake: int) -> list[Delivery]:
         """Connects first if it is time to."""
-        self.confirmations = []
         try:
             if self._link is None:
                 if wait_s := self._backoff.wait_s:
                     select.select([wake], [], [], min(timeout, wait_s))
                     return []
-                self._link = Link(self._access, self._client_id, self._payload_bytes, self.will, is_durable=True)
+                self._link = Link(self._access, self._client_id, self._payload_bytes, is_durable=True)
             traffic = self._link.poll(timeout, wake)
         except LinkDown as error:
             mqtt = self._access.mqtt
@@ -86,7 +83,6 @@ class Listener:
             ) >= FIRST_FAILURE:
                 self.refused.append(name)
         self._has_heard |= bool(traffic.deliveries)
-        self.confirmations = traffic.confirmations
         return traffic.deliveries
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
@@ -97,6 +93,12 @@ class Listener:
         """Only while there is `room`."""
         assert self._link is not None
         return self._link.publish(topic, payload, retain)
+
+    def fetch_retained(self, topic_filter: str) -> None:
+        """Have the broker send them again. The filter must not be one of its own."""
+        if self._link:
+            self._link.subscribe([topic_filter])
+            self._link.unsubscribe([topic_filter])
 
     def give_up(self, why: str) -> None:
         """The broker keeps all that was not acknowledged."""

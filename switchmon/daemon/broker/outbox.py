@@ -11,7 +11,7 @@ from time import monotonic
 
 from switchmon.daemon.broker.link import Link
 from switchmon.daemon.broker.packets import FIRST_FAILURE, LARGEST_PACKET, PACKET_TOO_LARGE, Confirmation, reason
-from switchmon.daemon.broker.topics import RETAINED
+from switchmon.daemon.broker.topics import OPTIONAL, RETAINED
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.store import URGENT, OutboxMessage, Store
 
@@ -39,6 +39,8 @@ class Outbox:
         self._suspects: set[int] = set()
         self._hang_ups = 0  # at the first of the suspects
         self._blamed: int | None = None  # the latest message that was
+        self._is_evidence_fatal = False  # the broker has hung up at some
+        self._has_dropped_evidence = False
         self._pause_s = _RETRY_S
         self._waiting_since = 0.0  # for the oldest message in flight, by the link's `idle_s`
         self._cursor = 0
@@ -132,7 +134,9 @@ class Outbox:
         is_hopeless = message.n in self._too_large or (
             _size(message) >= self._refused_size and message.outlet != "alerts"
         )
-        if is_hopeless or message.topic in self._denied_topics or message.topic in self._fatal_topics:
+        if message.outlet in OPTIONAL and (is_hopeless or self._is_evidence_fatal):
+            self._store.mark_sent(message.n)
+        elif is_hopeless or message.topic in self._denied_topics or message.topic in self._fatal_topics:
             self._hold(message)
         elif _size(message) > link.terms.largest_packet:
             self._refused(message, f"it is larger than the broker's limit of {link.terms.largest_packet} bytes")
@@ -152,7 +156,7 @@ class Outbox:
                 continue
             if code == PACKET_TOO_LARGE:
                 self._note_too_large(message)
-            else:
+            elif message.outlet not in OPTIONAL:
                 self._denied_topics.add(message.topic)
             self._refused(message, reason(code))
 
@@ -167,6 +171,10 @@ class Outbox:
     def _blame(self, message: OutboxMessage) -> None:
         self._suspects.discard(message.n)
         self._hang_ups, self._blamed = 0, message.n
+        if message.outlet in OPTIONAL:
+            self._is_evidence_fatal = True
+            self._refused(message, "it hangs up at it")
+            return
         if _size(message) > self._largest_taken:
             self._note_too_large(message)
         else:
@@ -187,6 +195,12 @@ class Outbox:
             self._held_states.setdefault(message.topic, []).append(message.n)
 
     def _refused(self, message: OutboxMessage, why: str, pause_s: float | None = None) -> None:
+        if message.outlet in OPTIONAL:
+            self._store.mark_sent(message.n)
+            if not self._has_dropped_evidence:
+                log.warning("the broker does not take %r (%s), so a centre cannot draw such curves", message.topic, why)
+            self._has_dropped_evidence = True
+            return
         self._hold(message)
         self._metrics.publish_refusals.inc()
         if self._retry_at is None:

@@ -33,6 +33,8 @@ def presence_of(board: Board, store: Store, client_id: str, status: Literal["onl
         models=[served.model.fingerprint for served in board.monitor.models],
         backlog=store.backlog(),
         disk_free_mb=disk_free_mb,
+        switches=len(board.switches),
+        commands=board.takes_commands,
     )
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts", "foreign"]
-Outlet = Literal["verdicts", "alerts", "state", "rejected", "status"]
-RETAINED: tuple[Outlet, ...] = ("state", "status")
+Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts", "requests", "centre", "foreign"]
+Outlet = Literal["verdicts", "alerts", "state", "rejected", "status", "evidence", "drawings"]
+Heard = Outlet | Literal["uplink", "centre"]  # by those who listen to all boxes
+RETAINED: tuple[Outlet, ...] = ("state", "status", "evidence")
+# Only a centre needs these, so one that the broker does not take is dropped.
+OPTIONAL: tuple[Outlet, ...] = ("evidence", "drawings")
 NOBODY = "_"  # stands for a switch whose name cannot be used
 PLACEHOLDER = "{switch}"
 
@@ -112,9 +115,13 @@ class Topics:
         are_standard = [inlet for inlet in self._inlets if inlet.levels in map(self._own, standard)]
         self._deep = [inlet for inlet in are_standard if "+" in self._switches and not self._has_topics_below(inlet)]
         self._states = _Inlet(self._own("state"), "state")
-        of_uplink = [_Inlet(self._own("uplink"), "uplink"), _Inlet(self._own("receipts"), "receipts")]
-        is_free = not any(self._collide(each, inlet) for each in of_uplink for inlet in self._inlets)
-        self._of_uplink = of_uplink if uplink and is_free else []
+        self._of_uplink = self._if_free("uplink", "receipts") if uplink else []
+        self._extras = [*self._of_uplink, *self._if_free("requests", "centre")]
+
+    def _if_free(self, *kinds: Kind) -> list[_Inlet]:
+        """None of them, if a sensor's topic is in the way."""
+        inlets = [_Inlet(self._own(kind), kind) for kind in kinds]
+        return [] if any(self._collide(each, inlet) for each in inlets for inlet in self._inlets) else inlets
 
     def _own(self, name: str) -> list[str]:
         return [*self._prefix.split("/"), name, PLACEHOLDER]
@@ -152,7 +159,7 @@ class Topics:
         deep = [inlet.filter_for("+/+/#") for inlet in self._deep]
         return Filters(
             needed=sorted({inlet.filter_for(name) for inlet in self._inlets for name in self._switches}),
-            helpful=sorted(deep + [inlet.filter_for("+") for inlet in self._of_uplink]),
+            helpful=sorted(deep + [inlet.filter_for("+") for inlet in self._extras]),
             states=sorted(self._states.filter_for(name) for name in self._switches),
         )
 
@@ -167,7 +174,7 @@ class Topics:
             if switch is not None and not (inlet.is_anywhere and self._is_own(found)):
                 is_named = any(PLACEHOLDER in level for level in inlet.levels)
                 return Route(inlet.kind, switch, inlet.sensor) if self.is_ours(switch) or not is_named else None
-        for inlet in self._of_uplink:
+        for inlet in self._extras:
             if _matches(inlet.levels, found):
                 return Route(inlet.kind, found[-1])
         for inlet in self._deep:
@@ -179,12 +186,12 @@ class Topics:
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"
 
-    def of_all_boxes(self, *outlets: Outlet | Literal["uplink"]) -> list[str]:
-        """Filters for these, on a box's own broker and on a central one. A bridge's own word has no box's prefix."""
+    def of_all_boxes(self, *outlets: Heard) -> list[str]:
+        """Filters for these, on a box's own broker and on a central one. The last two have no box's prefix."""
         return [
             f"{box}{self._prefix}/{outlet}/+"
             for outlet in outlets
-            for box in (("",) if outlet == "uplink" else ("", "+/"))
+            for box in (("",) if outlet in ("uplink", "centre") else ("", "+/"))
         ]
 
     def source_of(self, topic: str) -> Source | None:
@@ -195,8 +202,13 @@ class Topics:
             return None
         return Source(prefix=start[-len(own) - 1], outlet=outlet, name=name)
 
-    def inlet(self, inlet: Literal["curves", "commands"], switch: str) -> str:
-        return f"{self._prefix}/{inlet}/{as_level(switch)}"
+    def inlet(self, inlet: Literal["curves", "commands", "requests"], switch: str, box: str = "") -> str:
+        """`box` is the prefix under which a bridge takes it to that box."""
+        return f"{box}/{self._prefix}/{inlet}/{as_level(switch)}".removeprefix("/")
+
+    @property
+    def centre(self) -> str:
+        return f"{self._prefix}/centre/address"
 
 
 def _is_wild(level: str) -> bool:

@@ -11,7 +11,7 @@ from switchmon.daemon.decoding.fields import find
 from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.decoding.wrappings import checked_json, parse_json, unwrap
 from switchmon.daemon.sensors import Sensor
-from switchmon.monitor.messages import Command
+from switchmon.monitor.messages import CentreAddress, Command
 
 # A message is judged within one transaction, which must not keep the watchdog waiting.
 _MOST_THROWS = 500
@@ -74,6 +74,14 @@ def decode_command(payload: bytes) -> Command:
         raise Refusal("invalid", str(error)) from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise Refusal("not_json", str(error)) from None
+
+
+def centre_url_in(payload: bytes) -> str | None:
+    """None once the centre's address has been withdrawn."""
+    try:
+        return msgspec.json.decode(payload, type=CentreAddress).url
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
 
 
 def records_of(payload: bytes, sensor: Sensor | None, most_bytes: int) -> list[Record]:

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import sqlite3
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO, Literal, get_args
@@ -94,21 +95,21 @@ def lock_folder(folder: Path) -> BinaryIO:
     return lock
 
 
-def open_for_writing(folder: Path) -> sqlite3.Connection:
+def open_for_writing(folder: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.Connection:
     _finish_taking_over(folder)
-    return open_file(folder / FILE_NAME)
+    return open_file(folder / FILE_NAME, migrations)
 
 
-def open_file(path: Path) -> sqlite3.Connection:
+def open_file(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.Connection:
     """Makes or migrates the database as needed."""
     database = sqlite3.connect(path, isolation_level=None)
     try:
-        version = _version(database, path)
+        version = _version(database, path, len(migrations))
         if not version:
             database.execute("PRAGMA auto_vacuum=INCREMENTAL")  # lets the file shrink; only a new one can take it
         for setting in _SETTINGS:
             database.execute(f"PRAGMA {setting}")
-        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        for number, script in enumerate(migrations[version:], version + 1):
             database.executescript(f"BEGIN; {script}; PRAGMA user_version={number}; COMMIT;")
     except BaseException:
         database.close()
@@ -123,7 +124,7 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
         raise InputError(f"there is no state in {folder} yet: the daemon has not run with this configuration")
     database = sqlite3.connect(f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
     try:
-        _version(database, folder / FILE_NAME)
+        _version(database, folder / FILE_NAME, len(MIGRATIONS))
         database.execute("PRAGMA cache_size=-256")
     except BaseException:
         database.close()
@@ -131,11 +132,11 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
     return database
 
 
-def _version(database: sqlite3.Connection, path: Path) -> int:
+def _version(database: sqlite3.Connection, path: Path, newest: int) -> int:
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
-    if version > len(MIGRATIONS):
+    if version > newest:
         raise InputError(
-            f"{path} has schema {version}, and this release knows up to {len(MIGRATIONS)}; "
+            f"{path} has schema {version}, and this release knows up to {newest}; "
             "it is left untouched, so upgrade switchmon"
         )
     return version

@@ -1,6 +1,5 @@
 """Read stored throws, alerts and actions, for the status page and for `export`."""
 
-import re
 import sqlite3
 from collections.abc import Iterator
 from datetime import datetime
@@ -73,12 +72,6 @@ class History:
         """With their numbers, the newest first."""
         rows = self._newest_rows("n, action", "actions", switch, up_to, most)
         return [(n, replace(msgspec.json.decode(action, type=Action), number=n)) for n, action in rows]
-
-    def actions_numbered(self, numbers: str, switch: str) -> list[tuple[int, Action]]:
-        """Those of this switch in a range such as 7-9, the oldest first."""
-        ends = re.fullmatch(r"([0-9]{1,15})-([0-9]{1,15})", numbers)
-        rows = self.actions(switch, int(ends[2]), _SEARCHED_ROWS) if ends else []
-        return [(n, action) for n, action in reversed(rows) if ends and n >= int(ends[1])]
 
     def labels_given(self) -> list[str]:
         """Lately, and to any switch."""

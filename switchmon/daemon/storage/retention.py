@@ -2,6 +2,8 @@
 
 import sqlite3
 from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from switchmon.daemon.config import Storage
 
@@ -15,19 +17,27 @@ _OLD_LETTERS = "n < (SELECT n FROM outbox ORDER BY n DESC LIMIT 1 OFFSET 49)"
 _OLD_SNAPSHOTS = "n <= (SELECT max(n) FROM snapshots) - 20"
 _OLD_UNCONFIRMED = "n < (SELECT n FROM unconfirmed ORDER BY n DESC LIMIT 1 OFFSET 49)"
 
-# (what, table, condition, whether age alone removes it), in the order that they go when space runs out
+
+class Rule(NamedTuple):
+    what: str
+    table: str
+    condition: str
+    by_age: bool  # whether age alone removes such rows
+
+
+# In the order in which they go when space runs out.
 _ORDER = (
-    ("snapshots", "snapshots", _OLD_SNAPSHOTS, True),
-    ("throws", "throws", f"corrected_label IS NULL AND {_OLD_THROWS}", True),
-    ("alert_history", "alerts", "1", True),
-    ("unsent_rejections", "outbox", "outlet = 'rejected'", True),
-    ("unsent_verdicts", "outbox", "outlet = 'verdicts'", True),
-    ("corrected_throws", "throws", _OLD_THROWS, False),
-    ("unconfirmed_alerts", "unconfirmed", _OLD_UNCONFIRMED, False),
-    ("unsent_states", "outbox", "outlet = 'state'", False),
-    ("unsent_alerts", "outbox", _OLD_LETTERS, False),
+    Rule("snapshots", "snapshots", _OLD_SNAPSHOTS, by_age=True),
+    Rule("throws", "throws", f"corrected_label IS NULL AND {_OLD_THROWS}", by_age=True),
+    Rule("alert_history", "alerts", "1", by_age=True),
+    Rule("unsent_rejections", "outbox", "outlet IN ('rejected', 'evidence', 'drawings')", by_age=True),
+    Rule("unsent_verdicts", "outbox", "outlet = 'verdicts'", by_age=True),
+    Rule("corrected_throws", "throws", _OLD_THROWS, by_age=False),
+    Rule("unconfirmed_alerts", "unconfirmed", _OLD_UNCONFIRMED, by_age=False),
+    Rule("unsent_states", "outbox", "outlet = 'state'", by_age=False),
+    Rule("unsent_alerts", "outbox", _OLD_LETTERS, by_age=False),
 )
-KINDS = tuple(entry[0] for entry in _ORDER)
+KINDS = tuple(rule.what for rule in _ORDER)
 
 
 def _pragma(database: sqlite3.Connection, name: str) -> int:
@@ -56,11 +66,16 @@ def shrink(database: sqlite3.Connection, storage: Storage) -> bool:
 
 
 def prune(
-    database: sqlite3.Connection, storage: Storage, steady: float, by_age: bool, most_steps: int = _MOST_STEPS
+    database: sqlite3.Connection,
+    storage: Storage,
+    steady: float,
+    by_age: bool,
+    most_steps: int = _MOST_STEPS,
+    rules: Sequence[Rule] = _ORDER,
 ) -> Counter[str]:
     """Delete the oldest rows of the least precious kind first. Returns how many of each went."""
     removed: Counter[str] = Counter()
-    for what, table, condition, ages in _ORDER:
+    for what, table, condition, ages in rules:
         oldest = f"SELECT n, steady FROM {table} WHERE {condition} ORDER BY n LIMIT {_STEP}"
         for _ in range(most_steps):
             full = is_over_limit(database, storage)

@@ -33,7 +33,7 @@ from switchmon.monitor.verdict.picture import Picture
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 # These overtake a backlog of the other outlets.
-URGENT: tuple[Outlet, ...] = ("alerts", "state", "status")
+URGENT: tuple[Outlet, ...] = ("alerts", "state", "status", "evidence", "drawings")
 _CACHED_SWITCHES = 32  # some 60 kB each, with what is derived from their baselines
 _SEARCHED_ACTIONS = 200  # of one switch, for a command that comes again
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from time import monotonic
 
-from switchmon.daemon.web.messages import HEAD_BYTES, Answer, Later, Request, Response, parse_request
+from switchmon.daemon.web.exchange import HEAD_BYTES, Exchange
+from switchmon.daemon.web.messages import Answer, Later, Request, Response
 from switchmon.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,9 +28,7 @@ _IDLE_S, _WAITING_S = 1.0, 0.02  # between rounds, without and with an answer to
 @dataclass
 class _Client:
     deadline: float
-    address: str
-    received: bytes = b""
-    wants_body: bool = True
+    exchange: Exchange
     later: Later | None = None
     reply: memoryview | None = None
 
@@ -84,7 +83,7 @@ class HttpServer:
     def _accept(self) -> None:
         sock, (address, *_) = self._listener.accept()
         sock.setblocking(False)
-        self._clients[sock] = _Client(monotonic() + _DEADLINE_S, address)
+        self._clients[sock] = _Client(monotonic() + _DEADLINE_S, Exchange(address))
         self._selector.register(sock, selectors.EVENT_READ)
 
     def _make_room(self) -> None:
@@ -108,22 +107,23 @@ class HttpServer:
         if not (data := sock.recv(HEAD_BYTES)):
             raise ConnectionResetError
         if client.later is None:
-            client.received += data
-            parsed = parse_request(client.received, client.address)
+            parsed = client.exchange.feed(data)
             if isinstance(parsed, Request):
-                client.wants_body, client.later = parsed.method != "HEAD", partial(self._respond, parsed)
+                client.later = partial(self._respond, parsed)
             elif parsed is not None:
                 client.later = lambda: parsed
+            elif go_ahead := client.exchange.go_ahead():
+                sock.send(go_ahead)
             self._try_to_answer(sock, client)
 
     def _try_to_answer(self, sock: socket.socket, client: _Client) -> None:
         try:
             answer = client.later() if client.later else None
         except Exception:
-            log.exception("cannot answer %r", client.received.partition(b"\n")[0][:200])
+            log.exception("cannot answer %r", client.exchange.target[:200])
             answer = Response(500, b"internal error; see the log\n")
         if isinstance(answer, Response):
-            client.later, client.reply = None, memoryview(answer.encode(client.wants_body))
+            client.later, client.reply = None, memoryview(client.exchange.encode(answer))
             self._selector.modify(sock, selectors.EVENT_WRITE)
         elif answer is not None:
             client.later = answer

@@ -12,9 +12,9 @@ from time import monotonic
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from switchmon.daemon.board import Board
 from switchmon.daemon.passwords import NO_USER, is_right
 from switchmon.daemon.web.messages import Answer, Request
+from switchmon.daemon.web.records import Records
 
 log = logging.getLogger(__name__)
 _SESSION_S = 12 * 3600  # a shift
@@ -42,8 +42,8 @@ class _Failure(NamedTuple):
 
 
 class Logins:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, records: Records) -> None:
+        self._records = records
         self._sessions: OrderedDict[str, Session] = OrderedDict()  # by cookie, or by a digest of Basic credentials
         self._failures: list[_Failure] = []
         self._checks: list[threading.Thread] = []
@@ -53,7 +53,7 @@ class Logins:
         cookies = (each.strip().partition("=") for each in request.headers.get("cookie", "").split(";"))
         keys = [value for name, _, value in cookies if name == self._cookie_name]
         sessions = filter(None, map(self._sessions.get, [*keys, self._basic_key(request)]))
-        users = self._board.http.users
+        users = self._records.http.logins
         return next((s for s in sessions if s.expires > monotonic() and users.get(s.user) == s.password_hash), None)
 
     def log_in(self, request: Request, then: Callable[[str | None, bool], Answer]) -> Answer:
@@ -67,14 +67,12 @@ class Logins:
 
     def log_in_basic(self, request: Request, then: Callable[[bool, bool], Answer]) -> Answer:
         """For programs. The credentials are then known as a session is, and are not hashed with each request."""
-        scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
-        try:
-            name, _, password = base64.b64decode(encoded).decode().partition(":")
-        except (binascii.Error, ValueError):
-            return then(False, False)
-        if scheme.lower() != "basic":
-            return then(False, False)
+        name, password = _basic_credentials(request)
         return self._check(request, name, password, self._basic_key(request), then=then)
+
+    def names_a_login(self, request: Request) -> bool:
+        """A proxy in front may pass on its own `Authorization` header, which is no attempt to log in here."""
+        return _basic_credentials(request)[0] in self._records.http.logins
 
     def log_out(self, session: Session) -> str:
         """Returns the cookie that replaces the session's."""
@@ -86,15 +84,15 @@ class Logins:
         if site := request.headers.get("sec-fetch-site"):
             return site not in ("same-origin", "none")
         origin = request.headers.get("origin")
-        own = (request.headers.get("host"), urlsplit(self._board.url).netloc)
+        own = (request.headers.get("host"), urlsplit(self._records.url).netloc)
         return origin is not None and origin.partition("://")[2] not in own
 
     @property
     def _cookie_name(self) -> str:
-        return f"switchmon{self._board.http.port}"  # cookies do not tell ports apart
+        return f"switchmon{self._records.http.port}"  # cookies do not tell ports apart
 
     def _cookie(self, value: str, seconds: int) -> str:
-        secure = "; Secure" if self._board.url.startswith("https:") else ""
+        secure = "; Secure" if self._records.url.startswith("https:") else ""
         return f"{self._cookie_name}={value}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}"
 
     def _basic_key(self, request: Request) -> str:
@@ -109,7 +107,7 @@ class Logins:
         # It counts as failed from the start, so hanging up early gains no further try.
         failure = _Failure(monotonic(), request.address, name[:64])
         self._failures.append(failure)
-        stored, results = self._board.http.users.get(name), list[bool]()
+        stored, results = self._records.http.logins.get(name), list[bool]()
         check = threading.Thread(target=lambda: results.append(is_right(password, stored or NO_USER)), daemon=True)
         check.start()
         self._checks.append(check)
@@ -137,3 +135,12 @@ class Logins:
             Counter(each.name for each in self._failures),
         )
         return by_address[address] >= _ADDRESS_FAILURES or by_name[name[:64]] >= _NAME_FAILURES
+
+
+def _basic_credentials(request: Request) -> tuple[str, str]:
+    scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
+    try:
+        name, _, password = base64.b64decode(encoded).decode().partition(":")
+    except (binascii.Error, ValueError):
+        return "", ""
+    return (name, password) if scheme.lower() == "basic" else ("", "")

@@ -14,11 +14,14 @@ from switchmon.daemon.broker.topics import Outlet, Topics
 from switchmon.daemon.config import Config
 from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
+from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.storage.unconfirmed import Unconfirmed
+from switchmon.daemon.work.evidence import evidence_of, grounds_of
 from switchmon.monitor.baseline.site import Sites
 from switchmon.monitor.messages import Alert, Rejection, State, Verdict
 from switchmon.monitor.state.switch import Switch
+from switchmon.monitor.verdict.drawing import Exhibit
 
 log = logging.getLogger(__name__)
 _COMPLAINTS_A_MINUTE = 20  # in the log; all are counted
@@ -111,6 +114,8 @@ class Batch:
         self.afterwards(self.board.switches.__setitem__, name, switch.summarise())
 
     def forget(self, name: str) -> None:
+        if self.switch(name).exhibited:
+            self.post("evidence", name, b"")
         self._changed.pop(name, None)
         self._forgotten.add(name)
         self.store.forget_switch(name)
@@ -124,8 +129,10 @@ class Batch:
         if outlet == "state":
             self.afterwards(self.workshop.vouched.add, name)
 
-    def say(self, outlet: Outlet, message: Verdict | Alert | State | Rejection) -> bytes:
-        message.instance = self.board.instance
+    def say(self, outlet: Outlet, message: Verdict | Alert | State | Rejection | Exhibit) -> bytes:
+        self.monitor.sign(message)
+        if isinstance(message, Alert) and self.board.centre_url:
+            message.url = self.board.page_of(message.switch, message.curve_id)
         self.post(outlet, message.switch, encoded := _encode(message))
         return encoded
 
@@ -147,6 +154,15 @@ class Batch:
             self.afterwards(self.metrics.alerts.labels(alert.event).inc)
             self.afterwards(log.warning, "%r: %s alarm %s: %r", switch.name, alert.severity, alert.event, alert.summary)
         self.say("state", switch.state(self.now.wall))
+        if grounds_of(switch) != switch.exhibited:
+            self.exhibit(self.switch(switch.name))
+
+    def exhibit(self, switch: Switch) -> None:
+        switch.exhibited = grounds_of(switch)
+        if switch.exhibited:
+            self.say("evidence", evidence_of(switch, History(self.store.database)))
+        else:
+            self.post("evidence", switch.name, b"")
 
     def remove_state(self, name: str) -> None:
         self.post("state", name, b"")  # an empty retained message removes the one before

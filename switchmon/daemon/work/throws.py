@@ -83,7 +83,8 @@ class ThrowQueue:
 
     def _arrived(self, waiting: _Waiting, seen: Assessment) -> Arrived:
         switch = self.batch.switch(waiting.throw.switch)
-        weather = switch.visit(self.batch.workshop.sites, waiting.throw)
+        site = self.batch.monitor.site_of(switch.name, waiting.throw.site)
+        weather = switch.visit(self.batch.workshop.sites, waiting.throw, site)
         return Arrived(switch, waiting.served, waiting.throw, seen, weather)
 
     def _record(self, waiting: _Waiting, switch: Switch, observation: Observation) -> None:

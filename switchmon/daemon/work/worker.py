@@ -10,13 +10,16 @@ from switchmon.daemon.broker import presence
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Config
 from switchmon.daemon.decoding.admission import check_name
+from switchmon.daemon.decoding.payloads import centre_url_in
 from switchmon.daemon.decoding.refusals import Refusal
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS
+from switchmon.daemon.storage.history import History
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.work import states
 from switchmon.daemon.work.batch import Batch, Workshop
 from switchmon.daemon.work.commands import carry_out, take_command
+from switchmon.daemon.work.evidence import answer_to
 from switchmon.daemon.work.signals import check_delivery, reject, take_signals
 from switchmon.daemon.work.streams import Streams
 from switchmon.daemon.work.throws import ThrowQueue
@@ -30,6 +33,7 @@ _CATCH_UP_S = 60.0  # after connecting, queued throws get this long to arrive be
 class Worker:
     def __init__(self, store: Store, board: Board, metrics: Metrics, config: Config) -> None:
         self._workshop = Workshop(store, board, metrics, config, config.topics())
+        board.takes_commands = config.commands
         self._streams = Streams(store)
         self._uplink = UplinkWatch(self._workshop)
         self._committed: Batch | None = None
@@ -37,6 +41,7 @@ class Worker:
 
     def configure(self, config: Config) -> None:
         self._workshop.config, self._workshop.topics = config, config.topics()
+        self._workshop.board.takes_commands = config.commands
         self._uplink.resume()
         self._is_set_up = False
 
@@ -79,7 +84,8 @@ class Worker:
             try:
                 with self._transaction() as queue:
                     done = [
-                        carry_out(queue.batch, self._streams, order.switch, each, "page") for each in order.commands
+                        carry_out(queue.batch, self._streams, place.switch, command, "page")
+                        for place, command in order.commands
                     ]
             except Refusal as refusal:
                 order.refusal = refusal.detail
@@ -87,7 +93,7 @@ class Worker:
                 order.refusal = "the state cannot be written"
                 raise
             except Exception:
-                log.exception("a command for %r could not be carried out", order.switch)
+                log.exception("a command from the page could not be carried out")
                 order.refusal = "switchmon failed on it, and its log has the details"
             else:
                 self.report()
@@ -127,6 +133,8 @@ class Worker:
             for name in list(queue.batch.board.switches) if names is None else names:
                 if switch := queue.batch.peek(name):
                     queue.batch.announce(switch, [])
+                    if switch.exhibited:
+                        queue.batch.exhibit(switch)
         self.report()
 
     def begin_read_back(self) -> None:
@@ -191,5 +199,11 @@ class Worker:
                     self._uplink.take_status(batch, route.switch, delivery.payload)
                 case "receipts":
                     self._uplink.take_receipt(batch, delivery.payload)
+                case "centre":
+                    batch.board.centre_url = centre_url_in(delivery.payload)
+                case "requests" if not delivery.retained and batch.knows(route.switch):
+                    switch = batch.peek(route.switch)
+                    if switch and (answer := answer_to(delivery, switch, History(batch.store.database))):
+                        batch.say("drawings", answer)
         except Refusal as refusal:
             reject(queue, route, refusal)

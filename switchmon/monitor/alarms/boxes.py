@@ -27,6 +27,7 @@ class Box(Struct):
     is_bridged: bool = True  # its bridge is up, or it has none
     heard: str = ""  # the latest time at which it is known to have been working
     since: str = ""  # when it was seen to come online or to go offline
+    is_withdrawn: bool = False  # its presence has been taken off the broker
 
     @property
     def name(self) -> str:
@@ -72,7 +73,7 @@ class Boxes(Struct):
     def take_presence(self, prefix: str, presence: Presence, now: str | None) -> Box:
         box = self.box(prefix, presence.instance)
         was_online, is_first = box.is_online, box.presence is None
-        box.presence = presence
+        box.presence, box.is_withdrawn = presence, False
         box.note_time(presence.time)
         if box.is_online != was_online or is_first:
             box.since = now or ((presence.time or "") if box.is_online else "")

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from switchmon.model.assessment import Status
-from switchmon.monitor.alarms.worklist import WHENS, Standing, task_of
+from switchmon.monitor.alarms.worklist import Standing
 from switchmon.monitor.messages import Alarm, Change, Condition, Forecast, Unknown
 from switchmon.monitor.state.timeline import Moment
-
-# Drifts within this many percent of each other count as alike, so that the order does not change with every throw.
-_DRIFT_STEP = 5
 
 
 class SwitchSummary(NamedTuple):
@@ -31,6 +28,7 @@ class SwitchSummary(NamedTuple):
     is_chunk_awaited: bool  # a usable chunk would end its silence or its refusals
     refused_since: float | None  # steady time, while so many messages in a row are refused that an alarm is near
     muted_until: Moment | None
+    site: str | None
 
     @property
     def condition(self) -> Condition:
@@ -53,16 +51,7 @@ class SwitchSummary(NamedTuple):
             change=self.change,
             is_muted=self.muted_until is not None,
             unknown=self.unknown,
+            site=self.site,
+            drift_percent=self.drift_percent,
+            last_time=self.last_time,
         )
-
-
-def urgency(summary: SwitchSummary) -> tuple[object, ...]:
-    """Lower is more urgent: in the order of the worklist, and then by drift."""
-    if task := task_of(summary.standing):
-        return task.rank
-    drift = int(abs(summary.drift_percent) // _DRIFT_STEP)
-    return len(WHENS), summary.muted_until is None, -drift, summary.name
-
-
-def most_urgent_first(summaries: Sequence[SwitchSummary]) -> list[SwitchSummary]:
-    return sorted(summaries, key=urgency)

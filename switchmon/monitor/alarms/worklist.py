@@ -1,13 +1,13 @@
 """Sort switches by how soon someone should go. It needs only what a state message holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple
 
 from switchmon.model.assessment import Status
 from switchmon.monitor.alarms.alarms import kind_of
-from switchmon.monitor.messages import Alarm, Change, Forecast, State, Unknown
+from switchmon.monitor.messages import Alarm, Asset, Change, Forecast, State, Unknown
 from switchmon.monitor.state.timeline import DAY_S
 
 When = Literal["now", "this week", "watch"]
@@ -42,6 +42,25 @@ class Standing(NamedTuple):
     change: Change | None = None
     unknown: Unknown | None = None
     site: str | None = None
+    asset: Asset | None = None
+    drift_percent: float = 0.0
+    last_time: str | None = None  # of its newest throw
+
+    @property
+    def name(self) -> str:
+        return (self.asset and self.asset.name) or self.switch
+
+    @property
+    def turnout(self) -> tuple[str, str] | None:
+        """Turnouts are numbered within their site."""
+        return (self.site or self.box or "", self.asset.turnout) if self.asset and self.asset.turnout else None
+
+    @property
+    def causes(self) -> list[str]:
+        return [each.cause for each in (*self.alarms, *self.unseen, self.change) if each and each.cause]
+
+    def as_listed(self, asset: Asset | None) -> "Standing":
+        return self._replace(asset=asset, site=asset.site or self.site) if asset else self
 
     @classmethod
     def of(cls, state: State) -> "Standing":
@@ -57,7 +76,8 @@ class Standing(NamedTuple):
             change=state.change,
             unknown=state.unknown,
             site=state.site,
-        )
+            drift_percent=max((phase.percent for phase in state.drift), key=abs, default=0.0),
+        ).as_listed(state.asset)
 
 
 class Task(NamedTuple):
@@ -66,6 +86,7 @@ class Task(NamedTuple):
     standing: Standing
     alarm: Alarm | None  # that it is about
     change: Change | None = None  # or else the notice
+    others: tuple["Task", ...] = ()  # of the same turnout, which are the same job
 
     @property
     def summary(self) -> str:
@@ -87,7 +108,10 @@ class Task(NamedTuple):
         alarm, forecast = self.alarm, self.standing.forecast
         of_alarm = (alarm.acknowledged, alarm.severity != "critical", not alarm.recurring) if alarm else (True,) * 3
         days = forecast.days if forecast and alarm and alarm.reason == "drift" else 0.0
-        return WHENS.index(self.when), self.standing.is_muted, *of_alarm, days, self.standing.switch
+        standing = self.standing
+        importance = standing.asset.importance if standing.asset else 0.0
+        of_switch = (standing.box or "", standing.switch)
+        return WHENS.index(self.when), standing.is_muted, *of_alarm[:2], -importance, of_alarm[2], days, *of_switch
 
 
 class CommonChange(NamedTuple):
@@ -100,6 +124,18 @@ class CommonChange(NamedTuple):
 class Worklist(NamedTuple):
     common: list[CommonChange]
     tasks: list[Task]  # the most urgent first
+
+    def narrowed(self, is_wanted: Callable[[Standing], bool]) -> "Worklist":
+        """To the jobs that concern a wanted switch."""
+        return Worklist(
+            common=[change for change in self.common if any(is_wanted(task.standing) for task in change.tasks)],
+            tasks=[task for task in self.tasks if any(is_wanted(each.standing) for each in (task, *task.others))],
+        )
+
+    def by_switch(self) -> list[Task]:
+        """With a task of its own for every switch that is folded into another."""
+        folded = [task._replace(why=change.sentence) for change in self.common for task in change.tasks]
+        return [*(each for task in self.tasks for each in (task, *task.others)), *folded]
 
 
 def task_of(standing: Standing) -> Task | None:
@@ -158,7 +194,16 @@ def make_worklist(standings: Iterable[Standing]) -> Worklist:
         folded = {task.standing.switch for change in changes for task in change.tasks}
         common += [change._replace(box=own[0].box) for change in changes]
         tasks += [task for task in own_tasks if task.standing.switch not in folded]
-    return Worklist(common, sorted(tasks, key=lambda task: task.rank))
+    return Worklist(common, _by_turnout(sorted(tasks, key=lambda task: task.rank)))
+
+
+def _by_turnout(tasks: Sequence[Task]) -> list[Task]:
+    """The machines of one turnout throw together, so their alarms of one kind are one job."""
+    jobs: dict[object, list[Task]] = {}
+    for task in tasks:
+        about, turnout = task.alarm or task.change, task.standing.turnout
+        jobs.setdefault((turnout, _kind(about)) if turnout and about else id(task), []).append(task)
+    return [first._replace(others=tuple(others)) for first, *others in jobs.values()]
 
 
 def _common_change(kind: str, tasks: Sequence[Task], switches: int) -> CommonChange | None:

@@ -63,6 +63,8 @@ class Switch(Struct):
     latest: Measured | None = None
     latest_faulty: Measured | None = None
     job: Job | None = None
+    site: str | None = None
+    exhibited: list[str] = field(default_factory=list)  # what its retained evidence shows
     last_action: int | None = None  # its number in the record
     scales: dict[str, Scale] = field(default_factory=dict)  # of its baselines, by channel
 
@@ -152,6 +154,7 @@ class Switch(Struct):
             is_chunk_awaited=bool("silent" in self.alarms.active or self.sensor.refusals) and not self.sensor.has_gaps,
             refused_since=self.sensor.refused_since,
             muted_until=self.mute.due,
+            site=self.site,
         )
 
     def state(self, wall: float) -> State:
@@ -180,7 +183,7 @@ class Switch(Struct):
             last_action=self.last_action,
             change=self.change,
             past_changes=[each.change for each in self.changes.past],
-            site=(self.member and self.member.site) or None,
+            site=summary.site,
             unknown=summary.unknown,
             repair=copy(self.job.repair) if self.job else None,
         )
@@ -198,10 +201,10 @@ class Switch(Struct):
             self.status, self.summary, self.score = verdict.status, verdict.summary, verdict.score
             self.cause, self.last_time = verdict.cause, verdict.time
 
-    def visit(self, sites: Sites, throw: Throw) -> Weather | None:
+    def visit(self, sites: Sites, throw: Throw, site: str | None) -> Weather | None:
         """Tell the site of a throw, and learn its weather."""
-        weather = sites.visit(self.name, throw.site, date_of(throw), level_of(throw))
-        self.member = sites.members.get(self.name)
+        weather = sites.visit(self.name, site, date_of(throw), level_of(throw))
+        self.member, self.site = sites.members.get(self.name), site
         return weather
 
     def count_missed(self, seq: int | None) -> int:

@@ -93,6 +93,10 @@ class Book:
         names = (list(own) or [""]) if case.is_outage else [case.alert.switch]
         return [(name, (own[name].site if name in own else None) or "") for name in names]
 
+    def turnout_of(self, case: Case) -> tuple[str, str] | None:
+        standing = self.standings.get(case.box, {}).get(case.alert.switch)
+        return standing._replace(box=case.box.instance).turnout if standing else None
+
     def to_tell(self, case: Case, step: Step, now: float) -> None:
         self._number += 1
         case.untold.append(Untold(case.alert, step, now, self._number))

@@ -86,13 +86,16 @@ class Dispatcher:
         by_origin: dict[object, list[_Item]] = {}
         for item in items:
             by_origin.setdefault(self._origin(item), []).append(item)
-        groups = [
-            part
-            for group in by_origin.values()
-            for part in (
-                [group] if len(group) >= floods.LEAST_TOGETHER or group[0].case.flood else [[i] for i in group]
-            )
-        ]
+        groups, by_turnout = [], dict[object, list[_Item]]()
+        for group in by_origin.values():
+            if len(group) >= floods.LEAST_TOGETHER or group[0].case.flood:
+                groups.append(group)
+                continue
+            for item in group:  # the machines of one turnout need only be two, and may differ in their causes
+                turnout, alert = self.book.turnout_of(item.case), item.untold.alert
+                job = (turnout, item.untold.step, alert.event, alert.severity, kind_of(alert)) if turnout else id(item)
+                by_turnout.setdefault(job, []).append(item)
+        groups += by_turnout.values()
         return sorted(groups, key=lambda group: group[0].untold.number)
 
     def _origin(self, item: _Item) -> tuple[object, ...]:
@@ -180,8 +183,8 @@ class Dispatcher:
 
     def _for_people(self, items: Sequence[_Item]) -> list[Message]:
         first = items[0]
-        if len(items) == 1 or (len(items) < floods.LEAST_TOGETHER and not first.case.flood):
-            return [self._of_one(item) for item in items]
+        if len(items) == 1:
+            return [self._of_one(first)]
         rest = self._rest_of_flood(first.case) if first.untold.alert.event == "cleared" else []
         alerts = [(item.case.box, item.untold.alert) for item in items]
         message = self.wording.of_many(alerts, first.untold.step, still_open=[case.alert.switch for case in rest])

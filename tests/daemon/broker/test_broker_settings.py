@@ -10,7 +10,7 @@ from tests.helpers import Sensor, cli, written
 from tests.rig import Peer, retained_states, wait_for
 
 # A throw at 5 Hz is smaller than its verdict, and this many bytes lie between a verdict and a state.
-SMALL = 1200
+SMALL = 1330
 
 
 def tiny(throw):

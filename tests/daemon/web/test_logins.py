@@ -119,3 +119,21 @@ def test_only_a_hash_is_taken_and_the_command_makes_one(daemon):
     daemon.configure(http={"users": {"fitter": PASSWORD}})
     error = cli("check", "-c", daemon.path, status=2).stderr
     assert ("needs a hash" in error, PASSWORD in error) == (True, False)
+
+
+@pytest.mark.parametrize("is_guarded", [False, True])
+def test_a_proxys_own_authorization_is_no_failed_login(alarmed, is_guarded):
+    alarmed.configure(http={"port": alarmed.http_port, "users": USERS, "login_to_view": is_guarded})
+    alarmed.reload()
+    headers = ["Bearer abc", f"Basic {base64.b64encode(b'proxy:word').decode()}"] * 4
+    assert {ask(alarmed, "/", Authorization=each).status for each in headers} == {303 if is_guarded else 200}
+    assert ask(alarmed, "/", Cookie=log_in(alarmed)[0], Authorization=headers[1]).status == 200
+
+
+def test_a_chunked_post_and_a_whole_url_are_taken(alarmed):
+    connection = HTTPConnection("127.0.0.1", alarmed.http_port, timeout=15)
+    form = urlencode({"user": "fitter", "password": PASSWORD}).encode()
+    connection.request("POST", f"{alarmed.url}/login", iter([form[:9], form[9:]]))
+    assert connection.getresponse().status == 303
+    assert ask(alarmed, f"{alarmed.url}/switch?name=W1").status == 200
+    assert ask(alarmed, "/login", {"user": "x" * 40_000}).status == 413
