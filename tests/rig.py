@@ -22,7 +22,7 @@ import paho.mqtt.client as paho
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from switchmon.cli.demo_broker import free_port
+from switchmon.cli.demonstration.broker import free_port
 from switchmon.daemon.decoding.payloads import encode_throw
 
 ROOT = Path(__file__).resolve().parents[1]

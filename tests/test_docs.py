@@ -13,7 +13,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from switchmon.cli.demo_broker import free_port
+from switchmon.cli.demonstration.broker import free_port
 from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.monitor.messages import Alert, State, Verdict
 from tests.helpers import cli, need

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
-from switchmon.cli.demo_broker import free_port
+from switchmon.cli.demonstration.broker import free_port
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.writing import write_curves
 from tests.helpers import cli

@@ -40,6 +40,8 @@ def assert_the_demo_works(program, folder):
     assert "ALERT raised critical: looks like jam" in output
     assert "Likely cause: obstruction" in output
     assert re.search(r"W3 +drift reaches the set limit in about \d+ d", output)
+    assert "NOTICE of a lasting change: throws take" in output
+    assert re.search(r"(?s)east has gone offline.*east is back online", output)
     assert "--seconds 0" in output
 
 
@@ -100,7 +102,7 @@ def test_the_demos_broker_is_needed_only_where_it_has_a_wheel(machine, is_needed
     assert broker.marker.evaluate({"platform_machine": machine}) == is_needed
 
 
-@pytest.mark.parametrize("name", ["switchmon.service", "switchmon-notify.service"])
+@pytest.mark.parametrize("name", ["switchmon.service", "switchmon-notify.service", "switchmon-centre.service"])
 def test_the_unit_is_valid_and_hardened(tmp_path, name):
     analyze, unit = need("systemd-analyze"), ROOT / "systemd" / name
     report = run(analyze, "security", "--offline=true", unit)

@@ -11,7 +11,16 @@ import numpy as np
 from switchmon.curves.simulate.machine import DIRECTIONS, draw_curve, make_machine
 from switchmon.curves.throw import Throw
 
-SWITCHES = ("W1", "W2", "W3", "W4", "W5")
+BOXES = {"W1": "north", "W2": "north", "W3": "south", "W4": "south", "W5": "east"}  # by switch
+SWITCHES = tuple(BOXES)
+AWAY, AWAY_ROUNDS = "east", range(5, 10)  # the box that goes offline, and when
+ASSETS = """switch,name,site,line,position,importance
+W1,Points 101,North Junction,Main line,km 12.4,high
+W2,Points 102,North Junction,Main line,km 12.6,high
+W3,Points 31,South Yard,Goods loop,km 30.1,normal
+W4,Points 32,South Yard,Goods loop,km 30.3,low
+W5,Points 7,East Halt,Branch,km 4.8,normal
+"""
 ROUNDS = 16  # of the story, which begins again after as many quiet ones
 PAST_DAYS = 60
 _WORN = "W3"
