@@ -3,7 +3,7 @@ BIN := .venv/bin
 # 0 keeps the demo running until Ctrl-C.
 DEMO_SECONDS ?= 30
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs bench deb clean test-releases test-brokers test-box test-power-cuts test-arm64
 
 demo: .venv/.run
 	$(BIN)/switchmon demo --seconds $(DEMO_SECONDS)
@@ -23,6 +23,21 @@ docs: .venv/.dev
 # make bench NAME=speed; docs/benchmarks.md lists the names. aeon pins numpy, so the rivals get their own environment.
 bench: $(if $(filter rivals waiting,$(NAME)),.venv-rivals/.ready,.venv/.dev)
 	$(dir $<)bin/python -m benchmarks.$(or $(NAME),speed) $(ARGS)
+
+# make deb ARCH=arm64 builds for a box; BOX_PYTHON=3.13 for one with Debian 13.
+deb: | $(BIN)/python
+	$(BIN)/python deploy/debian/build.py $(if $(ARCH),--arch $(ARCH)) $(if $(BOX_PYTHON),--python $(BOX_PYTHON))
+
+# These are too slow for `make test`. docs/architecture.md says what each needs.
+test-releases test-brokers: .venv/.dev
+	$(BIN)/pytest -s acceptance/$(subst -,_,$@).py
+
+test-box test-power-cuts: .venv/.dev deb
+	$(BIN)/pytest -s acceptance/$(subst -,_,$@).py
+
+test-arm64: .venv/.dev deb
+	$(MAKE) deb ARCH=arm64
+	$(BIN)/pytest -s acceptance/test_arm64.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

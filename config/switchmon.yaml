@@ -6,7 +6,6 @@ version: 3
 mqtt:
   host: 127.0.0.1
   port: 1883
-  protocol: "5"                   # or "3.1.1", which cannot report a publish that the broker denies
   transport: tcp                  # or websocket
   websocket_path: /mqtt
   prefix: switchmon
@@ -15,6 +14,7 @@ mqtt:
   session_expiry_s: 2592000       # how long the broker queues throws while the daemon is away
   reconnect_max_s: 10
   watch_uplink: true              # follow the shipped bridge to the central broker, if there is one
+  # protocol: "5"                 # or "3.1.1"; by default 5 where the broker has it
   # client_id: switchmon-box-17   # by default made up once, and kept with the state
   # username: switchmon
   # password_file: mqtt-password  # or `password_credential: NAME`, with LoadCredential= in the unit
@@ -70,7 +70,7 @@ commands: false                   # whoever can publish a command can mute an al
 # sensors:                        # sensors that speak their own way; docs/gateways.md has every key
 #   - topic: "plant/+/{switch}/power"
 #     sends: throws               # or chunks
-#     format: json                # or msgpack, text, int16, uint16, float32, ...
+#     format: json                # or sparkplug, msgpack, text, int16, uint16, float32, ...
 #     fields: {samples: "data[*].kw", time: ts}   # JMESPath expressions
 #     scale: 1000                 # value * scale + offset is in the model's unit
 #     rate_hz: 25

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs or upgrades switchmon as a systemd service. The configuration and the state are never overwritten.
+# If the new release does not become ready, the old one comes back. A box with no network is better off with the package.
 #
 #   deploy/install.sh [--wheels DIR] [--model FILE] [--root DIR]
 #
@@ -28,7 +29,7 @@ python=${PYTHON:-python3}
     fail "switchmon needs Python 3.11 or later with venv (on Debian: python3-venv)"
 
 opt=$root/opt/switchmon etc=$root/etc/switchmon config=$root/etc/switchmon/switchmon.yaml
-mkdir -p "$opt/releases" "$etc" "$root/etc/systemd/system" "$root/usr/local/bin"
+mkdir -p "$opt/releases" "$etc" "$root/etc/systemd/system" "$root/usr/local/bin" "$root/usr/local/sbin"
 
 # The new release is built beside the serving one, which a failure or a power cut here leaves as it is.
 release=$(mktemp -d "$opt/releases/$(date -u +%Y%m%d)-XXXXXX")
@@ -51,38 +52,25 @@ add --only-binary pyarrow "$(grep '^pyarrow' "$release/wanted")" 2>/dev/null ||
     echo "note: pyarrow has no wheel here, so the commands that read curve files must run elsewhere" >&2
 add apprise 2>/dev/null || echo "note: Apprise is not to be had here, so \`switchmon notify\` will not run" >&2
 
-[ -e "$config" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/switchmon.yaml" >"$config"
-
-# Secrets may reach the daemon through systemd alone, so they are not looked for here.
-accepts() { "$1/bin/switchmon" check --no-secrets -c "$config"; }
-if [ -e "$opt/current" ] && accepts "$opt/current" >/dev/null 2>&1 && ! accepts "$release" >/dev/null; then
-    fail "the new release does not accept $config, so the old one stays in service"
-fi
-[ -z "$model" ] || "$release/bin/switchmon" replace-model "$model" -c "$config"
-if accepts "$release"; then valid=yes; else valid=no; fi
-
-sync -f "$release"
-trap - EXIT
-previous=$(readlink "$opt/current" || true)
-[ -z "$previous" ] || ln -sfn "$previous" "$opt/previous"
-ln -sfn "$release" "$opt/next"
-mv -T "$opt/next" "$opt/current"
-for old in "$opt"/releases/*; do
-    [ "$old" = "$release" ] || [ "$old" = "$previous" ] || rm -rf "$old"
+for name in switchmon.yaml centre.yaml; do
+    [ -s "$etc/$name" ] || sed "s|^state_dir: .*|state_dir: $root/var/lib/switchmon|" "$source/config/$name" >"$etc/$name"
 done
-ln -sfn "$opt/current/bin/switchmon" "$root/usr/local/bin/switchmon"
-install -m 644 "$source"/systemd/*.service "$root/etc/systemd/system/"
+cp -R "$source/systemd" "$release/units"
+"$python" -m zipapp "$source/deploy/releases" --python "$(command -v "$python")" --output "$release/switchmon-release"
+[ -n "$root" ] || id switchmon >/dev/null 2>&1 ||
+    useradd --system --user-group --home-dir /var/lib/switchmon --shell /usr/sbin/nologin switchmon
+replaced=''
+if [ -n "$model" ]; then
+    replaced=$("$release/bin/switchmon" replace-model "$model" -c "$config" --no-replay)
+    echo "$replaced"
+fi
 
-if [ -z "$root" ]; then
-    id switchmon >/dev/null 2>&1 ||
-        useradd --system --user-group --home-dir /var/lib/switchmon --shell /usr/sbin/nologin switchmon
-    systemctl daemon-reload
-    systemctl enable switchmon
-    [ $valid = no ] || systemctl restart switchmon
-    systemctl try-restart switchmon-notify
+trap - EXIT
+if ! "$release/switchmon-release" --root "${root:-/}" activate "$release"; then
+    case $replaced in *--previous*) "$opt/current/bin/switchmon" replace-model --previous -c "$config" ;; esac
+    [ -z "$replaced" ] || [ -n "$root" ] || systemctl try-reload-or-restart switchmon
+    exit 2
 fi
-if [ $valid = yes ]; then
-    echo "Installed $("$release/bin/switchmon" --version)."
-else
-    echo "Installed, but not started. Put a model at $etc/model.json, edit $config, then: systemctl start switchmon"
-fi
+ln -sfn "$opt/current/bin/switchmon" "$root/usr/local/bin/switchmon"
+ln -sfn "$opt/switchmon-release" "$root/usr/local/sbin/switchmon-release"
+sync -f "$root/usr/local"

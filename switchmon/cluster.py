@@ -4,10 +4,12 @@ import logging
 import pickle
 import re
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from time import monotonic, sleep
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -18,8 +20,9 @@ from switchmon.jobs import Job, Outcome, Progress, Result, Workers, silent
 
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?/?")
 _CONNECT_S = 10
-_FIRST_WORKER_S = 60
+_FIRST_WORKER_S = 60  # also for a new one after the last has gone, which a nanny starts within seconds
 _POLL_S = 0.25
+_FETCH_S = 120.0  # for a result that is ready, and may be large
 
 
 @contextmanager
@@ -31,22 +34,51 @@ def connect(address: str, progress: Progress, tell: Callable[[str], None]) -> It
     except ImportError:
         raise InputError("--scheduler needs Dask; install switchmon with its `dask` or `all` extra") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
+    warnings.filterwarnings("ignore", category=distributed.versions.VersionMismatchWarning)  # they are checked below
     try:
         client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (ValueError, TypeError) as error:
-        raise InputError(f"Dask cannot use the address {address!r}: {error}") from None
     except OSError:
         raise OSError(f"no Dask scheduler answers at {address}") from None
+    except Exception as error:  # a scheduler of another version can make it raise anything
+        raise InputError(
+            f"Dask cannot use the address {address!r} ({error}); check it, and that the scheduler has "
+            "this machine's version of Dask"
+        ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
-        except TimeoutError:
-            raise OSError(f"the scheduler at {address} has no workers; start some with `dask worker`") from None
+        _check_versions(client)
+        _await_workers(client, f"the scheduler at {address} has no workers; start some with `dask worker`")
+        _check_versions(client)
         _check_releases(client)
         try:
             yield Cluster(client, progress, tell)
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise OSError(f"the cluster gave up; its workers may lack memory ({type(error).__name__})") from None
+
+
+def _await_workers(client: Any, otherwise: str) -> None:
+    deadline = monotonic() + _FIRST_WORKER_S
+    while not client.nthreads():
+        if monotonic() > deadline:
+            raise OSError(otherwise)
+        sleep(_POLL_S)
+
+
+def _check_versions(client: Any) -> None:
+    """Jobs travel as pickled code, which only the same Python and the same Dask can be relied on to run."""
+
+    def versions(report: dict[str, Any]) -> str:
+        packages = report.get("packages", {})
+        python = ".".join(str(packages.get("python")).split(".")[:2])
+        return f"Python {python} and Dask {packages.get('distributed')}"
+
+    reports = client.get_versions(check=False)
+    workers = {f"worker {address}": report for address, report in reports["workers"].items()}
+    for name, report in {"scheduler": reports["scheduler"], **workers}.items():
+        if versions(report) != versions(reports["client"]):
+            raise InputError(
+                f"the {name} has {versions(report)}, and this machine has {versions(reports['client'])}; "
+                "install the same versions everywhere"
+            )
 
 
 def _check_releases(client: Any) -> None:
@@ -81,7 +113,7 @@ class Cluster:
         pending = deque(self._submit(work, jobs))
         while pending:
             self.progress(stage, len(jobs) - len(pending), len(jobs))
-            yield pending.popleft().result().value
+            yield self._result(pending.popleft(), meanwhile=lambda: None)
 
     def combine(
         self,
@@ -92,15 +124,24 @@ class Cluster:
     ) -> Outcome:
         topic, results = f"switchmon-{uuid.uuid4().hex}", self._submit(work, jobs)
         last = self.client.submit(_finish, _packed(finish), results, topic, pure=False)
+
+        def report() -> None:
+            self.progress(stage, sum(each.done() for each in results), len(jobs))
+            self._pass_on(topic)
+
         try:
-            while True:
-                self.progress(stage, sum(each.done() for each in results), len(jobs))
-                with suppress(TimeoutError):
-                    outcome: Outcome = last.result(timeout=_POLL_S).value
-                    return outcome
-                self._pass_on(topic)
+            outcome: Outcome = self._result(last, meanwhile=report)
+            return outcome
         finally:
             self._pass_on(topic)
+
+    def _result(self, future: Any, meanwhile: Callable[[], None]) -> Any:
+        """Dask itself would wait for ever for a worker."""
+        while True:
+            meanwhile()
+            with suppress(TimeoutError):
+                return future.result(timeout=_FETCH_S if future.done() else _POLL_S).value
+            _await_workers(self.client, "the cluster has lost its last worker, and no new one has come")
 
     def _submit(self, work: Callable[[Job], Any], jobs: Sequence[Job]) -> list[Any]:
         """The work travels once, however many jobs there are."""

@@ -51,7 +51,7 @@ def test_the_daemon_imports_nothing_heavy():
     code = "import sys, switchmon.cli, switchmon.daemon.service; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     heavy = {"scipy", "matplotlib", "rich", "typer", "iotcore", "python_calamine", "switchmon.training", "numpy.ma"}
-    heavy |= {"pyarrow", "jmespath", "apprise", "dask"}
+    heavy |= {"pyarrow", "jmespath", "apprise", "dask", "google.protobuf"}
     assert "switchmon.daemon.work.worker" in loaded
     assert not heavy & set(loaded)
 

@@ -11,7 +11,7 @@ from switchmon.centre.database import pack, unpack
 from switchmon.centre.network import Full, Network, SwitchKey
 from switchmon.curves.throw import format_epoch
 from switchmon.daemon.broker.packets import Delivery
-from switchmon.daemon.broker.topics import Source, is_level
+from switchmon.daemon.broker.topics import NOBODY, Source, is_level
 from switchmon.daemon.storage.database import STORAGE_ERRORS
 from switchmon.monitor.alarms.boxes import BoxKey
 from switchmon.monitor.alarms.worklist import seconds_of
@@ -63,6 +63,8 @@ class Intake:
     def _take(self, source: Source, delivery: Delivery, now: float) -> None:
         key, payload = SwitchKey(source.prefix, source.name), delivery.payload
         seen = None if delivery.retained else format_epoch(now)
+        if source.name == NOBODY and not payload:
+            return  # from `check --live`
         match source.outlet:
             case "uplink":
                 for box in self._network.boxes.take_uplink(source.name, payload != b"0", seen):

@@ -96,6 +96,7 @@ class Service:
 
     def run(self, signals: Signals) -> None:
         self._systemd.send("READY=1")
+        self._systemd.wait_out_trial(signals)
         while not signals.stop:
             if signals.reload:
                 signals.reload = False
@@ -228,6 +229,7 @@ class Service:
         except Exception as error:  # whatever is wrong with the new files, the old ones go on serving
             self._records.metrics.config_ok.set(0)
             log.error("reload failed, so the old configuration goes on serving: %s", error)
+            self._systemd.reloaded(failure=error)
         else:
             self._setup = self._records.setup = setup
             self._topics, self._assets, self._greeted, self._intake.full = setup.config.topics(), assets, 0, None
@@ -235,7 +237,7 @@ class Service:
             self._network.relist(setup.config.centre, assets)
             self._records.metrics.config_ok.set(1)
             log.info("reloaded")
-        self._systemd.send("READY=1")
+            self._systemd.reloaded(failure=None)
 
 
 def _client_id(setup: Setup) -> str:

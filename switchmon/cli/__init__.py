@@ -7,6 +7,9 @@ from pathlib import Path
 
 from switchmon.errors import InputError
 
+_LEFT_OFF_A_BOX = ("scipy", "pyarrow")
+_WITH_TOOLS = "train and read curve files on a machine where switchmon is installed with pip"
+
 
 def main() -> None:
     # Before numpy loads: BLAS threads cost memory and start-up time, and the work is spread by process instead.
@@ -18,6 +21,12 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except ModuleNotFoundError as error:
+        library = str(error.name).partition(".")[0]
+        if library not in _LEFT_OFF_A_BOX:
+            raise
+        print(f"error: this needs {library}, which a box does without; {_WITH_TOOLS}", file=sys.stderr)
+        sys.exit(2)
 
 
 def _dispatch(arguments: list[str]) -> None:

@@ -20,6 +20,7 @@ COMMANDS = {
     "backtest": "Run history through the daemon's monitor.",
     "check": "Validate the configuration and its models.",
     "run": "Run the daemon.",
+    "reload": "Have a service reload; systemd runs this.",
     "publish": "Send curves to the broker as sensors would.",
     "status": "Print the worklist.",
     "command": "Acknowledge, mute, label or reset a switch.",

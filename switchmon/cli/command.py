@@ -12,7 +12,7 @@ import typer
 from switchmon.cli.options import ConfigFile
 from switchmon.cli.output import say
 from switchmon.daemon.broker.client import Client
-from switchmon.daemon.broker.retained import read_states
+from switchmon.daemon.broker.retained import WHY_NONE, read_states
 from switchmon.daemon.broker.topics import Topics, as_level
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
@@ -112,13 +112,14 @@ def _seconds(duration: str | None) -> float:
 def _switches(wanted: list[str], setup: Setup, topics: Topics) -> list[str]:
     """A pattern stands for the switches that have a retained state, unless it is itself the name of one."""
     patterns = [each for each in wanted if re.search(r"[*?[]", each)]
-    known = [state.switch for state in read_states(setup.access(), [topics.outlet("state", "+")])] if patterns else []
+    known = [state.switch for state in read_states(setup, topics)] if patterns else []
     names = []
     for each in wanted:
         is_name = each not in patterns or as_level(each) in known
         matching = [each] if is_name else sorted(name for name in known if matches(name, [each]))
         if not matching:
-            raise InputError(f"{each!r} matches none of the {len(known)} switches that the broker holds a state of")
+            problem = f"{each!r} matches none of the {len(known)} switches that the broker holds a state of"
+            raise InputError(problem if known else f"{problem}; {WHY_NONE}")
         names += matching
     return list(dict.fromkeys(names))
 
@@ -143,7 +144,7 @@ def _send_all(setup: Setup, topics: Topics, names: list[str], commands: list[Com
     # The command may wait for the uplink, and must not cover what is raised meanwhile.
     needs_alerts = commands[0].command in _OF_ALARMS and commands[0].alerts is None
     seen = (
-        {as_level(each.switch): _alerts_in(each) for each in read_states(setup.access(), states)}
+        {as_level(each.switch): _alerts_in(each) for each in read_states(setup, topics, levels[0])}
         if needs_alerts
         else {}
     )

@@ -18,6 +18,7 @@ def main(
     path: Annotated[
         str | None, typer.Option("--path", help="Which entry of `models`, by its `path`, if there are several.")
     ] = None,
+    no_replay: Annotated[bool, typer.Option("--no-replay", help="Do not compare the models first.")] = False,
 ) -> None:
     """Check a model against the configuration, and copy it to where that names it. The one that was there is kept.
 

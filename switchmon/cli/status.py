@@ -7,14 +7,9 @@ import typer
 
 from switchmon.cli.options import ConfigFile, Json
 from switchmon.cli.output import emit, say, show_table, tell
-from switchmon.daemon.broker.retained import read_network
+from switchmon.daemon.broker.retained import WHY_NONE, read_network
 from switchmon.daemon.setup import Setup
 from switchmon.monitor.alarms.worklist import WHENS, Standing, Task, age, make_worklist, task_of
-
-_NOTHING = (
-    "check that one has run, and that this login may read it. "
-    "RabbitMQ gives no retained messages to a wildcard, so use the pages there"
-)
 
 
 def main(
@@ -24,10 +19,14 @@ def main(
 ) -> None:
     """Print the worklist from the broker's retained states: of one box, or of all on a central broker."""
     setup = Setup.read(config, needs_models=False)
-    network = read_network(setup.access(), setup.config.topics())
+    network = read_network(setup)
     boxes = [each for each in network.boxes if box in (None, each.name)]
     if not boxes:
-        raise OSError(f"the broker holds no state {f'of {box!r}' if box else 'of any daemon'}; {_NOTHING}")
+        raise OSError(f"the broker holds no state {f'of {box!r}' if box else 'of any daemon'}; {WHY_NONE}")
+    for each in boxes:
+        expected = (each.presence and each.presence.switches) or 0
+        if missing := max(expected - sum(own is each for own, _ in network.states), 0):
+            tell(f"warning: the states of {missing} switches of {each.name} are missing; {WHY_NONE}")
     for each in (each for each in boxes if not each.is_online):
         since = f" since {each.heard} or a little later" if each.heard else ""
         tell(f"warning: {each.name} is offline{since}, so its switches are unknown: {each.why_offline}")

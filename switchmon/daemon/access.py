@@ -1,12 +1,14 @@
 """The password and the certificates with which to reach the broker."""
 
-import os
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
+from switchmon.daemon.broker.dialect import Dialect
 from switchmon.daemon.config import Mqtt, Tls
+from switchmon.daemon.credentials import find_credential
 from switchmon.errors import InputError
 from switchmon.files import decode_secret, reading
 
@@ -19,17 +21,16 @@ class Access:
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
 
+    @cached_property
+    def dialect(self) -> Dialect:
+        return Dialect(self.mqtt.protocol, self.mqtt.prefix)
+
 
 def secret_path(key: str, file: str | None, credential: str | None, locate: Callable[[str], Path]) -> Path | None:
     """From the configuration's `<key>_file` and `<key>_credential`."""
-    if not credential:
-        return locate(file) if file else None
-    if "CREDENTIALS_DIRECTORY" not in os.environ:
-        raise InputError(
-            f"{key}_credential needs LoadCredential= in the systemd unit; "
-            "outside systemd, set CREDENTIALS_DIRECTORY to the folder that holds it"
-        )
-    return Path(os.environ["CREDENTIALS_DIRECTORY"], credential)
+    if credential:
+        return find_credential(f"{key}_credential", credential)
+    return locate(file) if file else None
 
 
 def read_access(mqtt: Mqtt, locate: Callable[[str], Path]) -> Access:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from switchmon.daemon.config import Http
 from switchmon.daemon.orders import Order
+from switchmon.daemon.systemd import ON_TRIAL
 from switchmon.monitor.alarms.summary import SwitchSummary
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.state.timeline import Moment
@@ -45,6 +46,7 @@ class Board:
     centre_url: str | None = None
     takes_commands: bool = False  # over MQTT
     orders: deque[Order] = field(default_factory=deque)  # from the HTTP thread to the worker
+    wishes: deque[tuple[str, bytes]] = field(default_factory=deque)  # messages to sensors, sent once and not stored
     switches: dict[str, SwitchSummary] = field(default_factory=dict)
     connected: bool = False
     subscribed: bool = False
@@ -52,6 +54,7 @@ class Board:
     uplink: Uplink = field(default_factory=lambda: Uplink(bridges={}))
     storage_ok: bool = True
     config_ok: bool = True
+    is_on_trial: bool = False
     progress: float = field(default_factory=monotonic)  # when the worker last finished a round
     recoveries: int = 0  # rises when the database file is replaced
     damage: str | None = None  # corruption that the HTTP thread has met, for the worker to deal with
@@ -86,4 +89,6 @@ class Board:
     def why_not_ready(self) -> str | None:
         if not self.storage_ok:
             return "the state cannot be written"
-        return None if self.subscribed else "not subscribed to the broker"
+        if not self.subscribed:
+            return "not subscribed to the broker"
+        return ON_TRIAL if self.is_on_trial else None

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from switchmon.curves.times import parse_zone
-from switchmon.daemon.broker.topics import Topics, check_level
+from switchmon.daemon.broker.topics import Kind, Topics, check_level
 from switchmon.daemon.notify_settings import Notify
 from switchmon.daemon.passwords import is_hash
 from switchmon.daemon.sensors import Sensor, Text
@@ -32,7 +32,7 @@ class Tls(Struct, frozen=True):
 class Mqtt(Struct, frozen=True):
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535)] = 1883
-    protocol: Literal["5", "3.1.1"] = "5"
+    protocol: Literal["5", "3.1.1"] | None = None  # if absent, 5 where the broker has it
     transport: Literal["tcp", "websocket"] = "tcp"
     websocket_path: Text = "/mqtt"
     prefix: Text = "switchmon"
@@ -137,7 +137,9 @@ class Config(Struct, frozen=True, kw_only=True):
         self.topics()
 
     def topics(self) -> Topics:
-        patterns = [(sensor.topic, sensor.sends) for sensor in self.sensors]
+        patterns: list[tuple[str, Kind]] = [
+            (sensor.topic, "sparkplug" if sensor.format == "sparkplug" else sensor.sends) for sensor in self.sensors
+        ]
         return Topics(
             self.mqtt.prefix, self.mqtt.switches, patterns, commands=self.commands, uplink=self.mqtt.watch_uplink
         )

@@ -9,6 +9,7 @@ from switchmon.curves.throw import LONGEST_CHANNEL_NAME, MOST_CHANNELS, RATE_RAN
 from switchmon.curves.times import DateOrder, parse_zone
 from switchmon.curves.units import parse_unit
 from switchmon.curves.waveform import MAINS_RANGE_HZ, check_rate
+from switchmon.daemon.broker.sparkplug_topics import SparkplugPattern
 from switchmon.daemon.broker.topics import PLACEHOLDER, check_pattern
 
 Text = Annotated[str, Meta(min_length=1)]
@@ -55,7 +56,7 @@ class Calibration(Struct, frozen=True):
 class Sensor(Struct, frozen=True):
     topic: Text
     sends: Literal["throws", "chunks"] = "throws"
-    format: Literal["json", "msgpack", "text", Packed] = "json"
+    format: Literal["json", "msgpack", "text", "sparkplug", Packed] = "json"
     base64: bool = False
     compression: Literal["gzip", "zlib"] | None = None
     byte_order: Literal["little", "big"] = "little"
@@ -73,10 +74,13 @@ class Sensor(Struct, frozen=True):
     rms: Annotated[float, Meta(ge=0, le=MAINS_RANGE_HZ[1])] | None = None
     timezone: Text = "UTC"
     date_order: DateOrder | None = None
+    rebirth: bool = True
 
     def __post_init__(self) -> None:
         check_pattern(self.topic)
-        if PLACEHOLDER not in self.topic and not self.fields.switch:
+        if self.format == "sparkplug":
+            self._check_sparkplug()
+        elif PLACEHOLDER not in self.topic and not self.fields.switch:
             raise ValueError(
                 f"topic {self.topic!r} needs {PLACEHOLDER}, unless `fields.switch` finds it in the message"
             )
@@ -94,7 +98,15 @@ class Sensor(Struct, frozen=True):
 
     @property
     def is_packed(self) -> bool:
-        return self.format not in ("json", "msgpack", "text")
+        return self.format not in ("json", "msgpack", "text", "sparkplug")
+
+    def _check_sparkplug(self) -> None:
+        SparkplugPattern.of(self.topic)
+        signals = self.fields.channels.values() if isinstance(self.fields.channels, dict) else [self.fields.samples]
+        if PLACEHOLDER not in self.topic and not all(PLACEHOLDER in name for name in signals):
+            raise ValueError(f"topic {self.topic!r} needs {PLACEHOLDER}, unless the signals' metric names have it")
+        if self.base64 or self.compression or self.fields.switch or self.fields.throws:
+            raise ValueError("base64, compression, fields.switch and fields.throws do not apply to Sparkplug")
 
     def _check_scales(self) -> None:
         for scale in (self.scale, *(each.scale for each in self.switches.values())):

@@ -17,7 +17,7 @@ from switchmon.daemon.signals import Signals
 from switchmon.daemon.storage.chores import make_room, tidy
 from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
 from switchmon.daemon.storage.store import Store
-from switchmon.daemon.systemd import Notifier, start_logging
+from switchmon.daemon.systemd import Notifier, is_on_trial, start_logging
 from switchmon.daemon.web.box_records import BoxRecords
 from switchmon.daemon.web.http import HttpServer
 from switchmon.daemon.web.routes import Routes
@@ -53,6 +53,7 @@ class Service:
         self._store = Store(setup.state_dir, self._notifier.progress)
         cleanup.callback(self._store.close)
         self._board = Board(setup.instance, setup.state_dir, monitor, http=setup.config.http, url=setup.url)
+        self._board.is_on_trial = is_on_trial()
         self._worker = Worker(self._store, self._board, self._metrics, setup.config)
         try:
             self._resume()
@@ -111,7 +112,8 @@ class Service:
             self._ticked = monotonic()
             signals.drain()
             self._show_status()
-        if monotonic() < self._write_again_at:
+        self._board.is_on_trial = self._board.is_on_trial and is_on_trial()
+        if self._board.is_on_trial or monotonic() < self._write_again_at:
             return
         if not self._board.storage_ok:
             make_room(self._store, self._setup.config.storage, self._metrics, self._note_progress)
@@ -209,6 +211,7 @@ class Service:
             self._board.config_ok = False
             self._metrics.reloads.labels("failed").inc()
             log.error("reload failed, so the old configuration and models go on serving: %s", error)
+            self._notifier.reloaded(failure=error)
         else:
             self._session.configure(setup, access)  # first, so that it says goodbye under the old name
             self._setup, self._board.monitor, self._board.instance = setup, monitor, setup.instance
@@ -217,5 +220,4 @@ class Service:
             self._board.config_ok, self._write_again_at = True, 0.0
             self._metrics.reloads.labels("ok").inc()
             log.info("reloaded; serving %s", ", ".join(served.model.fingerprint for served in monitor.models))
-        finally:
-            self._notifier.send("READY=1")
+            self._notifier.reloaded(failure=None)

@@ -25,11 +25,18 @@ from switchmon.model.file import fingerprinted, load_model, save_model
 from switchmon.monitor.messages import Phase
 from switchmon.monitor.settings import Served
 from switchmon.monitor.verdict.judge import judge_alone
-from switchmon.training.settings import DEFAULT_METHOD, Settings
+from switchmon.training.settings import DEFAULT_METHOD, USUAL_STARTS, Settings
 from switchmon.training.train import check_names, labels_of, train
 
 Size = int | str | Mapping[Any, int | str] | None
 Curves = ArrayLike | Sequence[ArrayLike | Throw | Mapping[str, Any]]
+
+
+class _Unchosen(int):
+    """A default that reads as its number, and yet can be told from a user's choice of that number."""
+
+
+_USUAL_STARTS = _Unchosen(USUAL_STARTS)
 
 
 class CurveClassifier:
@@ -47,7 +54,7 @@ class CurveClassifier:
         regimes: Size = None,
         degree: Size = None,
         criterion: str = "bic",
-        starts: int | None = None,
+        starts: int | None = _USUAL_STARTS,
         cem: bool = False,
         shared_variance: bool = False,
         raw: bool = False,
@@ -147,6 +154,8 @@ class CurveClassifier:
         """Read a model file. Labels that were fitted as numbers come back as numbers."""
         model = load_model(Path(path))
         stored = {name: model.settings[name] for name in cls().get_params() if name in model.settings}
+        if model.settings.get("race") or stored.get("starts") is None:
+            stored["starts"] = _USUAL_STARTS
         loaded = cls(**stored, rate_hz=model.grid.rate_hz, random_state=model.settings.get("seed", 0))
         return loaded._adopt(model, restored(model.labels, model.settings.get("label_type")))
 
@@ -185,7 +194,7 @@ class CurveClassifier:
             regimes=_choices(self.regimes),
             degree=_choices(self.degree),
             criterion=self.criterion,
-            starts=None if self.starts is None else int(self.starts),
+            starts=None if self.starts is None or isinstance(self.starts, _Unchosen) else int(self.starts),
             seed=int(self.random_state or 0),
             raw=bool(self.raw),
             cem=bool(self.cem),

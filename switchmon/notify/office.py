@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from switchmon.curves.throw import format_epoch
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.broker.packets import Delivery
-from switchmon.daemon.broker.topics import Source
+from switchmon.daemon.broker.topics import NOBODY, Source
 from switchmon.daemon.decoding.payloads import centre_url_in
 from switchmon.daemon.setup import Setup
 from switchmon.errors import InputError
@@ -79,6 +79,8 @@ class Office:
 
     def _take(self, source: Source, delivery: Delivery, now: float) -> None:
         book, prefix = self.book, source.prefix
+        if source.name == NOBODY and not delivery.payload:
+            return  # from `check --live`
         if source.outlet == "centre":
             self._centre_url = centre_url_in(delivery.payload)
         elif source.outlet == "uplink":

@@ -62,9 +62,12 @@ class Service:
             log.warning("no metrics are served, since another program has notify.port")
 
     def run(self, signals: Signals) -> None:
+        self._systemd.send("READY=1")
+        self._systemd.wait_out_trial(signals)
+        if signals.stop:
+            return
         for courier in self._office.couriers.values():
             courier.start()
-        self._systemd.send("READY=1")
         while not signals.stop:
             if signals.reload:
                 signals.reload = False
@@ -121,6 +124,7 @@ class Service:
         except Exception as error:  # whatever is wrong with the new files, the old ones go on serving
             self._health.config_ok = False
             log.error("reload failed, so the old configuration goes on serving: %s", error)
+            self._systemd.reloaded(failure=error)
         else:
             self._setup, self._health.config_ok = setup, True
             self._listener.configure(access, _filters(setup))
@@ -129,7 +133,7 @@ class Service:
             for key in self._office.couriers.keys() - before.keys():
                 self._office.couriers[key].start()
             log.info("reloaded, with %d receivers", len(self._office.couriers))
-        self._systemd.send("READY=1")
+            self._systemd.reloaded(failure=None)
 
 
 def _filters(setup: Setup) -> list[str]:

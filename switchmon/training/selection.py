@@ -10,10 +10,9 @@ import numpy as np
 from switchmon.jobs import IN_TURN, Workers
 from switchmon.training.em import EmRun, Fit, Stopping
 from switchmon.training.sample import Sample
-from switchmon.training.settings import Settings
+from switchmon.training.settings import USUAL_STARTS, Settings
 from switchmon.training.starts import Shape, start_mixtures
 
-_STARTS = 3
 # The starts are optimal segmentations, so after this many iterations the order of the sizes hardly changes.
 _HEAT_ITERATIONS = 1
 # A class's sizes are compared on this many of its curves, and the winner is fitted on this many.
@@ -67,7 +66,7 @@ def select(
 
 
 def _attempts(shape: Shape, settings: Settings) -> range:
-    return range(1 if shape.regimes == (1,) else settings.starts or _STARTS)  # one regression has one solution
+    return range(1 if shape.regimes == (1,) else settings.starts or USUAL_STARTS)  # one regression has one solution
 
 
 def _best_of(fits: Sequence[Fit], settings: Settings) -> int:

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 from switchmon.errors import InputError, suggestion
 from switchmon.training.starts import Shape
@@ -27,6 +27,7 @@ METHODS = {
 }
 CRITERIA = ("bic", "aic", "icl")
 _LIMITS = {"subclasses": (1, 64), "regimes": (1, 32), "degree": (0, 10)}
+USUAL_STARTS = 3
 _TOLERANCE = 2e-5
 # The default method needs its regimes' places, and these have settled long before the likelihood has.
 _RACE_TOLERANCE = 1e-3
@@ -76,6 +77,12 @@ class Settings:
         if self.tolerance is None:
             return _RACE_TOLERANCE if self.is_race else _TOLERANCE
         return self.tolerance
+
+    def as_used(self) -> dict[str, Any]:
+        """For the model file: what was left to choose is given as the number that was chosen."""
+        starts = self.starts or (1 if self.is_race else USUAL_STARTS)
+        chosen = {"starts": starts, "tolerance": self.least_gain, "race": self.is_race, "healthy": list(self.healthy)}
+        return asdict(self) | chosen
 
     def shapes(self, label: str, curves: int, points: int) -> list[Shape]:
         """Every size of mixture to try for one class."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import compress
 from time import perf_counter
 from typing import Any
@@ -95,7 +95,7 @@ def train(
     kept = list(compress(throws, ~is_suspect))
     model = replace(
         model,
-        settings={**asdict(settings), "healthy": list(settings.healthy)},
+        settings=settings.as_used(),
         trained_on=_provenance(kept, list(compress(labels, ~is_suspect)), int(is_suspect.sum())),
         marks=marks_of(kept),
     )

@@ -9,10 +9,11 @@ from typing import Self
 
 from switchmon.daemon.access import Access
 from switchmon.daemon.broker.link import Link, LinkDown
-from switchmon.daemon.broker.packets import FIRST_FAILURE, Delivery, reason
+from switchmon.daemon.broker.packets import FIRST_FAILURE, Delivery, Terms, reason
 
 _PATIENCE_S = 15.0
 _POLL_S = 0.5
+_ATTEMPTS = 4  # the most that it takes to settle on a version of MQTT
 _PAYLOAD_BYTES = 1_000_000  # far more than any message of a daemon
 
 
@@ -25,17 +26,31 @@ class Client:
         self._place = f"the broker at {access.mqtt.host}:{access.mqtt.port}"
         self._deliveries: deque[Delivery] = deque()
         self._awaited: dict[int, str] = {}  # what each id stands for
-        try:
-            self._link = Link(access, f"switchmon-cli-{uuid.uuid4().hex[:8]}", _PAYLOAD_BYTES)
-        except LinkDown as error:
-            raise LinkDown(f"cannot reach {self._place}: {error}") from None
-        self._require(lambda: self._link.session_present is not None)
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            was_settled = access.dialect.is_settled
+            try:
+                self._link = Link(access, f"switchmon-cli-{uuid.uuid4().hex[:8]}", _PAYLOAD_BYTES)
+            except LinkDown as error:
+                raise LinkDown(f"cannot reach {self._place}: {error}") from None
+            try:
+                self._require(lambda: self._link.session_present is not None)
+                break
+            except LinkDown:
+                if was_settled or not attempts_left or (access.dialect.is_settled and access.dialect.version == "5"):
+                    raise
         if filters:
-            self._awaited[self._link.subscribe(list(filters))] = "the subscription"
-            self.settle()
+            self.subscribe(filters)
 
-    def publish(self, topic: str, payload: bytes) -> None:
-        self._awaited[self._link.publish(topic, payload)] = f"a message on {topic!r}"
+    @property
+    def terms(self) -> Terms:
+        return self._link.terms
+
+    def subscribe(self, filters: Sequence[str]) -> None:
+        self._awaited[self._link.subscribe(list(filters))] = "the subscription"
+        self.settle()
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._awaited[self._link.publish(topic, payload, retain)] = f"a message on {topic!r}"
         self._link.flush()
         self._require(lambda: self._link.room > 0)
 
@@ -64,21 +79,21 @@ class Client:
         try:
             traffic = self._link.poll(timeout)
         except LinkDown as error:
-            raise self._failure(f"did not confirm {self._oldest()}: {error}") from None
+            raise self._failure(f"did not confirm {self._oldest()}: {error}", error.code) from None
         self._deliveries += traffic.deliveries
         self._link.acknowledge(traffic.deliveries)
         subacks = [(suback.mid, self._decisive(suback.codes, default=FIRST_FAILURE)) for suback in traffic.subacks]
         for mid, code in (*traffic.confirmations, *subacks):
             what = self._awaited.pop(mid, None)
             if what and code >= FIRST_FAILURE:
-                raise self._failure(f"refused {what}: {reason(code)}")
+                raise self._failure(f"refused {what}: {reason(code)}", code)
 
     def _oldest(self) -> str:
         return next(iter(self._awaited.values()), "the connection")
 
-    def _failure(self, outcome: str) -> LinkDown:
+    def _failure(self, outcome: str, code: int | None = None) -> LinkDown:
         self._link.close(clean=False)
-        return LinkDown(f"{self._place} {outcome}")
+        return LinkDown(f"{self._place} {outcome}", code)
 
     def __enter__(self) -> Self:
         return self

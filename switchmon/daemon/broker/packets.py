@@ -11,13 +11,14 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 CONNACK, PUBLISH, PUBACK, PUBREC, PUBREL, PUBCOMP, SUBACK, PINGRESP, DISCONNECT = 2, 3, 4, 5, 6, 7, 9, 13, 14
 FIRST_FAILURE = 0x80  # reason codes from here on
+UNSUPPORTED_VERSION = 0x84
 PACKET_TOO_LARGE, RETAIN_NOT_SUPPORTED, QOS_NOT_SUPPORTED = 0x95, 0x9A, 0x9B
 LARGEST_PACKET = 268_435_455
 
 HEADROOM = 140_000  # for a topic and properties, each at most 64 KiB in practice
 _MOST_LENGTH_BYTES = 4
 # The refusals of MQTT 3.1.1, by the codes that MQTT 5 has for them.
-_OLD_REFUSALS = {1: 0x84, 2: 0x85, 3: 0x88, 4: 0x86, 5: 0x87}
+_OLD_REFUSALS = {1: UNSUPPORTED_VERSION, 2: 0x85, 3: 0x88, 4: 0x86, 5: 0x87}
 _SESSION_EXPIRY, _KEEP_ALIVE, _RECEIVE_MAXIMUM, _MAXIMUM_QOS, _RETAIN_AVAILABLE, _MAXIMUM_SIZE = 17, 19, 33, 36, 37, 39
 # The properties of a CONNACK: how many bytes each number takes, and how many strings each of the others holds.
 _NUMBER_BYTES = {17: 4, 19: 2, 33: 2, 34: 2, 36: 1, 37: 1, 39: 4, 40: 1, 41: 1, 42: 1}

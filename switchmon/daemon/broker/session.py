@@ -73,6 +73,7 @@ class Session:
                     return
                 self._link = self._connect()
             self._refresh_presence(self._link)
+            self._send_wishes(self._link)
             self._outbox.pump()
             self._take(self._link, self._link.poll(0 if self._outbox.has_more else timeout, wake))
         except LinkDown as error:
@@ -164,7 +165,7 @@ class Session:
 
     def _greet(self, link: Link) -> Subscriptions:
         mqtt = self._access.mqtt
-        link.terms = self._negotiation.accepted(link.terms, is_mqtt5=mqtt.protocol == "5")
+        link.terms = self._negotiation.accepted(link.terms, link.is_mqtt5)
         self._board.connected, self._last_failure = True, ""
         self._metrics.connections.inc()
         if link.terms != self._last_terms:
@@ -184,7 +185,7 @@ class Session:
             self._learn_from_hang_up(link, subscriptions)
         elif link and error.code is not None:
             self._negotiation.refused(error.code)
-        elif link and mqtt.protocol != "5":
+        elif link and not link.is_mqtt5:
             self._negotiation.hung_up_unanswered()
         self._forget_link(clean=False)
         self._backoff.fail(mqtt.reconnect_max_s)
@@ -217,6 +218,10 @@ class Session:
         is_due = monotonic() >= self._presence_due or (self._has_told_of_backlog and self._outbox.is_idle)
         if is_due and self._subscriptions and link.room > 0:
             self._say_online(link)
+
+    def _send_wishes(self, link: Link) -> None:
+        while self._board.wishes and self._subscriptions and link.room > 0:
+            link.publish(*self._board.wishes.popleft())
 
     def _say_online(self, link: Link) -> None:
         link.publish(*self._presence("online"), retain=True)

@@ -1,14 +1,19 @@
 """Every topic is built and parsed here."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-Kind = Literal["throws", "chunks", "commands", "state", "uplink", "receipts", "requests", "centre", "foreign"]
+from switchmon.daemon.broker.sparkplug_topics import SparkplugPattern, filters_of, is_sparkplug
+
+Kind = Literal[
+    "throws", "chunks", "sparkplug", "commands", "state", "uplink", "receipts", "requests", "centre", "foreign"
+]
 Outlet = Literal["verdicts", "alerts", "state", "rejected", "status", "evidence", "drawings"]
 Heard = Outlet | Literal["uplink", "centre"]  # by those who listen to all boxes
 RETAINED: tuple[Outlet, ...] = ("state", "status", "evidence")
 # Only a centre needs these, so one that the broker does not take is dropped.
 OPTIONAL: tuple[Outlet, ...] = ("evidence", "drawings")
+_OWN_OUTLETS = (*get_args(Outlet), "commands", "uplink", "receipts", "requests", "centre")
 NOBODY = "_"  # stands for a switch whose name cannot be used
 PLACEHOLDER = "{switch}"
 
@@ -98,7 +103,10 @@ class Topics:
         self._prefix = prefix
         self._switches = {"+"} if "+" in switches else set(switches)
         self._inlets: list[_Inlet] = []
+        self._of_sparkplug = filters_of([SparkplugPattern.of(each) for each, kind in sensors if kind == "sparkplug"])
         for number, (pattern, kind) in enumerate(sensors):
+            if kind == "sparkplug":
+                continue
             inlet = _Inlet(pattern.split("/"), kind, number)
             for outlet in ("verdicts", "alerts", "state", "rejected", "status", "commands"):
                 if _overlap(inlet.levels, self._own(outlet)) and not inlet.is_anywhere:
@@ -134,14 +142,20 @@ class Topics:
 
     def _collide(self, one: _Inlet, other: _Inlet) -> bool:
         """A broker may deliver one copy of a message for each of two different filters that match it."""
-        if any(each.is_anywhere and self._is_own(rival.levels) for each, rival in ((one, other), (other, one))):
+        if any(
+            each.is_anywhere and self._is_under_prefix(rival.levels) for each, rival in ((one, other), (other, one))
+        ):
             return False
         if one.filter_for("+") != other.filter_for("+"):
             return _overlap(one.levels, other.levels)
         return not all(each.switch_in(_example(rival)) is None for each, rival in ((one, other), (other, one)))
 
-    def _is_own(self, levels: list[str]) -> bool:
+    def _is_under_prefix(self, levels: list[str]) -> bool:
         return levels[0] == self._prefix.partition("/")[0]
+
+    def is_own(self, topic: str) -> bool:
+        """Whether it is one on which switchmon's programs talk, to others or to each other."""
+        return (source := self.source_of(topic)) is not None and source.outlet in _OWN_OUTLETS
 
     def is_ours(self, switch: str) -> bool:
         return "+" in self._switches or switch in self._switches
@@ -157,8 +171,9 @@ class Topics:
 
     def filters(self) -> Filters:
         deep = [inlet.filter_for("+/+/#") for inlet in self._deep]
+        needed = {inlet.filter_for(name) for inlet in self._inlets for name in self._switches}
         return Filters(
-            needed=sorted({inlet.filter_for(name) for inlet in self._inlets for name in self._switches}),
+            needed=sorted([*needed, *self._of_sparkplug]),
             helpful=sorted(deep + [inlet.filter_for("+") for inlet in self._extras]),
             states=sorted(self._states.filter_for(name) for name in self._switches),
         )
@@ -167,11 +182,13 @@ class Topics:
         return topic_filter.startswith(f"{self._prefix}/commands/")
 
     def route(self, topic: str) -> Route | None:
+        if self._of_sparkplug and is_sparkplug(topic):
+            return Route("sparkplug", NOBODY)
         found = topic.split("/")
         matching = [inlet for inlet in (*self._inlets, self._states) if _matches(inlet.levels, found)]
         for inlet in matching:
             switch = inlet.switch_in(found)
-            if switch is not None and not (inlet.is_anywhere and self._is_own(found)):
+            if switch is not None and not (inlet.is_anywhere and self._is_under_prefix(found)):
                 is_named = any(PLACEHOLDER in level for level in inlet.levels)
                 return Route(inlet.kind, switch, inlet.sensor) if self.is_ours(switch) or not is_named else None
         for inlet in self._extras:
@@ -185,6 +202,10 @@ class Topics:
 
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"
+
+    def probe(self, name: str) -> str:
+        """For trying the broker out. No other client listens there."""
+        return f"{self._prefix}/probe/{name}"
 
     def of_all_boxes(self, *outlets: Heard) -> list[str]:
         """Filters for these, on a box's own broker and on a central one. The last two have no box's prefix."""

@@ -29,7 +29,7 @@ def unwrap(payload: bytes, sensor: Sensor, most_bytes: int) -> Any:
     if sensor.base64:
         payload = from_base64(payload)
     if sensor.compression or (payload.startswith(_GZIP_MARK) and not sensor.is_packed):
-        payload = _decompressed(payload, most_bytes)
+        payload = decompressed(payload, most_bytes)
     match sensor.format:
         case "json":
             return parse_json(payload)
@@ -49,7 +49,7 @@ def from_base64(text: bytes) -> bytes:
         raise Refusal("invalid", f"not base64: {error}") from None
 
 
-def _decompressed(payload: bytes, most_bytes: int) -> bytes:
+def decompressed(payload: bytes, most_bytes: int) -> bytes:
     decompressor = zlib.decompressobj(_GZIP_OR_ZLIB)
     try:
         content = decompressor.decompress(payload, most_bytes + 1)

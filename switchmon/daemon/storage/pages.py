@@ -30,6 +30,13 @@ _DAMAGE = (ValueError, IndexError, struct.error, OSError)
 class Row(NamedTuple):
     rowid: int | None  # None for a row of an index, or of a table without rowids
     values: list[Value]
+    ends_blank: bool = False  # its last page is all zeros, which may be its content or may be damage
+
+
+class _Trunk(NamedTuple):
+    following: int
+    leaf_count: int
+    leaves: list[int]
 
 
 class DamagedFile:
@@ -95,14 +102,25 @@ class DamagedFile:
     def _free_pages(self) -> set[int]:
         """These still hold rows that were deleted."""
         first, free = self._page(1), set[int]()
-        trunk = int.from_bytes(first[32:36]) if first.startswith(_MAGIC) else 0
-        while 0 < trunk <= self.pages and trunk not in free:
-            following, count, *leaves = struct.unpack(f">{self.page_bytes // 4}I", self._page(trunk))
-            if count > len(leaves):
-                break
-            free |= {trunk, *leaves[:count]}
-            trunk = following
+        if not first.startswith(_MAGIC):  # the start of their list is lost, so its pages are told by their look
+            trunks = filter(self._is_trunk, range(2, self.pages + 1))
+            return {number for trunk in trunks for number in self._trunk(trunk).leaves}
+        trunk = int.from_bytes(first[32:36])
+        while trunk and trunk not in free and self._is_trunk(trunk):
+            free |= {trunk, *self._trunk(trunk).leaves}
+            trunk = self._trunk(trunk).following
         return free
+
+    def _trunk(self, number: int) -> _Trunk:
+        following, count, *places = struct.unpack(f">{self.page_bytes // 4}I", self._page(number))
+        return _Trunk(following, count, leaves=places[:count])
+
+    def _is_trunk(self, number: int) -> bool:
+        """Whether the page reads as one of the list of free pages."""
+        if number > self.pages or int.from_bytes(self._page(number)[:4]) > self.pages:
+            return False
+        trunk = self._trunk(number)
+        return len(set(trunk.leaves)) == trunk.leaf_count and all(1 < leaf <= self.pages for leaf in trunk.leaves)
 
     def _cell(self, page: bytes, at: int) -> Row:
         if page[0] == _INDEX_INTERIOR:
@@ -114,7 +132,7 @@ class DamagedFile:
         local = self._local_bytes(size, is_table=page[0] == _TABLE_LEAF)
         record = bytearray(page[at : at + local])
         following = int.from_bytes(page[at + local : at + local + 4])
-        visited = set()
+        visited, overflow = set(), b"none"
         while len(record) < size:
             if not 0 < following <= self.pages or following in visited:
                 raise ValueError("the rest of the row is lost")
@@ -122,7 +140,9 @@ class DamagedFile:
             overflow = self._stored_page(following)
             following = int.from_bytes(overflow[:4])
             record += overflow[4 : 4 + size - len(record)]
-        return Row(rowid, _values(bytes(record)))
+        if visited and following:
+            raise ValueError("the last page of the row is not the end of a chain")
+        return Row(rowid, _values(bytes(record)), ends_blank=not any(overflow))
 
     def _local_bytes(self, size: int, is_table: bool) -> int:
         """How much of a row lies on its own page. The rest is in a chain of overflow pages."""

@@ -5,14 +5,16 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from switchmon.daemon.storage.database import FILE_NAME, ask_for_restating, open_file, scratch_file, take_over
-from switchmon.daemon.storage.history import COLUMNS, stored_throw
+from switchmon.daemon.storage.history import COLUMNS, Stored, stored_throw
 from switchmon.daemon.storage.pages import DamagedFile, Row
+from switchmon.daemon.work.identity import key_of
 from switchmon.monitor.messages import Action, Alert
 from switchmon.monitor.state.stored import pack_switch, unpack_site, unpack_stream, unpack_switch
 from switchmon.monitor.state.switch import Switch
@@ -46,6 +48,12 @@ def salvage(folder: Path, progress: Callable[[], None]) -> Salvaged:
     return Salvaged(take_over(folder, scratch, "corrupt"), copier.counts, bereft)
 
 
+def _has_its_samples(stored: Stored, key: bytes) -> bool:
+    """The key was made from them. A throw that stated no time is stored with that of its arrival."""
+    is_dead = stored.throw.is_flat and not stored.verdict.duration_s  # these may have any key
+    return is_dead or key in (key_of(stored.throw), key_of(replace(stored.throw, time=None)))
+
+
 class _Copier:
     def __init__(self, damaged: DamagedFile, database: sqlite3.Connection, progress: Callable[[], None]) -> None:
         self._damaged, self._database, self._progress = damaged, database, progress
@@ -71,8 +79,9 @@ class _Copier:
                 values: dict[str, Any] = dict(
                     zip(self._throw_columns, [row.rowid, *row.values[1:], None], strict=False)
                 )
-                stored_throw([values[name] for name in (*COLUMNS.split(", "), "channels")])
-                self._insert("throws", list(values.values()))
+                stored = stored_throw([values[name] for name in (*COLUMNS.split(", "), "channels")])
+                if not row.ends_blank or _has_its_samples(stored, values["key"]):
+                    self._insert("throws", list(values.values()))
 
     def rebuild_lost_switches(self) -> list[str]:
         """A switch that is known only by its name or its alerts keeps its alarms, and learns a new baseline."""
@@ -101,11 +110,16 @@ class _Copier:
 
     def _copy(self, row: Row) -> None:
         """Each table's rows have a shape of their own. Raises one of `_UNREADABLE` if the content is damaged."""
-        match row:
+        if row.ends_blank:  # only a throw's row can end so
+            raise ValueError("the end of the row is lost")
+        match row.rowid, row.values:
             case (None, [str(key), value]) if key in _META_TYPES and isinstance(value, _META_TYPES[key]):
                 if key in ("filters", "uplinks", "names"):
                     msgspec.json.decode(str(value), type=list[str])
                 self._insert("meta", [key, value])
+            case (None, [str(key), str(node)]) if key.startswith("sparkplug:"):
+                msgspec.json.decode(node, type=dict)
+                self._insert("meta", [key, node])
             case (int(), [str(name), bytes(state)]):
                 self._copy_state(name, state)
             case (int(n), [None, str(), bytes(action)]):

@@ -134,6 +134,11 @@ class Store:
         row = self.database.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return row[0] if row else default
 
+    def metas(self, start: str) -> dict[str, Any]:
+        """Those whose keys have this start, by the rest of their keys."""
+        rows = self.database.execute("SELECT key, value FROM meta WHERE substr(key, 1, ?) = ?", (len(start), start))
+        return {key.removeprefix(start): value for key, value in rows}
+
     def set_meta(self, key: str, value: float | str) -> None:
         self.database.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))
 

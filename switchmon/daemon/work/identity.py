@@ -23,9 +23,7 @@ def identify(store: Store, throw: Throw, steady: float, is_redelivered: bool) ->
     """None for a throw that is stored already. `is_redelivered` is the broker's word that it may be."""
     if throw.id is None and throw.time is None:
         throw = replace(throw, id=uuid.uuid4().hex[:_ID_LENGTH])
-    # The content is part of the key, so a sensor that starts its ids again loses no throw.
-    digest = throw.digest()
-    key = _key_of(f"{digest}{throw.id or digest}")
+    key = key_of(throw)
     earlier = store.sighting(key)
     if earlier is None:
         return Identified(throw, key)
@@ -34,7 +32,7 @@ def identify(store: Store, throw: Throw, steady: float, is_redelivered: bool) ->
 
     # Dead throws are all alike, so a stuck clock or a reused id gives them one key. Something else must tell.
     if throw.seq != earlier.seq:
-        key = _key_of(f"{key.hex()}{throw.seq}")
+        key = _hashed(f"{key.hex()}{throw.seq}")
         throw = replace(throw, id=throw.id or key.hex()[:_ID_LENGTH])
         earlier = store.sighting(key)
     if earlier is None:
@@ -45,6 +43,12 @@ def identify(store: Store, throw: Throw, steady: float, is_redelivered: bool) ->
     return Identified(throw, key)
 
 
+def key_of(throw: Throw) -> bytes:
+    """The content is part of it, so a sensor that starts its ids again loses no throw."""
+    digest = throw.digest()
+    return _hashed(f"{digest}{throw.id or digest}")
+
+
 def _seems_resent(store: Store, throw: Throw, earlier: Sighting, steady: float) -> bool:
     latest = store.latest_sightings(throw.switch, most=2)
     if latest[0] == earlier and steady - earlier.steady < _RESEND_S:
@@ -53,5 +57,5 @@ def _seems_resent(store: Store, throw: Throw, earlier: Sighting, steady: float) 
     return throw.time is not None and not is_clock_stuck
 
 
-def _key_of(text: str) -> bytes:
+def _hashed(text: str) -> bytes:
     return hashlib.sha256(text.encode()).digest()[:_KEY_BYTES]

@@ -9,6 +9,7 @@ from switchmon.daemon.decoding.throws import decode_throw, switch_of
 from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.streams import Streams
 from switchmon.daemon.work.throws import Arrival, ThrowQueue
+from switchmon.monitor.settings import Served
 
 
 def check_delivery(batch: Batch, delivery: Delivery) -> None:
@@ -25,17 +26,22 @@ def take_signals(queue: ThrowQueue, streams: Streams, route: Route, delivery: De
         try:
             own = route._replace(switch=switch_of(record, route.switch))
             if batch.workshop.topics.is_ours(own.switch):
-                _take(queue, streams, record, own, delivery)
+                take_record(queue, streams, record, own, delivery)
         except Refusal as refusal:
             reject(queue, own, refusal)
 
 
-def _take(queue: ThrowQueue, streams: Streams, record: Record, route: Route, delivery: Delivery) -> None:
-    batch, switch = queue.batch, route.switch
+def admit(batch: Batch, switch: str) -> Served:
     admission.check_name(switch)
     served = admission.model_for(switch, batch.monitor)
     if not batch.knows(switch):
         admission.check_room(batch.count_switches(), batch.limits)
+    return served
+
+
+def take_record(queue: ThrowQueue, streams: Streams, record: Record, route: Route, delivery: Delivery) -> None:
+    batch, switch = queue.batch, route.switch
+    served = admit(batch, switch)
     throw, dropped = decode_throw(record, switch, rate_hz=served.model.grid.rate_hz, most_samples=batch.limits.samples)
     if delivery.retained and throw.id is None and throw.time is None:
         raise Refusal("retained", "a retained message with no id or time would count again at every reconnection")

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from switchmon.daemon.board import Board
 from switchmon.daemon.broker import presence
@@ -26,6 +27,9 @@ from switchmon.daemon.work.throws import ThrowQueue
 from switchmon.daemon.work.units import convert_baselines
 from switchmon.daemon.work.uplink import UplinkWatch
 
+if TYPE_CHECKING:
+    from switchmon.daemon.work.sparkplug import Nodes
+
 log = logging.getLogger(__name__)
 _CATCH_UP_S = 60.0  # after connecting, queued throws get this long to arrive before a sensor is called silent
 
@@ -38,12 +42,13 @@ class Worker:
         self._uplink = UplinkWatch(self._workshop)
         self._committed: Batch | None = None
         self._is_set_up = False
+        self._nodes: Nodes | None = None  # of Sparkplug; read when the first message needs them
 
     def configure(self, config: Config) -> None:
         self._workshop.config, self._workshop.topics = config, config.topics()
         self._workshop.board.takes_commands = config.commands
         self._uplink.resume()
-        self._is_set_up = False
+        self._is_set_up, self._nodes = False, None
 
     def resume(self) -> None:
         """Read back what is kept in memory."""
@@ -53,6 +58,7 @@ class Worker:
     def _forget_unsaved(self) -> None:
         self._streams.resume(self._workshop.board.clock().steady)
         self._workshop.sites = self._workshop.store.sites()
+        self._nodes = None
         self._uplink.resume()
 
     def handle(self, deliveries: list[Delivery]) -> None:
@@ -168,6 +174,12 @@ class Worker:
             store.set_meta(RESTATE, 1)  # under the new name
             batch.post("status", earlier, b"")
 
+    def _sparkplug_nodes(self) -> "Nodes":
+        from switchmon.daemon.work.sparkplug import Nodes  # few need protobuf, and it costs memory
+
+        self._nodes = self._nodes or Nodes(self._workshop)
+        return self._nodes
+
     def _flush(self, name: str) -> None:
         try:
             with self._transaction() as queue:
@@ -189,6 +201,8 @@ class Worker:
             match route.kind:
                 case "throws" | "chunks":
                     take_signals(queue, self._streams, route, delivery)
+                case "sparkplug":
+                    self._sparkplug_nodes().take(queue, self._streams, delivery)
                 case "commands":
                     check_delivery(batch, delivery)
                     queue.judge()

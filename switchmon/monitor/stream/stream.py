@@ -22,10 +22,12 @@ from switchmon.monitor.stream.rest import Rest
 # A neighbour's throw can show faintly through the cable. So where a sensor has shown throws of the right size, only
 # this many faint ones in a row mean that its unit has changed.
 _FAINT_THROWS = 3
-# How long to wait for the next chunk before what is held is judged: briefly if that is plainly all of a throw or too
-# much for one, and longer if a link that stalls would make it look like an abort. Long chunks get their own time.
+# How long to wait for the next chunk before what is held is judged. Briefly, if that is plainly all of a throw or too
+# much for one. Longer, if the sensor may have stopped with its motor. Otherwise the link has stalled, and the throw
+# would look like an abort, so the wait is one that outlasts a mobile link's usual outage. Long chunks get their time.
 _BRIEF_WAIT_S = 3.0
 _LONG_WAIT_S = 8.0
+_STALLED_WAIT_S = 300.0
 _WAIT_CHUNKS = 1.5
 
 
@@ -77,6 +79,7 @@ class Stream(Struct):
 
     rest: Rest = stored_field(default_factory=Rest)
     sends_rest: bool = False  # the sensor has been seen to go on sending between throws
+    sends_ends: bool = False  # and to send the return to rest after its latest one
     sign: int = 0  # of its throws; 0 before the first
     faint_throws: int | None = None  # in a row; None if there has been none of the right size
 
@@ -124,8 +127,17 @@ class Stream(Struct):
         """How long after the latest chunk to call `flush`."""
         held = self._held()
         is_plain = self._ends_at_rest(outline) or len(held) > outline.overlong_s * self.rate_hz
-        wait_s = _BRIEF_WAIT_S if is_plain else _LONG_WAIT_S
+        wait_s = _BRIEF_WAIT_S if is_plain else _LONG_WAIT_S if self._may_have_ended(outline) else _STALLED_WAIT_S
         return max(wait_s, _WAIT_CHUNKS * self.continuity.interval_s)
+
+    def _may_have_ended(self, outline: Outline) -> bool:
+        """A sensor that stops with its motor sends what is left as a short chunk."""
+        if self.sends_ends:
+            return False
+        if self.continuity.length < round(self.continuity.interval_s * self.rate_hz):
+            return True
+        is_long_enough = len(self._held()) >= outline.whole_s * self.rate_hz
+        return not self.sends_rest and (is_long_enough or not self.continuity.interval_s)
 
     def trouble(self, rules: Rules) -> Trouble | None:
         """What is wrong with the signal between throws."""
@@ -222,6 +234,7 @@ class Stream(Struct):
         outline, idle = rules.outline, self.rest.idle(rules.outline.levels)
         draw, duration_s = stretch.sign * (samples - idle), len(samples) / self.rate_hz
         self.rest.interrupt()
+        self.sends_ends = self.sends_rest and not stretch.is_running
         if stretch.is_faint and not self._is_own_faint_throw(duration_s, outline):
             return
 
