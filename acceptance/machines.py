@@ -1,12 +1,15 @@
 """Debian roots and packages to try. The roots are made once, and kept in dist/."""
 
+import json
 import shutil
 import subprocess
 import sys
 
-from tests.helpers import need
+from tests.helpers import Sensor, need
+from tests.releases import check_out
 from tests.rig import ROOT
 
+MODEL = ROOT / "tests/released/1.1.0/model.json"  # which both releases can read
 SUITE = "bookworm"
 OF_A_BOX = "systemd,systemd-sysv,dbus,udev,python3,python3-venv,mosquitto,mosquitto-clients,linux-image-cloud-amd64"
 
@@ -20,7 +23,7 @@ def run(*words, **options):
 def _kept(name, make):
     root = ROOT / "dist" / "roots" / name
     if not root.exists():
-        shutil.rmtree(unfinished := root.with_suffix(".tmp"), ignore_errors=True)
+        shutil.rmtree(unfinished := root.with_name(f"{name}.tmp"), ignore_errors=True)
         unfinished.mkdir(parents=True)
         make(unfinished)
         unfinished.rename(root)
@@ -51,6 +54,27 @@ def arm64_root():
     return _kept("arm64", make)
 
 
+def wheels_of(release):
+    """All that the installer of an earlier release needs, for a box with no network."""
+
+    def make(folder):
+        source = check_out(release, folder / "source")
+        run(sys.executable, "-m", "pip", "wheel", "--quiet", "-w", folder / "wheels", f"{source}[notify]")
+        for wheel in (*folder.glob("wheels/pyarrow*"), *folder.glob("wheels/iotcore*")):  # the daemon does without
+            wheel.unlink()
+
+    return _kept(f"release-{release}", make)
+
+
+def add_trial_files(folder, model):
+    """The model, and simulated throws of its type as a sensor sends them."""
+    folder.mkdir(parents=True)
+    shutil.copy(model, folder / "model.json")
+    sensor = Sensor(rate_hz=25.0)
+    for name, throws in {"sound": sensor.throws(200), "jam": sensor.throws(1, "jam")}.items():
+        (folder / f"{name}.json").write_text(json.dumps([throw.samples.round(1).tolist() for throw in throws]))
+
+
 def package(architecture="amd64"):
     """As `make deb` has left it."""
     version = run(sys.executable, "-m", "switchmon", "--version").split()[-1]
@@ -75,7 +99,7 @@ def run_at_boot(root, command, then=""):
     """Its output goes to the console."""
     unit = f"[Unit]\nAfter=multi-user.target\n{then}\n[Service]\nType=exec\nExecStart={command}\n"
     (root / "etc/systemd/system/trial.service").write_text(
-        unit + "StandardOutput=tty\nStandardError=tty\nTTYPath=/dev/console\n"
+        unit + "StandardInput=tty\nStandardOutput=tty\nStandardError=tty\nTTYPath=/dev/console\n"
     )
     (root / "etc/systemd/system/multi-user.target.wants/trial.service").symlink_to("../trial.service")
     for getty in ("console-getty", "serial-getty@ttyS0"):  # they would take the console

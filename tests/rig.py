@@ -128,6 +128,7 @@ class Mosquitto(Process):
 
 
 class Daemon(Process):
+    program = (sys.executable, "-m", "switchmon")
     command = "run"
 
     def __init__(self, folder, port, model, **config):

@@ -43,7 +43,7 @@ def main() -> None:
         add_release(tree / "usr/lib/switchmon", architecture, options.python)
         add_surroundings(tree, version)
         add_control(tree, version, architecture, options.python)
-        command = ["dpkg-deb", "--root-owner-group", "-Zxz", "-z3", "--build", tree, package]
+        command = ["dpkg-deb", "--root-owner-group", "-Zxz", "-z1", "--build", str(tree), str(package)]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     print(package.relative_to(ROOT))
 
@@ -64,7 +64,7 @@ def add_release(release: Path, architecture: str, python: str) -> None:
     platforms = [f"--platform={tag}_{machine}" for tag in ("manylinux_2_28", "manylinux_2_27", "manylinux2014")]
     options = ["--quiet", "--disable-pip-version-check", "--no-compile", "--no-deps", "--only-binary=:all:"]
     wanted = [f"--python-version={python}", *platforms, "--requirement", str(HERE / "requirements.txt")]
-    subprocess.run([sys.executable, "-m", "pip", "install", *options, "--target", libraries, *wanted], check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, "--target", str(libraries), *wanted], check=True)
     shutil.copytree(ROOT / "switchmon", libraries / "switchmon")
     for path in [path for pattern in UNUSED for path in libraries.glob(pattern)]:
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
@@ -79,6 +79,7 @@ def add_release(release: Path, architecture: str, python: str) -> None:
         interpreter="/usr/bin/python3",
         filter=lambda path: path.suffix == ".py",
     )
+    (release / "switchmon-release").chmod(0o755)
 
 
 def add_surroundings(tree: Path, version: str) -> None:

@@ -53,7 +53,7 @@ def config_of(places: Places, service: Service) -> Path:
 def state_dir_by(release: Path, service: Service, config: Path) -> Path:
     """Raises Failure unless the release can run this service with this configuration."""
     # Secrets may reach a service through systemd alone. Earlier releases do not know --for.
-    command = [release / "bin/switchmon", "check", "--no-secrets", "-c", config]
+    command = [str(release / "bin/switchmon"), "check", "--no-secrets", "-c", str(config)]
     if service != DAEMON:
         command += ["--for", service.name]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")

@@ -62,9 +62,8 @@ def main(
             tell(f"warning: the field {expression!r} is taken as keys with dots, since it is no JMESPath: {problem}")
     say("")
     over = f" over WebSocket at {mqtt.websocket_path}" if mqtt.transport == "websocket" else ""
-    say(
-        f"Broker: {mqtt.host}:{mqtt.port}, MQTT {mqtt.protocol or '5 or 3.1.1'}{over}, {'TLS' if mqtt.tls else 'no TLS'}"
-    )
+    version = mqtt.protocol or "5 or 3.1.1"
+    say(f"Broker: {mqtt.host}:{mqtt.port}, MQTT {version}{over}, {'TLS' if mqtt.tls else 'no TLS'}")
     say(f"Subscriptions: {', '.join(setup.config.topics().filters().needed)}")
     say(f"Status page: {setup.url}, with {len(setup.config.http.users)} users who can act")
     say(f"State: {setup.state_dir}")

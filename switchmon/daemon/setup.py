@@ -18,6 +18,10 @@ from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.settings import Served
 
 
+def default_instance() -> str:
+    return socket.gethostname()[:64]
+
+
 @dataclass(frozen=True)
 class Setup:
     config: Config
@@ -50,7 +54,7 @@ class Setup:
 
     @property
     def instance(self) -> str:
-        return self.config.instance or socket.gethostname()[:64]
+        return self.config.instance or default_instance()
 
     @property
     def url(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import msgspec
 
 from switchmon.curves.throw import DEFAULT_RATE_HZ, UNNAMED, Throw
-from switchmon.daemon.setup import Setup
+from switchmon.daemon.setup import Setup, default_instance
 from switchmon.errors import InputError, suggestion
 from switchmon.library.classifier import CurveClassifier
 from switchmon.library.files import FileName
@@ -37,7 +37,7 @@ class Monitor:
 
     def __init__(self, model: FileName | CurveClassifier, **settings: Any) -> None:
         served = Served(load_model(Path(model)) if isinstance(model, str | os.PathLike) else model._fitted())
-        self._start(monitor.Monitor([served], _checked(settings)))
+        self._start(monitor.Monitor([served], _checked(settings), box=default_instance()))
 
     @classmethod
     def from_config(cls, path: FileName) -> Self:

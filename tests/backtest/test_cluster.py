@@ -11,9 +11,12 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
+from switchmon import cluster
 from switchmon.cli.demonstration.broker import free_port
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.writing import write_curves
+from switchmon.errors import InputError
+from switchmon.jobs import silent
 from tests.helpers import cli
 from tests.rig import ROOT, Process, is_listening, wait_for
 
@@ -128,3 +131,30 @@ def test_a_wrong_address_is_explained(data, config):
     options = ("backtest", data / "set", "-c", config, "--scheduler")
     assert "no Dask scheduler answers" in cli(*options, f"127.0.0.1:{free_port()}", status=1).stderr
     assert "takes an address" in cli(*options, "what://", status=2).stderr
+
+
+def test_a_cluster_of_another_version_is_refused_by_name(network):
+    def claim(version):
+        import distributed
+
+        earlier, distributed.__version__ = distributed.__version__, version
+        return earlier
+
+    earlier = network.client.run_on_scheduler(claim, "2023.1.0")
+    try:
+        refusal = pytest.raises(InputError, match=r"the scheduler has Python 3\.\d+ and Dask 2023.1.0")
+        with refusal, cluster.connect(network.address, silent, print):
+            pass
+    finally:
+        network.client.run_on_scheduler(claim, earlier)
+
+
+def test_a_cluster_that_loses_its_last_worker_is_given_up(network, monkeypatch):
+    network.fill()
+    monkeypatch.setattr(cluster, "_FIRST_WORKER_S", 1)
+    with cluster.connect(network.address, silent, print) as workers:
+        while network.workers:
+            network.workers.popitem()[1].stop(signal.SIGKILL)
+        wait_for(lambda: not network.client.nthreads())
+        with pytest.raises(OSError, match="lost its last worker"):
+            list(workers.map(abs, [1, 2]))

@@ -169,7 +169,7 @@ def test_one_boxs_junk_is_counted_and_named_and_harms_no_other(centre, peer, jam
     wait_for(lambda: not centre.api("boxes")[0]["online"] if centre.api("boxes") else False)
     assert sorted(listed(centre)) == [("bad/good", "W1"), ("good", "W1")]
     assert centre.api("switches?box=good")[0]["alarms"] == jam["state"]["alarms"]
-    assert centre.metric("centre_bad_messages_total", box="bad/good") == len(junk)
+    assert centre.metric("centre_bad_messages_total", box="bad/good") >= len(junk)  # a broker may send one twice
     assert centre.metric("centre_bad_messages_total", box="good") == 0
     assert "'bad' sent an unusable message" in centre.log
     for path in ("/", "/worklist", "/boxes", "/alarms", "/switch?name=W1&box=bad/good"):

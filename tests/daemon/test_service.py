@@ -201,9 +201,9 @@ def test_a_label_of_healthy_clears_the_alarm_and_teaches_the_baseline(daemon, pe
     sensor = Sensor()
     peer.send(*sensor.throws(30), lesson := humped(sensor.throw(), 0.9), sensor.throw())
     peer.expect("alerts", 1)
-    assert (
-        "W1: ok" in cli("command", "label", "W1", "-c", daemon.path, "--curve", lesson.digest(), "--label", "ok").stdout
-    )
+    labelling = ["command", "label", "W1", "-c", daemon.path, "--curve", lesson.digest(), "--label", "ok"]
+    assert "grossly faulty" in cli(*labelling, status=2).stderr
+    assert "W1: ok" in cli(*labelling, "--force").stdout
     daemon.stop()
     daemon.start()
     peer.send(replace(humped(sensor.throw(), 0.9), id="again"))

@@ -1,3 +1,4 @@
+import json
 import pickle
 import re
 from dataclasses import replace
@@ -161,3 +162,14 @@ def test_a_unit_column_reaches_the_model(tmp_path):
     frame = pd.DataFrame({"samples": [throw.samples for throw in Sensor().throws(12)], "unit": "W"})
     CurveClassifier(starts=1).fit(frame, ["healthy"] * 12).save(tmp_path / "m.json")
     assert load_model(tmp_path / "m.json").grid.unit == "W"
+
+
+def test_starts_and_tolerance_are_numbers_as_in_release_1_0(tmp_path):
+    classifier = CurveClassifier()
+    assert classifier.get_params()["starts"] == 3
+    assert clone(classifier)._settings().is_race
+    assert not CurveClassifier(starts=3)._settings().is_race
+    classifier.fit(Sensor(rate_hz=25).throws(12)).save(path := tmp_path / "model.json")
+    settings = json.loads(path.read_text())["settings"]
+    assert (settings["starts"], settings["tolerance"]) == (1, 1e-3)
+    assert CurveClassifier.load(path).get_params()["starts"] == 3

@@ -207,9 +207,11 @@ def kind_of(alarm: Alarm | Alert) -> Kind:
 
 
 def _is_news(alarm: Alarm, severity: Severity, evidence: Evidence) -> bool:
-    """Each cause is news once. A lesser fault is none beside a critical one."""
+    """Each cause is news once. A lesser fault is none beside a critical one, nor is a minor defect beside another."""
     if severity != alarm.severity:
         return severity == "critical"
+    if severity != "critical" and evidence.label and alarm.reason == "defect":
+        return False
     is_new_defect = severity == "critical" and evidence.label not in (None, *alarm.labels)
     return is_new_defect or evidence.firm_cause not in (None, *alarm.causes)
 

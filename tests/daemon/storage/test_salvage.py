@@ -4,11 +4,14 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from switchmon.daemon.storage import database
 from switchmon.daemon.storage.history import History
+from switchmon.daemon.storage.pages import DamagedFile
 from switchmon.daemon.storage.salvage import salvage
 from switchmon.daemon.storage.store import Store
 from tests.daemon.conftest import Desk
@@ -34,6 +37,12 @@ def overwrite(path, page, content=bytes(PAGE)):
 def root_page(path, table):
     with closing(sqlite3.connect(path)) as opened:
         return opened.execute("SELECT rootpage FROM sqlite_master WHERE name = ?", (table,)).fetchone()[0]
+
+
+def page_of(path, is_wanted):
+    with path.open("rb") as file:
+        pages = DamagedFile(file, path.with_name("no log"))
+        return next(number for number in range(2, pages.pages + 1) if any(map(is_wanted, pages.rows(number))))
 
 
 def salvaged(folder):
@@ -82,11 +91,26 @@ def test_a_lost_root_page_costs_no_row(sound, copy, table):
     assert salvaged(copy.parent) == rows_of(sound[0])
 
 
-def test_a_lost_header_costs_no_row(sound, copy):
+def test_a_lost_header_costs_no_row_and_brings_back_no_confirmed_message(sound, copy):
+    with closing(sqlite3.connect(copy)) as opened:
+        opened.executescript("PRAGMA secure_delete=OFF; DELETE FROM outbox WHERE n < 650")
+        assert opened.execute("PRAGMA freelist_count").fetchone()[0] > 10
+    expected = rows_of(copy)
     overwrite(copy, 1, b"damaged!" * 512)
-    found, expected = salvaged(copy.parent), rows_of(sound[0])
-    assert found["switches"] == expected["switches"]
-    assert all(found[table] >= expected[table] for table in TABLES)
+    assert salvaged(copy.parent) == expected
+
+
+@pytest.mark.parametrize("content", [bytes(PAGE), random.Random(0).randbytes(PAGE)], ids=["zeros", "noise"])
+def test_a_throw_whose_last_page_is_damaged_is_left_out_and_one_that_ends_at_rest_is_kept(desk, tmp_path, content):
+    own, sensor = desk(), Sensor()
+    damaged, resting = sensor.throws(2)
+    resting = replace(resting, samples=np.pad(resting.samples, (0, 2000)))
+    own.send(damaged, resting, replace(sensor.throw(), samples=np.zeros(2000)))
+    own.store.close()
+    path = tmp_path / "switchmon.db"
+    expected = rows_of(path)["throws"]
+    overwrite(path, path.read_bytes().index(np.trim_zeros(damaged.samples)[-8:].tobytes()) // PAGE + 1, content)
+    assert salvaged(tmp_path)["throws"] == {row for row in expected if row[0] != 1}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -140,7 +164,7 @@ def test_a_switch_whose_row_is_lost_keeps_its_alarm_and_the_retained_states_agre
     wait_for(lambda: daemon.metric("outbox_messages") == 0)
     daemon.stop()
     path = daemon.folder / "state" / "switchmon.db"
-    overwrite(path, path.read_bytes().index(b"W5\x03") // PAGE + 1)
+    overwrite(path, page_of(path, lambda row: row.values[0] == "W5" and isinstance(row.values[1], bytes)))
 
     daemon.start()
     wait_for(lambda: retained_states(broker.port)["W5"]["baseline"] == "learning")

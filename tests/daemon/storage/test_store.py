@@ -18,17 +18,19 @@ def test_commits_are_synced(desk):
     ] == ["wal", 2]
 
 
-def test_a_migration_runs_once_keeps_the_data_and_bars_older_releases(desk, tmp_path, monkeypatch):
+def test_a_migration_runs_once_keeps_the_data_and_bars_older_releases(desk, tmp_path):
     own = desk()
     own.send(Sensor().throw())
     own.store.close()
-    with monkeypatch.context() as patch:
-        patch.setattr(database, "MIGRATIONS", [*database.MIGRATIONS, "ALTER TABLE alerts ADD COLUMN note; NONSENSE"])
+    database.MIGRATIONS.append("ALTER TABLE alerts ADD COLUMN note; NONSENSE")
+    try:
         with pytest.raises(sqlite3.OperationalError):
             Store(tmp_path)
         database.MIGRATIONS[-1] = "ALTER TABLE alerts ADD COLUMN note"  # would fail if the failed one had left its half
         for _ in range(2):
             assert desk().board.switches["W1"].throws == 1
+    finally:
+        database.MIGRATIONS.pop()
     with pytest.raises(InputError, match="upgrade switchmon"):
         Store(tmp_path)
 
@@ -64,6 +66,7 @@ def test_age_spares_corrected_throws_and_unsent_alerts(desk):
     assert prune(db, Storage(keep_days=2), 3 * 86_400, True) == {
         "throws": 71,
         "alert_history": 2,
+        "unsent_evidence": 1,
         "unsent_verdicts": 200,
     }
     assert db.execute("SELECT corrected_label FROM throws ORDER BY n").fetchone() == ("gauge",)

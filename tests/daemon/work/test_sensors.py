@@ -78,9 +78,21 @@ def test_a_stream_that_stalls_in_a_sound_throw_is_no_abort(box):
     pieces = chunks_of(signal_of(sensor.throws(3)))
     assert own.send(*pieces[:5], inlet="samples") + own.wait(5) == []
     assert statuses(own.send(*pieces[5:14], inlet="samples")) == ["healthy"]
-    letters = own.wait(20) + own.send(*pieces[14:], inlet="samples")
+    letters = own.wait(400) + own.send(*pieces[14:], inlet="samples")
     assert (statuses(letters), alarms(letters)) == (["anomaly", "healthy"], [SENSOR_ALARM])
     assert "stopped sending" in only("verdicts", letters)[0]["summary"]
+
+
+@pytest.mark.parametrize("rest", [0, 30, 200])
+@pytest.mark.parametrize("pause_s", [14, 200])
+@pytest.mark.parametrize("chunks_before", [3, 4])
+def test_a_link_that_pauses_in_mid_throw_and_loses_no_chunk_raises_nothing(box, rest, pause_s, chunks_before):
+    own, sensor = box
+    pieces = chunks_of(np.pad(np.trim_zeros(sensor.throw().samples), (rest, 200)))
+    letters = own.send(*pieces[:chunks_before], inlet="samples") + own.wait(pause_s)
+    letters += own.send(*pieces[chunks_before:], inlet="samples") + own.wait(5)
+    assert statuses(letters) == ["healthy"]
+    assert alarms(letters) == []
 
 
 def test_chunks_that_come_only_while_the_motor_runs_give_a_verdict_each(box):
@@ -145,7 +157,7 @@ def test_a_sensor_whose_messages_are_all_refused_has_an_alarm_that_says_so(box):
     own, sensor = box
     junk = Delivery(CURVES, b'{"values": [1]}')
     assert "latest message was refused (invalid" in only("state", own.handle(junk))[0]["summary"]
-    assert own.board.switches["W1"].is_unjudged
+    assert own.board.switches["W1"].unknown.kind == "refused"
     assert alarms(own.handle(junk, junk, junk, Delivery(CURVES, encode_throw(sensor.throw()))) + own.wait(60)) == []
     [alert] = only("alerts", own.handle(junk, junk, junk) + own.wait(6))
     assert (alert["reason"], alert["cause"]) == ("silent", "sensor")

@@ -134,7 +134,7 @@ def test_every_message_names_its_instance(desk):
     own = desk()
     letters = own.send(Sensor().throw("jam")) + own.take(CURVES, b"junk")
     assert {(outlet, message["instance"]) for outlet, message in letters} == {
-        (outlet, "box") for outlet in ("verdicts", "alerts", "state", "rejected")
+        (outlet, "box") for outlet in ("verdicts", "alerts", "state", "rejected", "evidence")
     }
 
 

@@ -48,11 +48,15 @@ def test_the_first_drift_alert_forecasts_the_set_limit(healthy_model, wear_in, p
 
 
 def test_the_forecast_counts_down_to_zero_and_ends_with_the_alarm(healthy_model):
-    watch, days = anchored(healthy_model), []
-    for start in range(0, 100, 20):
-        live(watch, lambda day, start=start: 0.004 * (start + day), 20)
-        days.append(watch.state().forecast and watch.state().forecast.days)
-    assert days[1:] == [pytest.approx(35, abs=12), pytest.approx(15, abs=10), pytest.approx(0, abs=5), 0]
+    days = {seed: [] for seed in (3, 4, 5)}
+    for seed, own in days.items():
+        watch = anchored(healthy_model, seed)
+        live(watch, lambda day: 0.004 * day, 20)
+        for start in range(20, 100, 20):
+            live(watch, lambda day, start=start: 0.004 * (start + day), 20)
+            own.append(watch.state().forecast.days)
+    typical = np.median(list(days.values()), axis=0).tolist()
+    assert typical == [pytest.approx(35, abs=12), pytest.approx(15, abs=8), pytest.approx(0, abs=5), 0]
     assert "has passed the set limit of 30%" in watch.switch.alarms.active["drift"].summary
     watch.run(160)
     assert (watch.drift_alerts()[-1].event, watch.drift_alerts()[-1].forecast) == ("cleared", None)

@@ -26,7 +26,7 @@ def test_a_throw_with_no_date_is_placed_by_its_arrival(time):
     timeline = Timeline()
     timeline.place(TODAY, Moment(TODAY, 100.0))
     for steady in (100.0 + DAY_S, 100.0 + 2 * DAY_S):
-        assert timeline.place(time, Moment(7.0, steady)) == (7.0, False)
+        assert timeline.place(time, Moment(7.0, steady)) == (7.0, False, time is not None)
     assert (timeline.day, timeline.latest) == (2, TODAY)
 
 

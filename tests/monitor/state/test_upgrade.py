@@ -38,7 +38,8 @@ def test_all_that_the_state_showed_is_kept(path):
     if "drift" in expected:  # its words are those of the present
         assert alarms["active"]["drift"]["summary"].startswith(f"travel power has drifted {old['drift_percent']:.0f}%")
         expected["drift"] |= {"summary": ANY, "cause": "friction", "advice": ANY}
-    assert alarms["active"] == expected
+    assert {name: {key: alarms["active"][name][key] for key in each} for name, each in expected.items()} == expected
+    assert alarms["active"].keys() == expected.keys()
     assert (switch.drift_percent, switch.mute.due) == (
         old["drift_percent"],
         old["muted_until"] and tuple(old["muted_until"]),

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from datetime import UTC
 
 import numpy as np
 import pytest
@@ -17,8 +16,9 @@ from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.history import History
 from switchmon.model.file import load_model, save_model
 from switchmon.monitor.settings import Served
+from switchmon.monitor.verdict.drawing import Drawing
 from switchmon.monitor.verdict.judge import judge_alone
-from switchmon.pages.throws import Shown, throw_details
+from switchmon.pages.throws import throw_figures
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 from tests.daemon.conftest import Desk, only
@@ -168,8 +168,8 @@ def test_the_daemon_streams_stores_draws_and_exports_channels(three_phase_model,
     assert found == [(None, []), (None, []), ("lost_phase", []), (None, ["channel"])]
 
     stored = next(History(desk.store.database).throws())
-    page = throw_details(Shown(stored.throw, stored.verdict, stored.picture), UTC)
-    assert [f"Channel {title}." in page for title in ("power in W", "a in A", "b", "c")] == [True] * 4
+    figures = throw_figures(Drawing.of(stored.throw, stored.verdict, stored.picture, baselines={}))
+    assert {each.title for each in figures} == {f"Channel {title}." for title in ("power in W", "a in A", "b", "c")}
     desk.store.close()
     (tmp_path / "c.yaml").write_text(json.dumps({"models": [{"path": "unused"}], "state_dir": "."}))
     cli("export", "-c", tmp_path / "c.yaml", "-o", tmp_path / "out.csv")

@@ -1,0 +1,18 @@
+"""A pytest plug-in for earlier releases' tests, whose helpers import internal names that have since moved."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+# The old module, the name, and the module that has it now.
+MOVED = [
+    ("cli.demo_broker", "free_port", "cli.demonstration.broker"),
+    ("daemon.embedded", "free_port", "cli.demonstration.broker"),
+    ("daemon.payloads", "encode_throw", "daemon.decoding.payloads"),
+    ("daemon.payloads", "REASONS", "daemon.decoding.refusals"),
+    ("daemon.config", "Setup", "daemon.setup"),
+]
+
+for old, name, new in MOVED:
+    value = getattr(import_module(f"switchmon.{new}"), name)
+    setattr(sys.modules.setdefault(f"switchmon.{old}", ModuleType(f"switchmon.{old}")), name, value)
