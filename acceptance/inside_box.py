@@ -147,7 +147,7 @@ def one_command_goes_back_and_the_upgrade_can_be_repeated():
     assert "replaced-1" in sh("switchmon-release back")
     assert "1.1.0" in sh("switchmon --version")
     await_monitoring()
-    sh("systemctl is-active switchmon-notify")
+    wait_for(lambda: "=active" in sh("systemctl show -p ActiveState switchmon-notify"), "the notifier")
     with closing(sqlite3.connect(STATE / "replaced-1/switchmon.db")) as kept:
         assert {name for (name,) in kept.execute("SELECT id FROM throws")} == before
     sent.intersection_update(stored())
@@ -160,7 +160,7 @@ def a_broken_upgrade_is_taken_back():
     with under_load():
         assert "back in service" in sh("dpkg -i /trial/broken.deb", succeeds=False)
     assert Path("/opt/switchmon/current").resolve() == release
-    sh("systemctl is-active switchmon-notify")
+    wait_for(lambda: "=active" in sh("systemctl show -p ActiveState switchmon-notify"), "the notifier")
 
 
 def a_bad_configuration_fails_its_reload_and_a_new_password_is_read():

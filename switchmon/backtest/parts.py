@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from switchmon.curves.reading.shelves import Shelf, Survey
+from switchmon.curves.reading.partitions import Partition, Survey
 
 # So many switches are replayed side by side, so that their throws can be judged in batches.
 SIDE_BY_SIDE = 32
@@ -14,30 +14,30 @@ SIDE_BY_SIDE = 32
 class Part(NamedTuple):
     throws: int
     switches: frozenset[str]
-    shelves: list[Shelf]  # that hold them, and perhaps others
+    partitions: list[Partition]  # that hold them, and perhaps others
 
 
-def divide(shelves: Sequence[Shelf], survey: Survey, workers: int) -> list[Part]:
+def divide(partitions: Sequence[Partition], survey: Survey, workers: int) -> list[Part]:
     """The largest first. Files that are divided by switch are read once, and others by several workers."""
     throws = Counter[str]()
     homes: dict[str, list[int]] = defaultdict(list)
-    for shelf in shelves:
-        for switch, count in survey.switches_on(shelf).items():
+    for partition in partitions:
+        for switch, count in survey.switches_in(partition).items():
             throws[switch] += count
-            homes[switch].append(shelf.number)
+            homes[switch].append(partition.number)
 
     parts = []
-    for switches in _joined(_sharing_shelves(homes), throws, most_throws=throws.total() / workers):
+    for switches in _joined(_sharing_partitions(homes), throws, most_throws=throws.total() / workers):
         wanted = math.ceil(workers * sum(throws[switch] for switch in switches) / throws.total())
         for own in _even_shares(switches, throws, min(wanted, len(switches))):
             numbers = sorted({number for switch in own for number in homes[switch]})
             count = sum(throws[switch] for switch in own)
-            parts.append(Part(count, frozenset(own), [shelves[number] for number in numbers]))
+            parts.append(Part(count, frozenset(own), [partitions[number] for number in numbers]))
     return sorted(parts, key=lambda part: -part.throws)
 
 
-def _sharing_shelves(homes: dict[str, list[int]]) -> list[list[str]]:
-    """The switches, in sets that have no shelf in common."""
+def _sharing_partitions(homes: dict[str, list[int]]) -> list[list[str]]:
+    """The switches, in sets that have no partition in common."""
     leaders: dict[int, int] = {}
 
     def leader_of(number: int) -> int:

@@ -19,7 +19,7 @@ from switchmon.backtest.report import SWITCHES_DRAWN, Details
 from switchmon.backtest.sorting import Messages, MessageWriter, ThrowSorter, Turn
 from switchmon.backtest.tally import Tally
 from switchmon.backtest.weather import Weathers, weather_of
-from switchmon.curves.reading.together import Harmony
+from switchmon.curves.reading.assembly.consistency import Conventions
 from switchmon.daemon.config import Limits
 from switchmon.daemon.decoding.foresight import Foresight, Refusals
 from switchmon.model.provenance import TrainingCurves
@@ -41,7 +41,7 @@ class Brief:
     monitor: Monitor
     limits: Limits
     admitted: frozenset[str]  # the switches that the daemon would have room for
-    harmony: Harmony
+    conventions: Conventions
     start: float  # stamps throws until one states its time
     end: float | None  # the last date
     by_date: bool
@@ -62,7 +62,7 @@ class Replayed(NamedTuple):
 def replay_part(
     brief: Brief, part: Part, weathers: Mapping[int, Weathers], progress: Callable[[int], None]
 ) -> Replayed:
-    """`weathers` are by the number of the shelf. `progress` takes the number of throws done."""
+    """`weathers` are by the number of the partition. `progress` takes the number of throws done."""
     with ExitStack() as cleanup:
         scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="switchmon-", dir=brief.folder)))
         sorter = cleanup.enter_context(ThrowSorter.open(scratch, brief.by_date))
@@ -102,11 +102,15 @@ def _take_in(
     foresight, flattered = Foresight(brief.limits, brief.monitor, brief.admitted), set()
     known = {served: TrainingCurves(served.model) for served in brief.monitor.models}
     samples = 0
-    for shelf in part.shelves:
-        for row, (position, throw) in enumerate(zip(shelf.positions(), map(brief.harmony, shelf.read()), strict=False)):
+    for partition in part.partitions:
+        for row, (position, throw) in enumerate(
+            zip(partition.positions(), map(brief.conventions, partition.read()), strict=False)
+        ):
             samples += sum(map(len, throw.signals.values()))
             if throw.switch in part.switches and (served := brief.monitor.model_for(throw.switch)):
-                sorter.add(throw, position, weather_of(weathers[shelf.number], row), is_held=samples < _HELD_SAMPLES)
+                sorter.add(
+                    throw, position, weather_of(weathers[partition.number], row), is_held=samples < _HELD_SAMPLES
+                )
                 foresight.watch(throw, position)
                 if served.model.fingerprint not in flattered and throw in known[served]:
                     flattered.add(served.model.fingerprint)

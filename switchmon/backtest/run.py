@@ -13,7 +13,7 @@ from switchmon.backtest.sorting import MessageSorter
 from switchmon.backtest.tally import Tally
 from switchmon.backtest.weather import Weathers, date_and_level, weathers_in
 from switchmon.backtest.windows import Cluster, find_cluster
-from switchmon.curves.reading.shelves import Library, Survey
+from switchmon.curves.reading.partitions import DataSet, Survey
 from switchmon.curves.times import parse_zone
 from switchmon.daemon.decoding.foresight import Refusals
 from switchmon.daemon.setup import Setup
@@ -31,11 +31,11 @@ class Backtest(NamedTuple):
 
 
 def backtest(
-    library: Library, setup: Setup, workers: Workers, cleanup: ExitStack, *, wants_verdicts: bool, wants_report: bool
+    data_set: DataSet, setup: Setup, workers: Workers, cleanup: ExitStack, *, wants_verdicts: bool, wants_report: bool
 ) -> Backtest:
     """The messages can be read until `cleanup` ends."""
     monitor, zone = setup.monitor(), parse_zone(setup.config.http.timezone)
-    survey = Survey.of(library, workers, measure=date_and_level)
+    survey = Survey.of(data_set, workers, measure=date_and_level)
     for line in survey.task.reading.lines():
         workers.tell(line)
     dates = [date for contents in survey.contents for date in contents.dates]
@@ -44,8 +44,8 @@ def backtest(
         monitor=monitor,
         limits=setup.config.limits,
         admitted=frozenset(_served_switches(survey, monitor)[: setup.config.limits.switches]),
-        harmony=survey.harmony,
-        start=min(dates, default=library.modified),
+        conventions=survey.conventions,
+        start=min(dates, default=data_set.modified),
         end=max(dates, default=None),
         by_date=not any(contents.lacks_times for contents in survey.contents),
         wants_verdicts=wants_verdicts,
@@ -55,7 +55,7 @@ def backtest(
 
     messages, results = cleanup.enter_context(MessageSorter.open(folder)), []
     weathers = weathers_in(survey, monitor, by_date=brief.by_date)
-    for result in _replay(brief, divide(library.shelves, survey, workers.count), weathers, workers):
+    for result in _replay(brief, divide(data_set.partitions, survey, workers.count), weathers, workers):
         messages.add(result.messages)
         results.append(result._replace(messages=b""))
     for line in _warnings(results):
@@ -72,7 +72,7 @@ def _served_switches(survey: Survey, monitor: Monitor) -> list[str]:
     switches: dict[str, None] = {}
     for contents in survey.contents:
         for spelling, origin in contents.origins.items():
-            switch = survey.harmony.switches.get(spelling, spelling)
+            switch = survey.conventions.switches.get(spelling, spelling)
             if switch not in switches and monitor.model_for(switch) is None:
                 raise InputError(f"{origin}: {no_model_for(switch)}")
             switches[switch] = None
@@ -89,7 +89,7 @@ def _replay(brief: Brief, parts: list[Part], weathers: list[Weathers], workers: 
         show = progress if part.switches == largest else silent
         return replay_part(brief, part, own, progress=lambda done: show("Replaying", done, part.throws))
 
-    jobs = [(part, {shelf.number: weathers[shelf.number] for shelf in part.shelves}) for part in parts]
+    jobs = [(part, {partition.number: weathers[partition.number] for partition in part.partitions}) for part in parts]
     return workers.map(work, jobs, "Replaying")
 
 

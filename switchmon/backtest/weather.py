@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from switchmon.curves.reading.shelves import Survey
+from switchmon.curves.reading.partitions import Survey
 from switchmon.curves.throw import Throw, date_of
 from switchmon.monitor.baseline.site import Sites, Weather, level_of
 from switchmon.monitor.monitor import Monitor
 
 _WEATHER = np.dtype([("level", "f8"), ("step", "f8"), ("is_reported_here", "?")])
 
-Weathers = NDArray[Any]  # one record for each throw on a shelf. A level of NaN stands for none
+Weathers = NDArray[Any]  # one record for each throw on a partition. A level of NaN stands for none
 
 
 def date_and_level(throw: Throw) -> tuple[float, float]:
@@ -23,7 +23,7 @@ def date_and_level(throw: Throw) -> tuple[float, float]:
 
 
 def weathers_in(survey: Survey, monitor: Monitor, *, by_date: bool) -> list[Weathers]:
-    """For each shelf. The sites are visited in the order in which the daemon would get the throws."""
+    """For each partition. The sites are visited in the order in which the daemon would get the throws."""
     counts = [len(contents.sources) for contents in survey.contents]
     sources = [source for contents in survey.contents for source in contents.sources]
     measures = np.concatenate([each for contents in survey.contents for each in contents.measures])
@@ -31,7 +31,7 @@ def weathers_in(survey: Survey, monitor: Monitor, *, by_date: bool) -> list[Weat
     dated = np.flatnonzero(~np.isnan(measures[:, 0]))
     for row in dated[np.argsort(measures[dated, 0], kind="stable")] if by_date else dated:
         (spelling, site), (date, level) = sources[row], measures[row].tolist()
-        switch = survey.harmony.switches.get(spelling, spelling)
+        switch = survey.conventions.switches.get(spelling, spelling)
         if weather := sites.visit(switch, monitor.site_of(switch, site), date, None if math.isnan(level) else level):
             weathers[row] = weather.level, weather.step, weather.is_reported_here
     return np.split(weathers, np.cumsum(counts)[:-1])

@@ -14,7 +14,7 @@ from switchmon.cli.output import say, show_table, tell
 from switchmon.cli.reading import read_options
 from switchmon.cli.working import working
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.reading.shelves import Library
+from switchmon.curves.reading.partitions import DataSet
 from switchmon.curves.throw import UNNAMED
 from switchmon.curves.times import local_time, parse_zone
 from switchmon.daemon.setup import Setup
@@ -40,9 +40,9 @@ def main(
     """
     setup = Setup.read(config)
     with ExitStack() as cleanup:
-        library = Library.of(data, replace(reading, switch=reading.switch or UNNAMED), cleanup)
+        data_set = DataSet.of(data, replace(reading, switch=reading.switch or UNNAMED), cleanup)
         with working(jobs, scheduler) as workers:
-            result = backtest(library, setup, workers, cleanup, wants_verdicts=as_json, wants_report=bool(report))
+            result = backtest(data_set, setup, workers, cleanup, wants_verdicts=as_json, wants_report=bool(report))
         if report and result.report:
             write_report(report, result.report)
             tell(f"Wrote {report}.")

@@ -11,7 +11,7 @@ from switchmon.cli.output import emit, show_table, tell
 from switchmon.cli.reading import read_options
 from switchmon.cli.working import working
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.reading.shelves import Library
+from switchmon.curves.reading.partitions import DataSet
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.jobs import Workers
@@ -61,8 +61,8 @@ def main(
         wants_report=bool(report),
     )
     with ExitStack() as cleanup, working(jobs, scheduler) as workers:
-        libraries = [Library.of(paths, reading, cleanup) for paths in ([data, [test]] if test else [data])]
-        evaluations, page = with_throws(libraries, comparison.run, workers)
+        data_sets = [DataSet.of(paths, reading, cleanup) for paths in ([data, [test]] if test else [data])]
+        evaluations, page = with_throws(data_sets, comparison.run, workers)
     if report and page:
         write_report(report, page)
         tell(f"Wrote {report}.")

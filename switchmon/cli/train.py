@@ -15,7 +15,7 @@ from switchmon.cli.output import emit, say, show_table, tell
 from switchmon.cli.reading import read_options
 from switchmon.cli.working import working
 from switchmon.curves.reading.options import ReadOptions
-from switchmon.curves.reading.shelves import Library
+from switchmon.curves.reading.partitions import DataSet
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError
 from switchmon.files import replace_keeping_previous
@@ -44,7 +44,7 @@ def main(
         raise InputError(f"-o {output} would overwrite the training data")
     settings = replace(settings, method=method.lower())
     with ExitStack() as cleanup, working(jobs, scheduler) as workers:
-        training, seconds = with_throws([Library.of(data, reading, cleanup)], partial(_train, settings), workers)
+        training, seconds = with_throws([DataSet.of(data, reading, cleanup)], partial(_train, settings), workers)
     model = training.model
     if previous := replace_keeping_previous(output, encode_model(model)):
         tell(f"note: the file that was at {output} is kept as {previous}")

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from switchmon.arrays import median
-from switchmon.curves.finding import Levels
+from switchmon.curves.cutting import LONGEST_S, QUIET_S, Outline
 from switchmon.curves.throw import is_healthy_label
 from switchmon.errors import InputError, suggestion
 from switchmon.model import duration
@@ -41,8 +41,8 @@ class MonitorSettings(Struct, frozen=True):
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
     expected_switches: list[Name] = []
     maintenance: list[Window] = []
-    stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = 1.0
-    stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = 60.0
+    stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = QUIET_S
+    stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = LONGEST_S
     stream_unused_s: Annotated[float, Meta(ge=0, le=1e9)] = 604_800.0
     changes_per_year: Annotated[float, Meta(ge=0.01, le=365)] = 4.0
 
@@ -71,15 +71,6 @@ class ClassSettings(Struct, frozen=True):
 
 
 _UNSET_CLASS, _UNSET_SUBCLASS = ClassSettings(), SubclassSettings()
-
-
-class Outline(NamedTuple):
-    """What a model's sound throws are like, roughly: enough to find one in a signal."""
-
-    levels: Levels
-    whole_s: float  # no sound throw is shorter
-    overlong_s: float  # no sound throw is longer
-    has_inrush: bool
 
 
 @dataclass(frozen=True, eq=False)

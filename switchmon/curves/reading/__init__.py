@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from switchmon.curves.reading.assembly.consistency import made_consistent
 from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.reading.partitions import DataSet, without_collecting
 from switchmon.curves.reading.report import Reading
-from switchmon.curves.reading.shelves import Library, without_collecting
-from switchmon.curves.reading.together import harmonised
 from switchmon.curves.throw import Throw
 from switchmon.jobs import Progress, silent
 
@@ -21,11 +21,11 @@ def read_curves(paths: Sequence[Path], options: ReadOptions | None = None, progr
     throws, notes = list[Throw](), Reading()
     with ExitStack() as cleanup:
         cleanup.enter_context(without_collecting())
-        library = Library.of(paths, options or ReadOptions(), cleanup)
-        for shelf in library.shelves:
-            progress("Reading", shelf.number, len(library.shelves))
-            throws += shelf.read(notes)
-        task = library.account([notes])
-        task.reading.throws = harmonised(throws, task)
+        data_set = DataSet.of(paths, options or ReadOptions(), cleanup)
+        for partition in data_set.partitions:
+            progress("Reading", partition.number, len(data_set.partitions))
+            throws += partition.read(notes)
+        task = data_set.account([notes])
+        task.reading.throws = made_consistent(throws, task)
         task.reading.count(task.reading.throws)
     return task.reading

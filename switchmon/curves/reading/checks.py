@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from switchmon.curves.reading.names import ROLES
 from switchmon.curves.reading.options import ReadOptions
+from switchmon.curves.reading.table.names import ROLES
 from switchmon.curves.throw import LONGEST_CHANNEL_NAME, MOST_CHANNELS, RATE_RANGE_HZ, is_channel_name
 from switchmon.curves.units import parse_unit, seconds_in
 from switchmon.curves.waveform import MAINS_RANGE_HZ

@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from switchmon.curves.reading.archives import Allowance, unpack
-from switchmon.curves.reading.drafts import Draft, Drafts, as_channels, batches, choose_signals, joined, singly
-from switchmon.curves.reading.folders import Entry, Group, entries_in, grouped, labelled, stated_by_folders
-from switchmon.curves.reading.formats import reader_of
-from switchmon.curves.reading.patterns import NamePattern
-from switchmon.curves.reading.records import Builder
+from switchmon.curves.reading.assembly.builder import Builder
+from switchmon.curves.reading.assembly.drafts import Draft, Drafts, as_channels, batches, choose_signals, joined, singly
+from switchmon.curves.reading.discovery.archives import Allowance, unpack
+from switchmon.curves.reading.discovery.folders import Entry, Group, entries_in, grouped, labelled, stated_by_folders
+from switchmon.curves.reading.discovery.patterns import NamePattern
+from switchmon.curves.reading.formats.detection import reader_of
 from switchmon.curves.reading.report import Task
 from switchmon.curves.throw import ONLY, Throw
 from switchmon.errors import InputError

@@ -4,6 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from switchmon.arrays import Floats, median
+from switchmon.curves.cutting import noise_about, trigger_of
 from switchmon.curves.finding import LEAST_DRAW, Levels
 from switchmon.monitor.diagnosis.advice import Trouble
 from switchmon.monitor.sensor.sensor_faults import FAR_OFFSET
@@ -11,12 +12,6 @@ from switchmon.monitor.state.timeline import DAY_S
 
 # The idle level and its noise are followed with this time constant.
 _FOLLOW_S = 2.0
-# Noise is the distance from the idle level that nine samples in ten keep. This many times that is four deviations.
-_NOISE_SHARE = 0.9
-_TRIGGER = 2.5
-# Even a signal with no noise must move by this share of the running level. A throw in kW, not W, moves a hundred times
-# as far.
-_LEAST_TRIGGER = 1e-5
 # An idle level far from the usual one is trouble once it has lasted this long.
 _FAR_S = 5.0
 # A value that does not change for this long is stuck, if the signal leapt to it or used to be noisy. A coarse sensor
@@ -41,15 +36,14 @@ class Rest(Struct):
         return levels.idle if self.level is None else self.level
 
     def trigger(self, levels: Levels) -> float:
-        """A sample further than this from the idle level is more than noise."""
-        return max(_TRIGGER * self.noise, _LEAST_TRIGGER * levels.height)
+        return trigger_of(self.noise, levels)
 
     def follow(self, samples: Floats, rate_hz: float, levels: Levels) -> None:
         """More of the same rest. A stray sample moves neither the level nor the noise by much."""
         idle, reach = self.idle(levels), 2 * max(levels.margin, self.trigger(levels))
         weight = min(len(samples) / rate_hz / _FOLLOW_S, 1.0)
         tamed = samples.clip(idle - reach, idle + reach)
-        self.noise += weight * (_noise_about(idle, tamed) - self.noise)
+        self.noise += weight * (noise_about(idle, tamed) - self.noise)
         self.level = idle + weight * (float(median(tamed)) - idle)
         self.is_noisy = self.is_noisy or (self.lasted_s > _FOLLOW_S and _is_noisy(samples))
         self._pass_time(samples, rate_hz)
@@ -58,7 +52,7 @@ class Rest(Struct):
         """Rest at another level."""
         level = float(median(samples))
         self.has_leapt |= abs(level - self.idle(levels)) >= LEAST_DRAW * levels.height
-        self.level, self.noise, self.lasted_s = level, _noise_about(level, samples), 0.0
+        self.level, self.noise, self.lasted_s = level, noise_about(level, samples), 0.0
         self._pass_time(samples, rate_hz)
 
     def interrupt(self) -> None:
@@ -85,11 +79,6 @@ class Rest(Struct):
         earlier_s = self.still_s if value == self.value else 0.0
         self.still_s = earlier_s + seconds if (samples == value).all() else 0.0
         self.value = value
-
-
-def _noise_about(level: float, samples: Floats) -> float:
-    distances = np.sort(np.abs(samples - level))
-    return float(distances[int(_NOISE_SHARE * (len(samples) - 1))])
 
 
 def _is_noisy(samples: Floats) -> bool:

@@ -10,12 +10,12 @@ from msgspec import field as stored_field
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.channels import Grids
+from switchmon.curves.cutting import Cutter, Outline, Stretch, samples_in
 from switchmon.curves.finding import INRUSH_S, LEAST_INRUSH, starts_with_inrush
 from switchmon.curves.throw import ONLY, Throw
 from switchmon.monitor.diagnosis.advice import Trouble
-from switchmon.monitor.settings import MonitorSettings, Outline
+from switchmon.monitor.settings import MonitorSettings
 from switchmon.monitor.stream.continuity import Continuity, Gap
-from switchmon.monitor.stream.cutting import Cutter, Stretch, samples_in
 from switchmon.monitor.stream.parts import HeldChannels, Rectifier, guide_of
 from switchmon.monitor.stream.rest import Rest
 

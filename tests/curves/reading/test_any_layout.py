@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from switchmon import InputError
-from switchmon.curves.reading import text
+from switchmon.curves.reading.formats import text
 
 START = datetime(2026, 4, 17, 5, 30, tzinfo=UTC)
 PREAMBLES = [

@@ -1,0 +1,103 @@
+"""Workbooks and Parquet files as tables."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.table.cells import as_cell
+from switchmon.curves.reading.table.numbers import Numbers, is_list, is_number
+from switchmon.curves.reading.table.rows import HEAD_ROWS, make_table
+from switchmon.curves.reading.table.tables import Block, Table, selected
+from switchmon.errors import InputError, suggestion
+
+_LEAST_NUMBERS = 10  # on a sheet with curves
+_PARQUET_ROWS = 2048
+_PREVIEW_ROWS = 80
+
+
+def workbook_tables(path: Path, place: str, task: Task) -> Iterator[Table]:
+    """With `--all-sheets`, each table states its sheet's name as its label."""
+    options = task.options
+    sheets, count = _sheets(path, place, options.sheet)
+    chosen = [name for name, rows in sheets.items() if _has_curves(rows)] or list(sheets)[:1]
+    if len(chosen) > 1 and not options.all_sheets:
+        raise InputError(
+            f"{place} has curves on the sheets {', '.join(map(repr, chosen))}; read all of them with --all-sheets, "
+            "which takes each sheet's name as its label, or choose one with --sheet NAME"
+        )
+    task.use("sheet")
+    task.use("all_sheets")
+    task.reading.note("{} <sheet|sheets> without curves <was|were> not read", len(sheets) - len(chosen))
+    for name in chosen:
+        rows = ((number, [as_cell(value) for value in row]) for number, row in enumerate(sheets[name], 1))
+        table = make_table(rows, f"{place}, sheet {name!r}" if count > 1 else place, task)
+        if options.all_sheets:
+            table.stated["label"] = name
+        yield table
+
+
+def _sheets(path: Path, place: str, wanted: str | None) -> tuple[dict[str, list[list[Any]]], int]:
+    """The rows of the wanted sheet or of all, and how many sheets there are."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        if wanted and wanted not in book.sheet_names:
+            raise InputError(f"{place} has no sheet {wanted!r}; {suggestion(wanted, book.sheet_names)}")
+        names = [wanted] if wanted else book.sheet_names
+        return {name: _unmerged(book.get_sheet_by_name(name)) for name in names}, len(book.sheet_names)
+    except CalamineError as error:
+        raise InputError(f"{place} is not a readable workbook: {error}") from None
+
+
+def _unmerged(sheet: Any) -> list[list[Any]]:
+    """A cell that is merged downwards holds for each of its rows, unless it heads a column."""
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row) and any(is_number(cell) or is_list(cell) for cell in map(as_cell, row[:50])):
+                row[left] = rows[top][left]
+    return rows
+
+
+def _has_curves(rows: list[list[Any]]) -> bool:
+    cells = [as_cell(value) for row in rows[:HEAD_ROWS] for value in row[:50]]
+    return any(map(is_list, cells)) or sum(map(is_number, cells)) >= _LEAST_NUMBERS
+
+
+def parquet_table(path: Path, place: str, task: Task) -> Table:
+    blocks = _parquet_blocks(path, place)
+    header, first = next(blocks, ([], None))
+    if first is None:
+        raise InputError(f"{place} is empty")
+    by_column = [[as_cell(value) for value in _python_values(column[:_PREVIEW_ROWS])] for column in first.columns]
+    table = Table(place, header, [list(row) for row in zip(*by_column, strict=True)], iter(()), Numbers("."))
+    table.blocks = selected(table, chain([first], (block for _, block in blocks)), task)
+    return table
+
+
+def _python_values(array: Any) -> list[Any]:
+    if pa.types.is_timestamp(array.type):
+        array = array.cast(pa.timestamp("us", array.type.tz), safe=False)
+    values: list[Any] = array.to_pylist()
+    return values
+
+
+def _parquet_blocks(path: Path, place: str) -> Iterator[tuple[list[str], Block]]:
+    import pyarrow.parquet
+
+    try:
+        with pyarrow.parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
+            done = 0
+            for batch in file.iter_batches(_PARQUET_ROWS, use_threads=False):
+                names = ["" if name.startswith("__index_level_") else name for name in batch.schema.names]
+                yield names, Block(np.arange(done, done + len(batch)) + 1, batch.columns)
+                done += len(batch)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{place} is not a readable Parquet file: {error}") from None
