@@ -105,7 +105,7 @@ def test_the_notifier_and_the_centre_hear_a_new_alarm(site, box, tmp_path):
         daemon.configure(notify={"urls_file": str(tmp_path / "urls"), "port": free_port()})
         centre.start()
         notifier.launch([*daemon.program, "notify", "-c", daemon.path], tmp_path / "notify.log")
-        wait_for(lambda: "sent it no message" in notifier.log)
+        wait_for(lambda: "listening for alerts" in notifier.log or "sent it no message" in notifier.log)
         daemon.start()
         peer.send(Sensor().throw("jam"))
         assert hook.expect(1)[0]["switch"] == "W1"

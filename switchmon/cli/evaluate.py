@@ -60,6 +60,8 @@ def main(
         by_switch=bool(group_by),
         wants_report=bool(report),
     )
+    known = [*settings.healthy, *(label for each in saved.values() for label in each.labels)]
+    reading = replace(reading, known_labels=tuple(known))
     with ExitStack() as cleanup, working(jobs, scheduler) as workers:
         data_sets = [DataSet.of(paths, reading, cleanup) for paths in ([data, [test]] if test else [data])]
         evaluations, page = with_throws(data_sets, comparison.run, workers)

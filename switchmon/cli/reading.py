@@ -8,7 +8,7 @@ import typer
 
 from switchmon.cli.output import progress, tell
 from switchmon.curves.reading import read_curves
-from switchmon.curves.reading.checks import channel_pairs, checked
+from switchmon.curves.reading.checks import channel_pairs, checked, moment_of
 from switchmon.curves.reading.options import Layout, ReadOptions
 from switchmon.curves.throw import Throw
 from switchmon.curves.times import DateOrder
@@ -36,6 +36,9 @@ def read_options(
         list[str] | None, _option("Name the column of switch, time, label, ...; repeatable.", "ROLE=COLUMN")
     ] = None,
     where: Annotated[list[str] | None, _option("Read only these rows; repeatable.", "COLUMN=VALUE")] = None,
+    before: Annotated[str | None, _option("Keep only the throws before this date or time.", "TIME")] = None,
+    after: Annotated[str | None, _option("Keep only the throws from this date or time on.", "TIME")] = None,
+    no_cut: Annotated[bool, _flag("--no-cut", "Do not cut a continuous recording into its throws.")] = False,
     ignore: Annotated[list[str] | None, _option("This column means nothing; repeatable.", "COLUMN")] = None,
     pattern: Annotated[str | None, _option("Facts in file names, as in `{switch}_{time}`.")] = None,
     include: Annotated[list[str] | None, _option("Read only such files of a folder; repeatable.", "GLOB")] = None,
@@ -82,6 +85,9 @@ def read_options(
             all_sheets=all_sheets,
             drop_duplicates=drop_duplicates,
             unpack_mb=unpack_mb,
+            before=moment_of("--before", before, timezone, date_order),
+            after=moment_of("--after", after, timezone, date_order),
+            cut=not no_cut,
         )
     )
 

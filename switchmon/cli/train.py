@@ -43,6 +43,7 @@ def main(
     if output.resolve() in (path.resolve() for path in data):
         raise InputError(f"-o {output} would overwrite the training data")
     settings = replace(settings, method=method.lower())
+    reading = replace(reading, known_labels=tuple(settings.healthy))
     with ExitStack() as cleanup, working(jobs, scheduler) as workers:
         training, seconds = with_throws([DataSet.of(data, reading, cleanup)], partial(_train, settings), workers)
     model = training.model

@@ -6,6 +6,8 @@ from switchmon.arrays import Floats, median
 
 # A sample counts as running from this share of a level on.
 RUNNING_SHARE = 0.04
+# Throws of one fleet lie within this ratio of each other in level, and different quantities seldom do.
+SAME_LEVEL = 4.0
 # Noise hardly correlates from one sample to the next, and anything that a machine does correlates more than this.
 _LEAST_CORRELATION = 0.6
 _LEAST_SAMPLES = 8

@@ -45,6 +45,12 @@ def from_epoch(number: float) -> datetime:
     raise ValueError(f"{number} is not a time since 1970")
 
 
+def has_clock(date: str) -> bool:
+    """Whether it goes on to a time of day. Spreadsheets give every date a midnight, which is none."""
+    clock = re.search(r"[T ](\d\d?:\d\d[\d:.]*)", date)
+    return bool(clock and clock[1].strip("0:."))
+
+
 def needs_date_order(text: str) -> bool:
     return bool(_SHORT_DATE.match(text))
 

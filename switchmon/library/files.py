@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from switchmon.curves import reading
-from switchmon.curves.reading.checks import channel_pairs, checked
+from switchmon.curves.reading.checks import channel_pairs, checked, moment_of
 from switchmon.curves.reading.options import Layout, ReadOptions
 from switchmon.curves.throw import Throw
 from switchmon.errors import InputError, suggestion
@@ -47,4 +47,6 @@ def _read_options(given: Mapping[str, Any]) -> ReadOptions:
         options[name] = {str(key): str(value) for key, value in (options[name] or {}).items()}
     for name in options.keys() & {"column", "sheet"}:
         options[name] = None if options[name] is None else str(options[name])
+    for name in options.keys() & {"before", "after"}:
+        options[name] = moment_of(name, options[name], options.get("timezone", "UTC"), options.get("date_order"))
     return checked(ReadOptions(**options))

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date, datetime
 
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.reading.table.names import ROLES
 from switchmon.curves.throw import LONGEST_CHANNEL_NAME, MOST_CHANNELS, RATE_RANGE_HZ, is_channel_name
+from switchmon.curves.times import DateOrder, parse_time, parse_zone
 from switchmon.curves.units import parse_unit, seconds_in
 from switchmon.curves.waveform import MAINS_RANGE_HZ
 from switchmon.errors import InputError, suggestion
@@ -24,6 +26,16 @@ def channel_pairs(texts: Iterable[str]) -> dict[str, str]:
             f"such as a,b,c or a=L1,b=L2, not {','.join(names)!r}"
         )
     return dict(pairs)
+
+
+def moment_of(option: str, given: str | date | None, timezone: str, order: DateOrder | None) -> datetime | None:
+    """A date alone is its midnight, in the zone of the times that state none."""
+    if given is None:
+        return None
+    try:
+        return parse_time(given if isinstance(given, str) else given.isoformat(), parse_zone(timezone), order)
+    except (ValueError, AttributeError) as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def checked(options: ReadOptions) -> ReadOptions:
@@ -44,6 +56,8 @@ def checked(options: ReadOptions) -> ReadOptions:
         raise InputError("--column picks one signal and --channels several, so give only one of them")
     if options.sheet and options.all_sheets:
         raise InputError("--sheet picks one sheet and --all-sheets all, so give only one of them")
+    if options.before and options.after and options.before <= options.after:
+        raise InputError("--before must be later than --after, since the throws between them are kept")
     unit = parse_unit(options.unit)
     if options.unit is not None and unit is None:
         raise InputError(f"--unit must be the like of W, kW, A, mA, V or N, not {options.unit!r}")

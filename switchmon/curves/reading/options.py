@@ -1,6 +1,7 @@
 """What a user can say about their files."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 
 from switchmon.curves.times import DateOrder
@@ -55,7 +56,20 @@ class ReadOptions:
     all_sheets: bool = False
     drop_duplicates: bool = False
     unpack_mb: float = 2000.0
+    before: datetime | None = None
+    after: datetime | None = None
+    cut: bool = True  # continuous recordings, into their throws
+    known_labels: tuple[str, ...] = ()  # that the command has from --healthy or from a model
 
     @property
     def picks_signals(self) -> bool:
         return bool(self.column or self.channels)
+
+    @property
+    def wants_all_channels(self) -> bool:
+        return ALL_CHANNELS in self.channels
+
+    @property
+    def signal_names(self) -> list[str]:
+        """As the options name them in the file."""
+        return [self.column] if self.column else list(self.channels.values())

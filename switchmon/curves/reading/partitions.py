@@ -14,13 +14,13 @@ import numpy as np
 
 from switchmon.arrays import Floats
 from switchmon.curves.reading.assembly.consistency import Conventions, Usage
-from switchmon.curves.reading.discovery.folders import Group
+from switchmon.curves.reading.discovery.entries import Group
 from switchmon.curves.reading.discovery.patterns import NamePattern
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.reading.report import Reading, Task
 from switchmon.curves.throw import Origin, Throw, date_of
 from switchmon.curves.writing import OPTIONAL_COLUMNS
-from switchmon.errors import needing_arrow
+from switchmon.errors import InputError, needing_arrow
 from switchmon.jobs import Workers
 
 # A folder with a file for each throw is read in this many portions.
@@ -69,7 +69,6 @@ class DataSet(NamedTuple):
 
     partitions: list[Partition]
     task: Task
-    name: str
     size_bytes: int
     modified: float  # the newest file's time
 
@@ -88,17 +87,18 @@ class DataSet(NamedTuple):
                 Partition(number, groups[start : start + size], options) for number, start in enumerate(starts)
             ],
             task=task,
-            name=str(paths[0]) if len(paths) == 1 else "these files",
             size_bytes=sum(entry.path.stat().st_size for group in groups for entry in group.entries.values()),
             modified=max(path.stat().st_mtime for path in paths),
         )
 
     def account(self, readings: Sequence[Reading]) -> Task:
-        """Of the partitions together. Raises InputError for an option that none of them had a use for."""
+        """Of the partitions together. Raises InputError if none of them held a curve."""
         total = Reading()
         for each in (self.task.reading, *readings):
             total.add(each)
-        total.check_options(self.task.options, self.name)
+        if not total.curves:
+            raise InputError(total.why_empty)
+        total.note_unused(self.task.options)
         return Task(self.task.options, total)
 
 

@@ -10,8 +10,8 @@ from switchmon.curves.throw import ONLY, Throw
 from switchmon.curves.writing import Signals
 from switchmon.errors import InputError
 
-# One of these that finds nothing to act on was meant for another file, or the file is not what its user thinks.
-_DECISIVE = {
+# An option that finds nothing to act on may have been meant for another file, so the user hears of it.
+_MAY_BE_UNUSED = {
     "column": "--column",
     "channels": "--channels",
     "layout": "--layout",
@@ -22,17 +22,25 @@ _DECISIVE = {
     "sheet": "--sheet",
     "all_sheets": "--all-sheets",
     "time_unit": "--time-unit",
+    "exclude": "--exclude",
+    "date_order": "--date-order",
+    "decimal": "--decimal",
+    "encoding": "--encoding",
 }
-# These only fill in or leave out, so they can be given for every file alike.
-_HARMLESS = {"exclude": "--exclude", "date_order": "--date-order", "decimal": "--decimal", "encoding": "--encoding"}
 _SHOWN_LABELS = 15
 _ONE_OR_MANY = re.compile(r"<([^<>|]*)\|([^<>|]*)>")
+
+
+class NoCurves(InputError):
+    """A file is empty, or the options select nothing of it. One part of a data set may be so."""
 
 
 @dataclass
 class Reading:
     throws: list[Throw] = field(default_factory=list)  # empty where they are streamed
     files: int = 0
+    curves: int = 0
+    why_empty: str = ""  # the error, if no file holds any
     layouts: list[str] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
     used: set[str] = field(default_factory=set)  # fields of ReadOptions
@@ -64,6 +72,8 @@ class Reading:
     def add(self, other: "Reading") -> None:
         """Take in the counts and the notes of other files."""
         self.files += other.files
+        self.curves += other.curves
+        self.why_empty = self.why_empty or other.why_empty
         self.layouts = list(dict.fromkeys([*self.layouts, *other.layouts]))
         self.notes.update(other.notes)
         self.used |= other.used
@@ -87,12 +97,8 @@ class Reading:
     def signals(self) -> Signals:
         return Signals(tuple(self._signals), with_units=tuple(name for name, unit in self._signals.items() if unit))
 
-    def check_options(self, options: ReadOptions, what: str) -> None:
-        """`what` names the files."""
-        for name, option in _DECISIVE.items():
-            if getattr(options, name) and name not in self.used:
-                raise InputError(f"{option} has no effect on {what} ({'; '.join(self.layouts)}); leave it out")
-        for name, option in _HARMLESS.items():
+    def note_unused(self, options: ReadOptions) -> None:
+        for name, option in _MAY_BE_UNUSED.items():
             if getattr(options, name) and name not in self.used:
                 self.note(f"{option} had no effect")
 

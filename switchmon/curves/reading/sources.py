@@ -1,28 +1,30 @@
 """From the files, folders and archives that a user names to their throws, file by file."""
 
-import re
 import tempfile
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from switchmon.curves.reading.assembly.builder import Builder
-from switchmon.curves.reading.assembly.drafts import Draft, Drafts, as_channels, batches, choose_signals, joined, singly
+from switchmon.curves.reading.assembly.channel_files import read_channel_files
+from switchmon.curves.reading.assembly.drafts import Drafts, batches
+from switchmon.curves.reading.assembly.parts import read_parts, with_parts_joined
 from switchmon.curves.reading.discovery.archives import Allowance, unpack
-from switchmon.curves.reading.discovery.folders import Entry, Group, entries_in, grouped, labelled, stated_by_folders
+from switchmon.curves.reading.discovery.entries import Entry, Group, is_part
+from switchmon.curves.reading.discovery.folders import entries_in
+from switchmon.curves.reading.discovery.groups import grouped
+from switchmon.curves.reading.discovery.keys import facts_of_keys, keys_of, selected_by_keys, without_keys
+from switchmon.curves.reading.discovery.labels import labelled
 from switchmon.curves.reading.discovery.patterns import NamePattern
+from switchmon.curves.reading.discovery.sidecars import without_sidecars
 from switchmon.curves.reading.formats.detection import reader_of
-from switchmon.curves.reading.report import Task
-from switchmon.curves.throw import ONLY, Throw
+from switchmon.curves.reading.formats.recorders import companion
+from switchmon.curves.reading.report import NoCurves, Task
+from switchmon.curves.throw import Throw, format_time
 from switchmon.errors import InputError
 from switchmon.files import reading
 
 _DEEPEST_ARCHIVE = 3
-# A file with such a name may describe the curves beside it.
-_SIDECAR = re.compile(r"(?i)^_|summary|meta|manifest|static|info|index|labels|overview|config|setting|stats|^list")
-_LARGEST_SIDECAR_BYTES = 5_000_000
 
 
 def find_groups(paths: Sequence[Path], task: Task, cleanup: ExitStack) -> list[Group]:
@@ -32,7 +34,7 @@ def find_groups(paths: Sequence[Path], task: Task, cleanup: ExitStack) -> list[G
     def expand(entry: Entry, depth: int) -> Iterator[Entry]:
         with reading(Path(entry.place)):
             is_folder = entry.path.is_dir()
-            if not is_folder and reader_of(entry.path, entry.place):
+            if not is_folder and reader_of(entry.path, entry.place, task.options.encoding):
                 yield entry
                 return
             if depth > _DEEPEST_ARCHIVE:
@@ -52,8 +54,11 @@ def find_groups(paths: Sequence[Path], task: Task, cleanup: ExitStack) -> list[G
     entries: list[Entry] = []
     for path in paths:
         named = path.resolve().name if len(paths) > 1 and path.is_dir() else None
-        entries += expand(Entry(path, str(path).rstrip("/"), named=named), depth=0)
-    return list(labelled(_without_sidecars(grouped(entries), task), task))
+        entry = _record_of(Entry(path, str(path).rstrip("/"), named=named))
+        if entry.path == path or entry.path not in paths:
+            entries += expand(entry, depth=0)
+    groups = without_sidecars(grouped(selected_by_keys(entries, task), task), task)
+    return list(labelled(list(with_parts_joined(groups, task)), task))
 
 
 def _without_wrapper(content: Path, is_folder: bool) -> Path:
@@ -62,64 +67,71 @@ def _without_wrapper(content: Path, is_folder: bool) -> Path:
     return inside[0] if not is_folder and len(inside) == 1 and inside[0].is_dir() else content
 
 
-def _without_sidecars(groups: list[Group], task: Task) -> list[Group]:
-    singles = [group.entries[""] for group in groups if group.name is None and group.entries[""].is_found]
-    throw_folders = {each.path.parent for group in groups if group.name for each in group.entries.values()}
-    throw_folders = {folder for folder in throw_folders if any(group.name == folder.name for group in groups)}
-    suspects = {entry for entry in singles if _SIDECAR.search(entry.path.stem)}
-    others = [entry for entry in singles if entry not in suspects]
-    left_out = {entry for entry in singles if entry.path.parent in throw_folders}
-    if others or throw_folders:
-        usual = {_shape(entry) for entry in others[:20]}
-        left_out |= {entry for entry in suspects if _shape(entry) not in usual}
-    left_out |= _indexes(others)
-    if task.options.include:
-        left_out = {entry for entry in left_out if entry.path.name not in task.options.include}
-    for entry in sorted(left_out):
-        why = "<is unlike the curves beside it, and was|are unlike the curves beside them, and were> left out"
-        task.reading.note(f"{{}} <file|files> named {entry.path.name!r} {why}")
-    return [group for group in groups if group.entries.get("") not in left_out]
-
-
-def _shape(entry: Entry) -> tuple[bytes, int]:
-    """The first line without its numbers, and the order of magnitude of a file that has no header."""
-    with entry.path.open("rb") as stream:
-        words = re.sub(rb"[-+.,\d\s]+", b" ", stream.readline(200)).strip()
-    return words, 0 if words else entry.path.stat().st_size.bit_length() // 2
-
-
-def _indexes(entries: Sequence[Entry]) -> set[Entry]:
-    """The files that have a header of their own, and name the other files."""
-    shapes = {entry: _shape(entry)[0] for entry in entries}
-    counts = Counter(shapes.values())
-    found = set()
-    for entry in (each for each in entries if counts[shapes[each]] == 1 and len(entries) > 2):
-        with entry.path.open("rb") as stream:
-            content = stream.read(_LARGEST_SIDECAR_BYTES)
-        others = [each for each in entries[:20] if each is not entry]
-        if 2 * sum(each.path.name.encode(errors="replace") in content for each in others) > len(others):
-            found.add(entry)
-    return found
+def _record_of(entry: Entry) -> Entry:
+    """A COMTRADE record is read by its .dat file, whichever of its two files is named."""
+    data = companion(entry.path, ".dat") if entry.path.suffix.lower() == ".cfg" else None
+    return entry._replace(path=data, place=entry.place[:-4] + data.suffix) if data else entry
 
 
 def read_group(group: Group, task: Task, pattern: NamePattern | None) -> Iterator[Throw]:
-    first = next(iter(group.entries.values()))
-    defaults = ({"label": first.label} if first.label else {}) | stated_by_folders(first)
-    if pattern:  # one that describes the folders takes the place of their labels
-        defaults = ({} if "/" in str(task.options.pattern) else defaults) | pattern.facts(Path(first.place))
-    drafts = _drafts(first, task) if group.name is None else _of_channels(group, task)
+    first, keys = group.first, keys_of(group.first)
+    defaults = {"label": first.label} if first.label and "/" not in str(task.options.pattern) else {}
+    if keys:
+        defaults |= facts_of_keys(keys, task.options)
+        task = without_keys(keys, task)
+    if pattern:
+        defaults |= pattern.facts(Path(first.place))
+    try:
+        with reading(Path(first.place)):
+            for throws in _throws(group, task, defaults):
+                kept = _within_period(throws, task)
+                task.reading.curves += len(kept)
+                yield from kept
+    except NoCurves as error:
+        if not (is_part(first.path) or keys):
+            raise
+        task.reading.note("{} <part holds|parts hold> no curves")
+        task.reading.why_empty = str(error)
+
+
+def _throws(group: Group, task: Task, defaults: dict[str, str]) -> Iterator[list[Throw]]:
+    if group.name is not None:
+        drafts: Drafts = read_channel_files(group, task, _drafts)
+    elif len(group.entries) > 1:
+        drafts = read_parts(list(group.entries.values()), task)
+    else:
+        drafts = _drafts(group.first, task)
     has_any = False
-    with reading(Path(first.place)):
-        for throws in Builder(task, defaults).throws(batches(drafts)):
-            has_any = True
-            yield from throws
+    for throws in Builder(task, defaults).throws(batches(drafts)):
+        has_any = True
+        yield throws
     if not has_any:
         is_selective = task.options.where or task.options.picks_signals
-        raise InputError(f"{first.place} holds no curves{' that the options select' if is_selective else ''}")
+        raise NoCurves(f"{group.first.place} holds no curves{' that the options select' if is_selective else ''}")
+
+
+def _within_period(throws: list[Throw], task: Task) -> list[Throw]:
+    """A throw at the very moment counts as after it, so that `--before` and `--after` split a history."""
+    before, after = task.options.before, task.options.after
+    if before is None and after is None:
+        return throws
+    kept = []
+    for throw in throws:
+        if throw.time is None:
+            problem = (
+                "--before and --after need each throw's time; name its column with --field time=, or use --pattern"
+            )
+            raise InputError(throw.blame(problem))
+        if (before is None or throw.time < before) and (after is None or throw.time >= after):
+            kept.append(throw)
+        else:
+            task.reading.why_empty = f"no throw lies within --before and --after; one is of {format_time(throw.time)}"
+    task.reading.note("{} <curve was|curves were> left out by --before or --after", len(throws) - len(kept))
+    return kept
 
 
 def _drafts(entry: Entry, task: Task) -> Drafts:
-    reader = reader_of(entry.path, entry.place)
+    reader = reader_of(entry.path, entry.place, task.options.encoding)
     assert reader is not None
     task.reading.files += 1
     try:
@@ -127,24 +139,4 @@ def _drafts(entry: Entry, task: Task) -> Drafts:
     except InputError as error:
         if not entry.is_found or "; " in str(error) or ", row " in str(error):
             raise
-        raise InputError(f"{error}; leave it out with --exclude {entry.path.name}") from None
-
-
-def _of_channels(group: Group, task: Task) -> Iterator[Draft]:
-    names, entries = list(group.entries), list(group.entries.values())
-    place = str(Path(entries[0].place).parent)
-    chosen = choose_signals(names, task, place) if task.options.picks_signals else as_channels(names, place)
-    task.reading.note(
-        "{} <file of another channel was|files of other channels were> left out", len(names) - len(chosen)
-    )
-    inner = Task(replace(task.options, column=None, channels={}), task.reading)
-    drafts = {channel: list(singly(_drafts(entries[index], inner))) for index, channel in chosen.items()}
-    counts = {len(own) for own in drafts.values()}
-    if len(counts) > 1 or any(ONLY not in draft.signals for own in drafts.values() for draft in own):
-        raise InputError(
-            f"{place}: the files of the channels {', '.join(names)} do not hold the same throws; choose with --column"
-        )
-    task.reading.found("one file per channel")
-    for own in zip(*drafts.values(), strict=True):
-        draft = joined(dict(zip(drafts, own, strict=True)))
-        yield draft._replace(facts={"id": str(group.name), **draft.facts}) if counts == {1} else draft
+        raise type(error)(f"{error}; leave it out with --exclude {entry.path.name}") from None

@@ -63,7 +63,7 @@ def test_include_and_exclude(tmp_path):
 @pytest.mark.parametrize(
     ("files", "named", "labels"),
     [
-        (["fine", "stiff"], ["fine", "stiff"], ["fine", "stiff"]),
+        (["sound", "stiff"], ["sound", "stiff"], ["sound", "stiff"]),
         (["2026-03", "2026-04"], ["2026-03", "2026-04"], [None, None]),
         (["light/jam", "light/ok"], ["."], ["jam", "ok"]),
         (["jam/W1", "ok/W1"], ["jam", "ok"], ["jam", "ok"]),

@@ -8,7 +8,7 @@ import pytest
 
 from switchmon import InputError
 from switchmon.curves.reading import read_curves
-from switchmon.curves.reading.options import Layout
+from switchmon.curves.reading.options import Layout, ReadOptions
 from tests.curves.reading.known import WHEN, A, B, plain, seen, table, ticks
 
 ALL = {"all": "all"}
@@ -181,10 +181,10 @@ def test_files_in_different_units_come_to_one(tmp_path):
     ("content", "options", "message"),
     [
         (table("", A), {"column": "power"}, "--column names 'power'"),
-        (table("t,power", ticks(0.04), A), {"channels": ALL}, "--channels all has no effect"),
-        (table("t,power", ticks(0.04), A), {"sheet": "one"}, "--sheet has no effect"),
-        (table("power", A), {"time_unit": "ms"}, "--time-unit has no effect"),
-        (json.dumps(A), {"where": {"a": "b"}}, "--where has no effect|no header"),
+        (table("power", A), {"before": WHEN}, "row 2: --before and --after need each throw's time"),
+        (bytes(range(256)) * 4, {}, "binary file of no known format.*export CSV"),
+        (np.array(A * 30, "<i2").tobytes(), {}, "binary file of no known format"),
+        (np.array(A * 30, "<f8").tobytes(), {}, "binary file of no known format"),
         (table("id,power", range(9), A), {}, "row 2.*only one sample"),
         (table("time,peak", [f"2026-04-17T0{n}:00:00Z" for n in range(9)], A), {}, "row 2.*no throw is sampled at"),
         (table("t,power", ticks(0.04), ["1 W", "2 A", *A[2:]]), {}, "row 3.*expected a value in W"),
@@ -201,3 +201,19 @@ def test_files_in_different_units_come_to_one(tmp_path):
 def test_refusals(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "option"),
+    [
+        (table("t,power", ticks(0.04), A), {"channels": ALL}, "--channels"),
+        (table("rate,samples", [25], [" ".join(map(str, A))]), {"channels": ALL}, "--channels"),
+        (table("t,power", ticks(0.04), A), {"sheet": "1"}, "--sheet"),
+        (table("power", A), {"time_unit": "ms", "rate": 25}, "--time-unit"),
+    ],
+)
+def test_an_option_with_no_effect_gets_a_notice(tmp_path, content, options, option):
+    (tmp_path / "a.csv").write_text(content)
+    reading = read_curves([tmp_path / "a.csv"], ReadOptions(**options))
+    assert seen(reading.throws) == plain(A)
+    assert f"{option} had no effect" in reading.notices()

@@ -1,6 +1,7 @@
 """Make throws from drafts."""
 
-from collections import Counter, defaultdict
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
@@ -10,7 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from switchmon.curves.cutting import LONGEST_S
 from switchmon.curves.reading.assembly.drafts import Batch, Source
+from switchmon.curves.reading.assembly.recordings import cut_recording
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.table.measures import rate_in_hz, temperature_in_c
 from switchmon.curves.reading.table.numbers import Numbers, is_missing
@@ -23,7 +26,7 @@ from switchmon.curves.throw import (
     Throw,
     plausible_celsius,
 )
-from switchmon.curves.times import DateOrder, date_order, needs_date_order, parse_time, parse_zone
+from switchmon.curves.times import DateOrder, date_order, has_clock, needs_date_order, parse_time, parse_zone
 from switchmon.curves.units import in_units, parse_unit
 from switchmon.curves.waveform import as_rms, waveform_hz
 from switchmon.curves.writing import from_text
@@ -33,6 +36,7 @@ _NO_TEXT = frozenset(("", "nan", "null", "n/a", "#n/a"))
 # A file holds waveforms or curves throughout, so its first few throws tell.
 _CHECKED_FOR_WAVEFORMS = 8
 _DATE_CHARACTERS = 11
+_HAS_DATE = re.compile(r"\d{1,4}[-/]\d\d?[-/]\d|\d\d?\.\d\d?\.\d{4}|\d{12}")
 
 
 class Builder:
@@ -48,7 +52,7 @@ class Builder:
     def throws(self, batches: Iterable[Batch]) -> Iterator[list[Throw]]:
         """Any row may show whether the day or the month comes first, so batches wait until one has."""
         waiting: list[tuple[Batch, Sequence[str]]] = []
-        for batch in batches:
+        for batch in map(self._with_defaults, batches):
             stamps = self._stamps(batch)
             waiting.append((batch, stamps))
             if is_ambiguous := any(map(needs_date_order, {stamp[:_DATE_CHARACTERS] for stamp in stamps})):
@@ -59,28 +63,34 @@ class Builder:
                 waiting = []
         yield from starmap(self._throws, waiting)
 
+    def _with_defaults(self, batch: Batch) -> Batch:
+        """They fill the cells that are blank. A sheet's name comes before a folder's."""
+        defaults = {**self._defaults, **{role: text for role, text in batch.source.stated.items() if role == "label"}}
+        filled = {
+            role: [default if text.lower() in _NO_TEXT else text for text in _column(batch, role)]
+            for role, default in defaults.items()
+        }
+        return batch._replace(facts={**batch.facts, **filled})
+
     def _stamps(self, batch: Batch) -> Sequence[str]:
         stamps = _column(batch, "time")
         if "date" in batch.facts:
             pairs = zip(batch.facts["date"], stamps, strict=True)
-            stamps = [" ".join(part for part in pair if not is_missing(part)) for pair in pairs]
-        default = self._defaults.get("time")
-        return [default if is_missing(stamp) else stamp for stamp in stamps] if default else stamps
+            return list(starmap(_stamp, pairs))
+        return stamps
 
     def _throws(self, batch: Batch, stamps: Sequence[str]) -> list[Throw]:
         source, options = batch.source, self._options
-        defaults = defaultdict(str, self._defaults)
-        label = source.stated.get("label") or defaults["label"]
         times = _read(batch, "time", self._time, stamps)
         columns: dict[str, Iterable[Any]] = {
             "samples": [next(iter(signals.values())) for signals in batch.signals],
             "rate_hz": self._rates_hz(batch),
-            "switch": _read(batch, "switch", lambda text: _tidy(text or defaults["switch"]) or options.switch or ""),
+            "switch": _read(batch, "switch", lambda text: _tidy(text) or options.switch or ""),
             "time": [own or stated for own, stated in zip(batch.times, times, strict=True)],
-            "direction": _read(batch, "direction", lambda text: _text((text or defaults["direction"]).lower())),
+            "direction": _read(batch, "direction", lambda text: _text(text.lower())),
             "temperature_c": self._temperatures_c(batch),
-            "label": _read(batch, "label", lambda text: _text(text or label)),
-            "id": _read(batch, "id", lambda text: _text(text or defaults["id"])),
+            "label": _read(batch, "label", _text),
+            "id": _read(batch, "id", _text),
             "seq": _read(batch, "seq", partial(_seq, source.numbers)),
             "is_cut_short": repeat(False),
             "channels": [None if ONLY in signals else signals for signals in batch.signals],
@@ -88,7 +98,19 @@ class Builder:
             "origin": map(Origin, repeat(source.place), batch.rows),
             "site": _read(batch, "site", _text),
         }
-        return self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
+        throws = self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
+        return self._cut(throws, source) if options.cut else throws
+
+    def _cut(self, throws: list[Throw], source: Source) -> list[Throw]:
+        """Where the file gives its throws one by one, only a curve that is too long for a throw can be a recording."""
+        least_s = 0.0 if source.is_recording else LONGEST_S
+        if not any(len(throw.samples) > least_s * throw.rate_hz for throw in throws):
+            return throws
+        pieces = (
+            cut_recording(throw, self._task) if len(throw.samples) > least_s * throw.rate_hz else [throw]
+            for throw in throws
+        )
+        return list(chain.from_iterable(pieces))
 
     def _rates_hz(self, batch: Batch) -> list[float]:
         pairs = list(zip(_measured(batch, "rate_hz", rate_in_hz), batch.axis_hz, strict=True))
@@ -173,6 +195,13 @@ class Builder:
         if options.rms is None and is_among_first:
             _refuse_waveform(throw)
         return throw
+
+
+def _stamp(date: str, time: str) -> str:
+    """Either may be whole by itself, and then the other is a duration or a repeat."""
+    if is_missing(date) or (len(time) > _DATE_CHARACTERS and _HAS_DATE.match(time)):
+        return time
+    return date if is_missing(time) or has_clock(date) else f"{date} {time}"
 
 
 def _column(batch: Batch, role: str) -> Sequence[str]:

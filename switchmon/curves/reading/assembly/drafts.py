@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from switchmon.arrays import Floats
 from switchmon.curves.grid import resample
-from switchmon.curves.reading.options import ALL_CHANNELS
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.table.names import listed, matching
 from switchmon.curves.reading.table.numbers import Numbers
@@ -28,6 +27,7 @@ class Source(NamedTuple):
     numbers: Numbers
     stated: Mapping[str, str]  # facts that hold wherever a draft has none of its own
     names: Mapping[str, str]  # of each role's column, which may state a unit
+    is_recording: bool = False  # nothing in the file says that each curve is one throw
 
 
 class Draft(NamedTuple):
@@ -38,6 +38,9 @@ class Draft(NamedTuple):
     units: Mapping[str, str | None]  # by the names of the signals
     axis_hz: float | None = None  # these two come from a time axis
     time: datetime | None = None
+
+    def as_recording(self) -> "Draft":
+        return self._replace(source=self.source._replace(is_recording=True))
 
 
 class Batch(NamedTuple):
@@ -104,7 +107,7 @@ def choose_signals(names: Sequence[str], task: Task, place: str) -> dict[int, st
     task.use("column" if options.column else "channels")
     if options.column:
         return {_position(names, options.column, place, "--column"): ONLY}
-    if ALL_CHANNELS in options.channels:
+    if options.wants_all_channels:
         return as_channels(names, place)
     chosen = {_position(names, old, place, "--channels"): new for new, old in options.channels.items()}
     if len(chosen) < len(options.channels):

@@ -7,6 +7,8 @@ from pathlib import Path
 from switchmon.errors import InputError, suggestion
 
 _FIELDS = ("switch", "time", "direction", "label", "id")
+# A number that has no other directly beside it may lack its leading zero.
+_UNPADDED = re.compile(r"(?<!%[a-zA-Z])%[mdHIMS](?!%[a-oq-zA-Z])")
 
 
 class NamePattern:
@@ -25,7 +27,8 @@ class NamePattern:
                 raise InputError(f"--pattern: {part} is unknown or repeated; {suggestion(name, _FIELDS)}")
             elif name == "time" and form:
                 self._format = form
-                digits = re.sub("%Y", r"\\d{4}", re.sub("%[ymdHMS]", r"\\d{2}", re.escape(form)))
+                digits = _UNPADDED.sub(r"\\d{1,2}", re.escape(form))
+                digits = re.sub("%Y", r"\\d{4}", re.sub("%[ymdHIMS]", r"\\d{2}", digits))
                 expression += f"(?P<time>{re.sub('%.', '[^/]+?', digits)})"
             elif name == "time":
                 expression += (
@@ -33,7 +36,7 @@ class NamePattern:
                 )
             else:
                 expression += f"(?P<{name}>[^/]+?)"
-        self._expression = re.compile(rf"(?:^|/){expression}(?:\.\w+)?$")
+        self._expression = re.compile(rf"(?:^|/){expression}(?:\.\w+)?$", re.IGNORECASE)
 
     def facts(self, path: Path) -> dict[str, str]:
         match = self._expression.search(path.as_posix())

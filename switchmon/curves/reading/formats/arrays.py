@@ -169,7 +169,7 @@ def _read_matrix(
         own = {role: as_cell(np.asarray(array[index % len(array)]).tolist()).strip() for role, array in facts.items()}
         if label_at is not None:
             own["label"], curve = as_cell(float(curve[label_at])), np.delete(curve, label_at)
-        yield draft_of(
+        draft = draft_of(
             curve,
             f"{place}, row {index + 1}" if len(curves) > 1 else place,
             task,
@@ -179,6 +179,7 @@ def _read_matrix(
             axis_unit_s=time_unit(beside["time"][0]) if axis is not None else None,
             unit=signal_unit(name),
         )
+        yield draft.as_recording() if len(curves) == 1 else draft
 
 
 def _curves(values: Any, beside: Mapping[str, Any], place: str, task: Task) -> Any:

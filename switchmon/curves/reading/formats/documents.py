@@ -15,14 +15,15 @@ from switchmon.curves.reading.assembly.drafts import (
     ask_which_signal,
     choose_signals,
     joined,
+    singly,
 )
-from switchmon.curves.reading.formats.sequences import are_numbers, are_pairs, draft_of
+from switchmon.curves.reading.formats.nesting import are_objects, flattened, is_curve, is_throw, names_its_signal
+from switchmon.curves.reading.formats.sequences import are_numbers, draft_of
 from switchmon.curves.reading.layouts.recognition import read_table
 from switchmon.curves.reading.options import Layout
-from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.report import NoCurves, Task
 from switchmon.curves.reading.table.cells import as_cell
 from switchmon.curves.reading.table.names import assign_roles, find_column, listed, plain, time_unit
-from switchmon.curves.reading.table.numbers import is_list
 from switchmon.curves.reading.table.rows import make_table
 from switchmon.curves.throw import ONLY
 from switchmon.curves.units import signal_unit
@@ -33,12 +34,21 @@ def read_json(stream: TextIO, place: str, task: Task) -> Drafts:
     documents = _documents(stream, place)
     first = next(documents, None)
     if first is None:
-        raise InputError(f"{place} is empty")
+        raise NoCurves(f"{place} is empty")
     second = next(documents, None)
-    items = chain([first, second], documents) if second else _items(first[1], place)
+    if second:
+        return read_objects(chain([first, second], documents), place, task)
+    items = list(_items(first[1], place))
+    drafts = read_objects(iter(items), place, task)
+    return (draft.as_recording() for draft in singly(drafts)) if len(items) == 1 else drafts
+
+
+def read_objects(items: Iterator[tuple[str, Any]], place: str, task: Task) -> Drafts:
+    """Each comes with its place, and is a throw or one sample."""
     reader = _Records(task)
-    for own_place, item in items:
-        if isinstance(item, dict) and not _is_throw(item) and "samples" not in map(plain, item):
+    for own_place, nested in items:
+        item = flattened(nested, takes_sample_objects=True) if isinstance(nested, dict) else nested
+        if isinstance(item, dict) and not is_throw(item) and "samples" not in map(plain, item):
             # One object for each sample: a table in all but name.
             header, records = list(item), chain([item], (later for _, later in items))
             rows = ([as_cell(each.get(key)) if isinstance(each, dict) else "?" for key in header] for each in records)
@@ -50,7 +60,7 @@ def read_json(stream: TextIO, place: str, task: Task) -> Drafts:
 
 def _documents(stream: TextIO, place: str) -> Iterator[tuple[str, Any]]:
     """Line by line while each line is a document; otherwise the rest as a whole."""
-    decoder = json.JSONDecoder(object_pairs_hook=_compact, strict=False)
+    decoder = json.JSONDecoder(object_pairs_hook=compact, strict=False)
     for number, line in enumerate(stream, 1):
         text, whole = line.strip("\ufeff\x1a \t\r\n"), False
         while text:
@@ -71,7 +81,7 @@ def _documents(stream: TextIO, place: str) -> Iterator[tuple[str, Any]]:
             text = text[end:].strip(", \t\r\n")
 
 
-def _compact(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def compact(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Lists of numbers become arrays as they are read, at a quarter of the memory."""
     result = {key: np.array(v, dtype=float) if isinstance(v, list) and v and are_numbers(v) else v for key, v in pairs}
     if len(result) < len(pairs):
@@ -79,27 +89,23 @@ def _compact(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _is_throw(record: dict[str, Any]) -> bool:
-    return any(map(_is_curve, record.values())) or isinstance(record.get("channels"), dict)
-
-
-def _is_curve(value: Any) -> bool:
-    if isinstance(value, list):
-        return bool(value) and (not isinstance(value[0], list | dict) or are_pairs(value))
-    return isinstance(value, np.ndarray) or (isinstance(value, str) and is_list(value))
+def _wrapped(record: dict[str, Any]) -> Any:
+    """The one list of throws or samples that this object only wraps, if it does."""
+    lists = [value for value in record.values() if isinstance(value, list) and value]
+    if is_throw(record):  # a stray list, such as tags, may stand beside the throws
+        lists = [each for each in lists if are_objects(each) and names_its_signal(flattened(each[0]))]
+    return lists[0] if len(lists) == 1 and not names_its_signal(record) else None
 
 
 def _items(document: Any, place: str) -> Iterator[tuple[str, Any]]:
     """The throws in one document. A wrapping object lends its plain fields to what it wraps."""
     shared: dict[str, Any] = {}
-    for _ in range(3):
-        if isinstance(document, dict) and not _is_throw(document):
-            inner = [value for value in document.values() if isinstance(value, list | dict) and value]
-            inner = [value for value in inner if isinstance(value, list)] or inner
-            if len(inner) == 1:
-                shared |= {key: value for key, value in document.items() if not isinstance(value, list | dict)}
-                document = inner[0]
-    if not isinstance(document, list) or _is_curve(document):
+    if isinstance(document, dict):
+        document = flattened(document)
+        if (inner := _wrapped(document)) is not None:
+            shared = {key: value for key, value in document.items() if _is_plain(value)}
+            document = inner
+    if not isinstance(document, list) or is_curve(document):
         document = [document]
     for number, item in enumerate(document, 1):
         if shared:
@@ -171,7 +177,7 @@ def _signals(record: dict[str, Any], roles: dict[str, str], task: Task) -> dict[
     """A field that is named `samples` or the like is the signal, unless the options name others."""
     named = roles.get("samples")
     curves = {
-        key: value for key, value in record.items() if _is_curve(value) and (key == named or key not in roles.values())
+        key: value for key, value in record.items() if is_curve(value) and (key == named or key not in roles.values())
     }
     if named and (not curves or (named in curves and not task.options.picks_signals)):
         return {named: record[named]}

@@ -1,23 +1,17 @@
-"""Workbooks and Parquet files as tables."""
+"""Workbooks as tables."""
 
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.table.cells import as_cell
-from switchmon.curves.reading.table.numbers import Numbers, is_list, is_number
+from switchmon.curves.reading.table.numbers import is_list, is_number
 from switchmon.curves.reading.table.rows import HEAD_ROWS, make_table
-from switchmon.curves.reading.table.tables import Block, Table, selected
+from switchmon.curves.reading.table.tables import Table
 from switchmon.errors import InputError, suggestion
 
 _LEAST_NUMBERS = 10  # on a sheet with curves
-_PARQUET_ROWS = 2048
-_PREVIEW_ROWS = 80
 
 
 def workbook_tables(path: Path, place: str, task: Task) -> Iterator[Table]:
@@ -69,35 +63,3 @@ def _unmerged(sheet: Any) -> list[list[Any]]:
 def _has_curves(rows: list[list[Any]]) -> bool:
     cells = [as_cell(value) for row in rows[:HEAD_ROWS] for value in row[:50]]
     return any(map(is_list, cells)) or sum(map(is_number, cells)) >= _LEAST_NUMBERS
-
-
-def parquet_table(path: Path, place: str, task: Task) -> Table:
-    blocks = _parquet_blocks(path, place)
-    header, first = next(blocks, ([], None))
-    if first is None:
-        raise InputError(f"{place} is empty")
-    by_column = [[as_cell(value) for value in _python_values(column[:_PREVIEW_ROWS])] for column in first.columns]
-    table = Table(place, header, [list(row) for row in zip(*by_column, strict=True)], iter(()), Numbers("."))
-    table.blocks = selected(table, chain([first], (block for _, block in blocks)), task)
-    return table
-
-
-def _python_values(array: Any) -> list[Any]:
-    if pa.types.is_timestamp(array.type):
-        array = array.cast(pa.timestamp("us", array.type.tz), safe=False)
-    values: list[Any] = array.to_pylist()
-    return values
-
-
-def _parquet_blocks(path: Path, place: str) -> Iterator[tuple[list[str], Block]]:
-    import pyarrow.parquet
-
-    try:
-        with pyarrow.parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
-            done = 0
-            for batch in file.iter_batches(_PARQUET_ROWS, use_threads=False):
-                names = ["" if name.startswith("__index_level_") else name for name in batch.schema.names]
-                yield names, Block(np.arange(done, done + len(batch)) + 1, batch.columns)
-                done += len(batch)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{place} is not a readable Parquet file: {error}") from None

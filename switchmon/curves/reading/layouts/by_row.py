@@ -12,6 +12,7 @@ from switchmon.arrays import Floats, Ints
 from switchmon.curves.reading.assembly.drafts import Batch, Draft, Drafts, joined
 from switchmon.curves.reading.layouts.columns import Columns, Family
 from switchmon.curves.reading.layouts.separators import MOST_VALUES, Separator, channel_column, refuse_signals
+from switchmon.curves.reading.layouts.splitting import in_one_case
 from switchmon.curves.reading.table.axes import evenly_spaced, numeric_seconds
 from switchmon.curves.reading.table.cells import BadCell, Coder, curve_of
 from switchmon.curves.reading.table.names import matching, shown, time_unit
@@ -155,9 +156,9 @@ def _read(reader: _Reader) -> Drafts:
         _refuse_channels(columns, coders, keys)
         columns.note_unused(coders)
     elif held:
-        separator, channels = channel_column(columns, _separators(columns, coders, keys))
-        columns.note_unused(coders, but=separator.column)
-        yield from _by_channel(held, separator, channels, columns)
+        found = channel_column(columns, _separators(columns, coders, keys))
+        columns.note_unused(coders, but=found[0].column if found else None)
+        yield from _by_channel(held, *found, columns) if found else held
 
 
 def _batch(reader: _Reader, block: Block) -> Batch:
@@ -184,13 +185,14 @@ def _keys(batch: Batch) -> Ints:
     blank = [""] * len(batch.rows)
     switches, dates, times, ids, labels = (batch.facts.get(role, blank) for role in (*_KEY_ROLES, "label"))
     timeless_ids = ["" if time else own for time, own in zip(times, ids, strict=True)]
-    return np.array(list(map(hash, zip(switches, dates, times, timeless_ids, labels, strict=True))))
+    keys = zip(switches, dates, times, timeless_ids, labels, strict=True)
+    return np.array([hash("\0".join(key).casefold()) for key in keys])
 
 
-def _key(draft: Draft) -> tuple[str | None, ...]:
+def _key(draft: Draft) -> tuple[str, ...]:
     """Rows of one throw share this. Where there is a time, an id may well be that of the row."""
     roles = _KEY_ROLES[:-1] if draft.facts.get("time") else _KEY_ROLES
-    return (*map(draft.facts.get, roles), draft.facts.get("label"))
+    return tuple(draft.facts.get(role, "").casefold() for role in (*roles, "label"))
 
 
 def _separators(columns: Columns, coders: dict[int, Coder], keys: Sequence[Ints]) -> list[Separator]:
@@ -199,7 +201,7 @@ def _separators(columns: Columns, coders: dict[int, Coder], keys: Sequence[Ints]
     for column, coder in coders.items():
         if coder.has_given_up or not keys:
             continue
-        coded, throws = coder.coded(), np.unique(np.concatenate(keys), return_inverse=True)[1]
+        coded, throws = in_one_case(coder.coded()), np.unique(np.concatenate(keys), return_inverse=True)[1]
         pairs = np.unique(throws * len(coded.values) + coded.codes)
         is_complete = np.bincount(pairs // len(coded.values)) == len(coded.values)
         is_identified = "time" in columns.roles or "id" in columns.roles

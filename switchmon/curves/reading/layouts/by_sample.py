@@ -8,11 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from switchmon.arrays import Ints
+from switchmon.curves.levels import SAME_LEVEL
 from switchmon.curves.reading.assembly.drafts import Batch, Draft, Drafts, joined
 from switchmon.curves.reading.layouts.columns import Columns
 from switchmon.curves.reading.layouts.sample_rows import SampleRows, draft_of_rows, gather_rows
-from switchmon.curves.reading.layouts.separators import SAME_LEVEL, Separator, channel_column, refuse_signals
-from switchmon.curves.reading.layouts.splitting import Order, filled_down, folded, split_throws
+from switchmon.curves.reading.layouts.separators import Separator, channel_column, refuse_signals
+from switchmon.curves.reading.layouts.splitting import Order, filled_down, in_one_case, split_throws
 from switchmon.curves.reading.table.axes import plain_rates, start_of
 from switchmon.curves.reading.table.cells import Coded
 from switchmon.curves.reading.table.names import is_remark
@@ -28,11 +29,12 @@ def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Drafts:
     rows = gather_rows(columns, list(signals))
     if rows is None:
         return
-    if columns.picks_rows and len(signals) == 1:
-        yield from _by_rows_of_channels(columns, rows, next(iter(signals)))
-        return
     first = next(iter(signals))
     order = _order(columns, rows, first)
+    picks_rows = columns.picks_rows and len(signals) == 1
+    if picks_rows and (found := channel_column(columns, _separators(columns, rows, order, first))):
+        yield from _by_rows_of_channels(columns, rows, first, *found)
+        return
     _check(columns, rows, order, first)
     columns.note_unused(columns.spare(list(signals)))
     if len(signals) == 1 and (name := signals[first]) is not None:
@@ -45,7 +47,8 @@ def read_samples(columns: Columns, signals: Mapping[int, str | None]) -> Drafts:
             yield joined(own)
         for column, draft in drafts.items():
             if draft and signals[column] is None:
-                yield draft._replace(facts={**draft.facts, "id": columns.table.name(column).partition("\n")[0]})
+                facts = {**draft.facts, "id": columns.table.name(column).partition("\n")[0]}
+                yield draft._replace(source=columns.source(column), facts=facts)
 
 
 def _of_one_signal(columns: Columns, rows: SampleRows, order: Order, signal: int, name: str) -> Drafts:
@@ -67,7 +70,7 @@ def _of_one_signal(columns: Columns, rows: SampleRows, order: Order, signal: int
             continue
         firsts = order.rows[starts[run]]
         yield Batch(
-            source=columns.source(signal),
+            source=columns.source(signal, by_sample=True),
             rows=rows.numbers[firsts].tolist(),
             signals=[{name: values[piece]} for piece in pieces],
             facts={
@@ -81,7 +84,7 @@ def _of_one_signal(columns: Columns, rows: SampleRows, order: Order, signal: int
 
 def _order(columns: Columns, rows: SampleRows, signal: int, among: Ints | None = None) -> Order:
     """Signals that have time columns of their own are one throw each."""
-    keys = [folded(rows.facts[role]) for role in ("switch", "id") if role in rows.facts]
+    keys = [in_one_case(rows.facts[role]).codes for role in ("switch", "id") if role in rows.facts]
     axis = None if columns.axes else rows.axes.get(signal)
     if axis is not None:
         is_timeless = np.isnan(axis.values)
@@ -131,8 +134,9 @@ def _check(columns: Columns, rows: SampleRows, order: Order, signal: int) -> Non
             )
 
 
-def _by_rows_of_channels(columns: Columns, rows: SampleRows, signal: int) -> Drafts:
-    separator, channels = channel_column(columns, _separators(columns, rows, _order(columns, rows, signal), signal))
+def _by_rows_of_channels(
+    columns: Columns, rows: SampleRows, signal: int, separator: Separator, channels: dict[int, str]
+) -> Drafts:
     others = replace(rows, spare={column: each for column, each in rows.spare.items() if column != separator.column})
     columns.note_unused(columns.spare([signal]), but=separator.column)
     is_other = ~np.isin(separator.coded.codes, list(channels))

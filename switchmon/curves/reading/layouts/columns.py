@@ -22,6 +22,7 @@ from switchmon.curves.reading.table.names import (
 from switchmon.curves.reading.table.numbers import is_list
 from switchmon.curves.reading.table.tables import Table
 from switchmon.curves.throw import ONLY, is_healthy_label
+from switchmon.curves.times import has_clock
 from switchmon.curves.units import parse_unit
 from switchmon.errors import InputError
 
@@ -73,7 +74,7 @@ class Columns:
         """Raises the error for an option that names no column, if one does."""
         options, header = self.task.options, self.table.header or [""] * self.table.width
         names = [self.channel_columns.get(column, name) for column, name in enumerate(header)]
-        for name in [options.column] if options.column else options.channels.values():
+        for name in options.signal_names:
             find_column(names, name, self.table.place, "--column" if options.column else "--channels")
 
     @property
@@ -139,7 +140,16 @@ class Columns:
     def axis(self) -> Axis | None:
         if "time" not in self.roles:
             return None
-        return Axis(self.table, self.roles["time"], self.task, date=self.roles.get("date"))
+        return Axis(
+            self.table, self.roles["time"], self.task, date=None if self.date_is_start else self.roles.get("date")
+        )
+
+    @cached_property
+    def date_is_start(self) -> bool:
+        """Whether the date column tells when the throw began, so that the time column counts from there."""
+        if not {"date", "time"} <= set(self.roles):
+            return False
+        return self.table.is_numeric(self.roles["time"]) and any(map(has_clock, self.table.sample(self.roles["date"])))
 
     @cached_property
     def rows_are_timed_samples(self) -> bool:
@@ -172,7 +182,7 @@ class Columns:
     def _role_names(self) -> dict[str, str]:
         return {role: self.table.name(column) for role, column in self.roles.items()}
 
-    def source(self, signal: int | None = None) -> Source:
+    def source(self, signal: int | None = None, by_sample: bool = False) -> Source:
         """`signal` is the column that a fault in the samples is blamed on."""
         table, roles = self.table, {**self.roles, "samples": signal}
 
@@ -180,7 +190,8 @@ class Columns:
             column = roles.get(role, roles.get("date") if role == "time" else None)
             return table.fail(row or 0, column, problem)
 
-        return Source(table.place, blame, table.numbers, stated=table.stated, names=self._role_names)
+        is_recording = by_sample and "id" not in self.roles
+        return Source(table.place, blame, table.numbers, table.stated, self._role_names, is_recording)
 
 
 def _channel_columns(table: Table) -> dict[int, str]:

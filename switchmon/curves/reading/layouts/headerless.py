@@ -11,7 +11,6 @@ from switchmon.curves.reading.assembly.drafts import Drafts
 from switchmon.curves.reading.layouts.by_row import read_rows
 from switchmon.curves.reading.layouts.by_sample import read_samples
 from switchmon.curves.reading.layouts.columns import Columns
-from switchmon.curves.reading.options import ALL_CHANNELS
 from switchmon.curves.reading.table.axes import EPOCH_FROM, Axis
 from switchmon.curves.reading.table.numbers import is_list, is_missing, is_number
 from switchmon.curves.reading.table.tables import Block, Table
@@ -57,7 +56,7 @@ def read_long(columns: Columns) -> Drafts:
     columns = _with_axis(columns)
     if columns.chosen or len(columns.free) == 1:
         return read_samples(columns, columns.chosen or {columns.free[0]: ONLY})
-    if ALL_CHANNELS in columns.task.options.channels:
+    if columns.task.options.wants_all_channels:
         channels = columns.all_as_channels(columns.free)
         return read_samples(columns.taking(channels), channels)
     raise InputError(

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchmon.curves.levels import SAME_LEVEL
 from switchmon.curves.reading.assembly.drafts import Drafts, ask_which_signal, choose_signals
 from switchmon.curves.reading.layouts import headerless
 from switchmon.curves.reading.layouts.by_row import read_cells, read_rows
 from switchmon.curves.reading.layouts.by_sample import read_samples
 from switchmon.curves.reading.layouts.columns import Columns, Family
-from switchmon.curves.reading.layouts.separators import SAME_LEVEL
-from switchmon.curves.reading.options import ALL_CHANNELS, LAYOUT_WORDS, Layout
+from switchmon.curves.reading.layouts.side_tables import without_side_table
+from switchmon.curves.reading.options import LAYOUT_WORDS, Layout
 from switchmon.curves.reading.report import Task
 from switchmon.curves.reading.table.names import listed, names_a_signal
 from switchmon.curves.reading.table.tables import Table
@@ -35,6 +36,8 @@ class Recogniser(NamedTuple):
 
 def read_table(table: Table, task: Task) -> Drafts:
     columns = Columns.of(table, task)
+    if table.header and not _fits_cells(columns) and not _fits_rows(columns):
+        columns = without_side_table(columns)
     recognisers = _WITH_HEADER if table.header else _WITHOUT_HEADER
     layout = task.options.layout or _recognise(columns, recognisers)
     task.use("layout")
@@ -64,7 +67,7 @@ def _no_samples(columns: Columns) -> InputError:
 
 
 def _wants_all(columns: Columns) -> bool:
-    return ALL_CHANNELS in columns.task.options.channels
+    return columns.task.options.wants_all_channels
 
 
 # The samples in one cell

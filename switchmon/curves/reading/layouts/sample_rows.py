@@ -8,7 +8,7 @@ from switchmon.arrays import Floats, Ints
 from switchmon.curves.reading.assembly.drafts import Draft
 from switchmon.curves.reading.layouts.columns import Columns
 from switchmon.curves.reading.layouts.separators import MOST_VALUES
-from switchmon.curves.reading.layouts.splitting import filled_down
+from switchmon.curves.reading.layouts.splitting import filled_down, in_one_case
 from switchmon.curves.reading.table.axes import Axis, Seconds, evenly_spaced, start_of
 from switchmon.curves.reading.table.cells import BadCell, Coded, Coder, Quantities, curve_of
 from switchmon.curves.throw import DEFAULT_RATE_HZ, ONLY
@@ -38,7 +38,7 @@ def gather_rows(columns: Columns, signals: list[int]) -> SampleRows | None:
     axes = {column: _axis_of(columns, column) for column in signals}
     readers = {axis.column: axis for axis in axes.values() if axis}
     numeric = [*signals, *([roles["index"]] if "index" in roles else [])]
-    coders = {role: Coder() for role in _FACTS if role in roles}
+    coders = {role: Coder() for role in (*_FACTS, *["date"] * columns.date_is_start) if role in roles}
     spare = {column: Coder(MOST_VALUES) for column in columns.spare(signals)}
 
     numbers, parts = [], {column: list[Floats]() for column in (*numeric, *readers)}
@@ -71,12 +71,13 @@ def gather_rows(columns: Columns, signals: list[int]) -> SampleRows | None:
         signals={column: Quantities(whole[column], units[column]) for column in signals},
         axes={column: seconds[axis.column] for column, axis in axes.items() if axis},
         indices=whole[roles["index"]] if "index" in roles else None,
-        facts={
-            role: filled_down(each.coded()) if role in ("switch", "id") else each.coded()
-            for role, each in coders.items()
-        },
-        spare={column: coder.coded() for column, coder in spare.items() if not coder.has_given_up},
+        facts={role: _fact(role, each.coded()) for role, each in coders.items()},
+        spare={column: in_one_case(coder.coded()) for column, coder in spare.items() if not coder.has_given_up},
     )
+
+
+def _fact(role: str, column: Coded) -> Coded:
+    return filled_down(column) if role in ("switch", "id") else in_one_case(column) if role == "label" else column
 
 
 def _axis_of(columns: Columns, signal: int) -> Axis | None:
@@ -100,7 +101,7 @@ def draft_of_rows(columns: Columns, rows: SampleRows, signal: int, part: Ints) -
         raise table.fail(rows.numbers[part[position]], signal, error) from None
     units = {ONLY: unit or signal_unit(table.name(signal))}
     return Draft(
-        columns.source(signal),
+        columns.source(signal, by_sample=True),
         int(rows.numbers[part[0]]),
         {ONLY: samples},
         facts,

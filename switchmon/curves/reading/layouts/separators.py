@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 from switchmon.curves.reading.assembly.drafts import choose_signals
 from switchmon.curves.reading.layouts.columns import Columns
-from switchmon.curves.reading.options import ALL_CHANNELS
 from switchmon.curves.reading.table.cells import Coded
 from switchmon.curves.reading.table.names import listed, lists_signals, matching, names_a_signal
 from switchmon.errors import InputError
 
 MOST_VALUES = 64
-# Throws of one fleet lie within this ratio of each other in level, and different quantities seldom do.
-SAME_LEVEL = 4.0
 
 
 class Separator(NamedTuple):
@@ -56,22 +53,25 @@ def refuse_signals(columns: Columns, separators: Sequence[Separator], what: str)
     )
 
 
-def channel_column(columns: Columns, separators: Sequence[Separator]) -> tuple[Separator, dict[int, str]]:
-    """The column that holds the signals which the options name, and the channel for each of its codes."""
+def channel_column(columns: Columns, separators: Sequence[Separator]) -> tuple[Separator, dict[int, str]] | None:
+    """The column that holds the signals which the options name, and the channel for each of its codes.
+
+    None if all channels are wanted, and the table has only one.
+    """
     options, table = columns.task.options, columns.table
-    wanted = [options.column] if options.column else list(options.channels.values())
+    wanted = options.signal_names
     likeliest = _likeliest_first(columns, separators)
     for separator in likeliest:
         values = separator.coded.values
-        if ALL_CHANNELS in options.channels:
+        if options.wants_all_channels:
             fits = separator.holds_signals(columns)
         else:
             has_all = all(matching(values, name) for name in wanted)
             fits = has_all or (separator.holds_signals(columns) and separator.column == columns.roles.get("channel"))
         if fits:
             return separator, choose_signals(values, columns.task, table.place)
-    if ALL_CHANNELS in options.channels:
-        raise InputError(f"{table.place} has only one signal, so --channels all has no effect; leave it out")
+    if options.wants_all_channels:
+        return None
     if likeliest and likeliest[0].holds_signals(columns):
         choose_signals(likeliest[0].coded.values, columns.task, table.place)
     columns.refuse_unknown_names()

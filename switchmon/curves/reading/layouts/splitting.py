@@ -47,11 +47,17 @@ def filled_down(column: Coded) -> Coded:
     return column._replace(codes=column.codes[np.maximum.accumulate(positions)])
 
 
-def folded(column: Coded) -> Ints:
-    """Codes that ignore the letter case."""
-    known: dict[str, int] = {}
-    codes = [known.setdefault(value.replace("\xa0", " ").casefold(), len(known)) for value in column.values]
-    return column.codes if len(known) == len(codes) else np.array(codes)[column.codes]
+def in_one_case(column: Coded) -> Coded:
+    """Values that differ only in their letter case become the commonest of them."""
+    keys = [value.replace("\xa0", " ").casefold() for value in column.values]
+    if len(set(keys)) == len(keys):
+        return column
+    counts = np.bincount(column.codes, minlength=len(keys))
+    usual: dict[str, str] = {}
+    for code in np.argsort(-counts, kind="stable").tolist():
+        usual.setdefault(keys[code], column.values[code])
+    codes = {key: code for code, key in enumerate(usual)}
+    return Coded(np.array([codes[key] for key in keys])[column.codes], list(usual.values()))
 
 
 def split_throws(

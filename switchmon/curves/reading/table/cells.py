@@ -41,6 +41,8 @@ def as_cell(value: object) -> str:
     """A value of a workbook, a JSON document or a Parquet file, as a text file would hold it."""
     if hasattr(value, "isoformat"):
         return str(value.isoformat())
+    if isinstance(value, bytes):
+        return value.decode() if value.isascii() and value.decode().isprintable() else value.hex()
     if isinstance(value, list):
         return " ".join("nan" if each is None else as_cell(each) for each in value)
     return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -7,11 +7,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from switchmon.curves.reading.table.measures import HZ_PER_UNIT
-from switchmon.curves.reading.table.names import is_known, plain
+from switchmon.curves.reading.table.names import is_known, plain, role_of
 from switchmon.curves.reading.table.numbers import is_list, is_missing, is_number, is_quantity
 from switchmon.curves.units import parse_unit, seconds_in, split_unit
 
 _COMPARED_CELLS = 50
+_MOST_HEADER_ROWS = 6
 # A row is a time axis if it rises through this many short steps that differ by no more than rounding explains.
 _LEAST_TIMES = 8
 _LONGEST_STEP_S = 0.5
@@ -35,6 +36,9 @@ def find_start(rows: Sequence[list[str]]) -> Start:
     first = _after_preamble(rows)
     width = Counter(map(len, reversed(rows[first:]))).most_common(1)[0][0]
     data = next((index for index in range(first, len(rows)) if _is_data(rows[index], width)), len(rows))
+    for row in (data, data - 2):
+        if row >= 0 and _numbers_its_channels(rows[row : row + 3]):
+            return Start(row, is_header=True)
     if data < len(rows) and _is_numbered_header(rows[data], is_alone=len(rows) == 1):
         return Start(data, is_header=True)
     if data == first and len(rows) > data + 1 and _is_time_row(rows[data]) and not _is_time_row(rows[data + 1]):
@@ -49,6 +53,26 @@ def find_start(rows: Sequence[list[str]]) -> Start:
         return Start(data - 2, is_header=True)
     has_header = data > first and len(rows[data - 1]) >= len(rows[data]) and not stated_facts([rows[data - 1]])
     return Start(data - has_header, is_header=has_header)
+
+
+def _numbers_its_channels(rows: Sequence[list[str]]) -> bool:
+    """A header such as `x-axis,1,2` would pass for data, but for the row of units below it."""
+    if len(rows) < 3 or role_of(rows[0][0]) not in ("time", "index") or len(rows[0]) != len(rows[2]):
+        return False
+    return is_unit_row(rows[1]) and set(_kinds(rows[2])) == {"v"}
+
+
+def count_further_headers(below: Sequence[list[str]]) -> int:
+    """How many of the rows below a header belong to it: its units, and any words above rows of values alone."""
+    units = int(len(below) > 1 and is_unit_row(below[0]))
+    kinds = [_kinds(row) for row in below[: _MOST_HEADER_ROWS + 1]]
+    data = next((index for index, each in enumerate(kinds) if "v" in each), 0)
+    is_all_values = data > 0 and len(kinds[data]) > 1 and set(kinds[data]) == {"v"}
+    return data if is_all_values and not any(map(is_list, below[data][:_COMPARED_CELLS])) else units
+
+
+def units_above(header: list[str], titles: Sequence[list[str]]) -> list[str] | None:
+    return titles[-1] if titles and len(titles[-1]) == len(header) > 1 and is_unit_row(titles[-1]) else None
 
 
 def _kinds(row: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 from switchmon.curves.reading.options import ReadOptions
 from switchmon.curves.units import seconds_in, split_unit
@@ -10,8 +11,8 @@ from switchmon.errors import InputError, suggestion
 # In order of preference, compared without case, separators or a unit.
 _NAMES = {
     "switch": "switch switchid switchname turnout turnoutid pointmachine machine machineid asset assetname assetid",
-    "time": "time timestamp datetime t times timesec seconds sec timems tms ms milliseconds ts epoch "
-    "timeus timemsec msec elapsed xvalue zeit temps tiempo время 时间",
+    "time": "time timestamp datetime t times timesec seconds second sec timems tms ms milliseconds ts epoch "
+    "timeus timemsec msec elapsed xvalue xaxis timevalues timestamps zeit temps tiempo время 时间",
     "date": "date day",
     "direction": "direction dir",
     "label": "label class fault faulttype category target labels",
@@ -28,7 +29,9 @@ _NAMES = {
 }
 ROLES = tuple(_NAMES)
 _ALIASES = {role: names.split() for role, names in _NAMES.items()}
-_KNOWN = frozenset(alias for aliases in _ALIASES.values() for alias in aliases)
+_ROLES = {alias: role for role, aliases in _ALIASES.items() for alias in aliases}
+# Such a time is how long something took, and not when.
+_DURATIONS = ("total", "run", "cycle", "rise", "dwell")
 
 _QUANTITIES = (
     "power|current|volt|force|watt|amp|phase|chan|pressure|torque|angle|position|speed|vibration|accel|displacement"
@@ -37,9 +40,10 @@ _QUANTITIES = (
 )
 _SHORT_CHANNELS = r"(?:ch|ai|adc)\d+|[iuvpl]?[abc]|[iuvpl][123]?|i[rstuvw]|il[123]|[rstw]"
 _SIGNAL = re.compile(rf"{_QUANTITIES}|^(?:{_SHORT_CHANNELS})(?:rms)?$")
-# A file or a folder holds one channel if all of its name, or the last part of it, is this.
+# A file or a folder holds one channel if all of its name, or the last part of it, is this. A longer number than
+# two digits is a serial number.
 CHANNEL_FILE = (
-    r"(?:ch|channel|ai|adc)[ _-]?\d+|(?:phase|current|voltage)[ _-]?(?:[abc]|l?[123])|[iu][ _-]?[abc123]|l[123]"
+    r"(?:ch|channel|ai|adc)[ _-]?\d\d?|(?:phase|current|voltage)[ _-]?(?:[abc]|l?[123])|[iu][ _-]?[abc123]|l[123]"
     r"|power|current|voltage|force|pressure|torque|[abc]相(?:电流)?|功率|电流|电压"
 )
 # A column with such a name says which signal a row holds, whatever its values are.
@@ -55,18 +59,25 @@ def shown(name: str) -> str:
     return name.partition("\n")[0].strip()
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A header without its further lines, unit, case and separators."""
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*?[)\]]", "", shown(name.strip())).lower())
 
 
+@lru_cache(maxsize=4096)
 def _stem(name: str) -> str:
     """As `plain`, and without a unit that is merely appended."""
     return plain(split_unit(name)[0])
 
 
 def is_known(name: str) -> bool:
-    return plain(name) in _KNOWN or _stem(name) in _KNOWN
+    return role_of(name) is not None
+
+
+def role_of(name: str) -> str | None:
+    """The role that this name has by itself."""
+    return _ROLES.get(plain(name)) or _ROLES.get(_stem(name))
 
 
 def names_a_signal(name: str) -> bool:
@@ -127,7 +138,7 @@ def assign_roles(
     """Columns that are `taken` get a role only from `--field`."""
     roles = {role: find_column(header, name, place, "--field") for role, name in options.fields.items() if name}
     names = {
-        i: plain(name) if plain(name) in _KNOWN else _stem(name) for i, name in enumerate(header) if i not in taken
+        i: plain(name) if plain(name) in _ROLES else _stem(name) for i, name in enumerate(header) if i not in taken
     }
     for role, aliases in _ALIASES.items():
         if role in options.fields:
@@ -139,7 +150,7 @@ def assign_roles(
             name = shown(header[fitting[0]])
             raise InputError(f"{place}: two columns are named {name!r}; choose with --field {role}=NUMBER")
         if not fitting and role in ("time", "direction"):  # moveTime, start_time, throw direction
-            fitting = [index for index, name in free.items() if name.endswith(role)]
+            fitting = [index for index, name in free.items() if name.endswith(role) and not name.startswith(_DURATIONS)]
             fitting = fitting if len(fitting) == 1 else []
         if fitting:
             roles[role] = fitting[0]

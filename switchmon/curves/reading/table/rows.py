@@ -1,22 +1,31 @@
 """Make a table from rows of text, with the header found and the clutter around it left out."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.report import NoCurves, Task
 from switchmon.curves.reading.table.cells import INVISIBLE
 from switchmon.curves.reading.table.dialects import DIALECTS
-from switchmon.curves.reading.table.headers import find_start, is_unit_row, stated_facts, with_units
+from switchmon.curves.reading.table.headers import (
+    count_further_headers,
+    find_start,
+    is_unit_row,
+    stated_facts,
+    units_above,
+    with_units,
+)
 from switchmon.curves.reading.table.numbers import Numbers, is_missing
 from switchmon.curves.reading.table.tables import Block, Row, Table, selected
-from switchmon.errors import InputError
 
 HEAD_ROWS = 200
 TOTALS = ("total", "totals", "sum", "合计", "总计")
-_PREVIEW_ROWS = 80
+PREVIEW_ROWS = 80
 _BLOCK_CELLS = 500_000
 # InfluxDB repeats these rows above each table of its export.
 _ANNOTATIONS = ("#group", "#datatype", "#default")
+# A remark, a rule, or a marker of a section such as `-values-` or `[Data]`.
+_COMMENT = re.compile(r"(?s)#.*|[-=*_]{3,}|(?:[-=*]+|[<\[]) ?[^\W\d]{2}[\w /]* ?(?:[-=*]+|[>\]])")
 
 
 def make_table(raw: Iterator[Row], place: str, task: Task, has_decimal_commas: bool = False) -> Table:
@@ -31,24 +40,29 @@ def start_table(raw: Iterator[Row], place: str, task: Task, has_decimal_commas: 
     rows = tidy(raw, task, comments)
     head = list(islice(rows, HEAD_ROWS))
     if not head:
-        raise InputError(f"{place} is empty")
+        raise NoCurves(f"{place} is empty")
     if dialect := next((each for each in DIALECTS if each.fits(head)), None):
         rows = dialect.rewrite(head, rows)
         head = list(islice(rows, HEAD_ROWS))
 
     first, has_header = find_start([cells for _, cells in head])
     task.reading.note("{} title <row|rows> above the data <was|were> skipped", first)
-    stated = stated_facts([*comments, *(cells for _, cells in head[:first])])
+    titles = [cells for _, cells in head[:first]]
+    stated = stated_facts([*comments, *titles])
     header = head[first][1] if has_header else None
     head = head[first + has_header :]
-    if header and len(head) > 1 and is_unit_row(head[0][1]):
-        header = with_units(header, head.pop(0)[1])
-        task.reading.note("{} <row of units was|rows of units were> read as part of the header")
+    if header:
+        below = [cells for _, cells in head[:PREVIEW_ROWS]]
+        further = count_further_headers(below)
+        units = next(filter(is_unit_row, below[:further]), None) or units_above(header, titles)
+        header, head = with_units(header, units) if units else header, head[further:]
+        task.reading.note("{} <row of units was|rows of units were> read as part of the header", bool(units))
+        task.reading.note("{} further header <row was|rows were> skipped", further - (units in below[:further]))
     if not head:
-        raise InputError(f"{place} has a header but no curves")
+        raise NoCurves(f"{place} has a header but no curves")
 
     task.use("decimal")
-    preview = [cells for _, cells in head[:_PREVIEW_ROWS]]
+    preview = [cells for _, cells in head[:PREVIEW_ROWS]]
     some_cells = (cell for cells in preview for cell in cells[:200])
     numbers = Numbers(task.options.decimal, some_cells, "," if has_decimal_commas else None)
     return Table(place, header, preview, iter(()), numbers, is_rewritten=dialect is not None, stated=stated), chain(
@@ -62,7 +76,7 @@ def tidy(raw: Iterable[Row], task: Task, comments: list[list[str]] | None = None
         cells = [cell.strip(INVISIBLE) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        is_comment = len(cells) == 1 and cells[0].startswith("#") and not is_missing(cells[0])
+        is_comment = len(cells) == 1 and _COMMENT.fullmatch(cells[0]) and not is_missing(cells[0].strip("[]"))
         if is_comment or (cells and cells[0] in _ANNOTATIONS):
             task.reading.note("{} comment <row was|rows were> skipped")
             if comments is not None and len(comments) < HEAD_ROWS:
@@ -111,4 +125,4 @@ def _of_data(table: Table, rows: Iterable[Row], task: Task) -> Iterator[Row]:
 
 def _is_heading(cell: str, name: str) -> bool:
     """The header's name may have got a unit from the row below it."""
-    return name == cell or name.startswith(f"{cell} (")
+    return f"{name} (".lower().startswith(f"{cell} (".lower())

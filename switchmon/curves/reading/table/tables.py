@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from switchmon.arrays import Ints
-from switchmon.curves.reading.report import Task
+from switchmon.curves.reading.report import NoCurves, Task
 from switchmon.curves.reading.table.cells import Cells
 from switchmon.curves.reading.table.names import find_column, shown
 from switchmon.curves.reading.table.numbers import Numbers, is_missing, is_quantity
@@ -102,4 +102,4 @@ def selected(table: Table, blocks: Iterable[Block], task: Task) -> Iterator[Bloc
             has_any = True
             yield Block(block.rows[is_kept], [column.filter(is_kept) for column in block.columns])
     if not has_any:
-        raise InputError(f"{table.place}: no row matches --where; the values there are {', '.join(sorted(seen))}")
+        raise NoCurves(f"{table.place}: no row matches --where; the values there are {', '.join(sorted(seen))}")
