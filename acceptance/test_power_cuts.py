@@ -27,14 +27,14 @@ CUTS = (
 )
 HOST = "10.0.2.2"  # the host's loopback, as QEMU's own network shows it
 NETWORK = "[Match]\nName=e*\n[Network]\nAddress=10.0.2.15/24\n"
-PATIENCE_S = 600  # enough with no hardware acceleration
+PATIENCE_S = 600  # the machine is emulated, since KVM is often missing or broken within a virtual machine
 
 
 class Machine:
     def __init__(self, folder):
         [kernel], [initrd] = folder.glob("root/boot/vmlinuz-*"), folder.glob("root/boot/initrd.img-*")
         command = [need("qemu-system-x86_64"), "-m", "1024", "-nographic", "-monitor", "none", "-nodefaults"]
-        command += ["-accel", "kvm", "-accel", "tcg", "-cpu", "max", "-serial", "stdio", "-nic", "user,model=virtio"]
+        command += ["-accel", "tcg", "-cpu", "Nehalem", "-serial", "stdio", "-nic", "user,model=virtio"]
         command += ["-drive", f"file={folder / 'disk.img'},format=raw,if=virtio", "-kernel", kernel, "-initrd", initrd]
         command += ["-append", "root=/dev/vda rw console=ttyS0 quiet systemd.show_status=0"]
         self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
