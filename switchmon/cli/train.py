@@ -23,7 +23,7 @@ from switchmon.jobs import Workers
 from switchmon.model.file import encode_model
 from switchmon.training.gathering import with_throws
 from switchmon.training.settings import CRITERIA, DEFAULT_METHOD, METHODS, Settings
-from switchmon.training.train import Training, check_names, is_healthy, labels_of, train
+from switchmon.training.train import LEAST_CURVES, Training, check_names, is_healthy, labels_of, train
 
 _SHOWN = 20  # labels or curves in a message
 
@@ -85,7 +85,13 @@ def _notices(training: Training, throws: list[Throw]) -> Iterator[str]:
         yield f"note: the curves were averaged down to {model.grid.rate_hz:g} Hz, which is the model's rate"
     if model.grid.lowest_level:
         yield "note: the curves' levels lie far apart, so each curve's shape is judged apart from its level"
-    for each in model.classes:
+    for index, each in enumerate(model.classes):
+        if (count := sum(each.fit.subclass_sizes)) < LEAST_CURVES:
+            has = f"the class {each.label!r} has {count} curve{'s' * (count > 1)}, and needs {LEAST_CURVES}"
+            if index in model.scarce:
+                yield f"note: {has}; until then it flags no throw, and only names those that are flagged anyway"
+            else:
+                yield f"warning: {has}; it was fitted like any other, so test the model before you rely on it"
         if each.fit.stop != "converged":
             yield f"warning: EM did not converge for {each.label!r}: {each.fit.stop}"
 

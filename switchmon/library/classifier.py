@@ -113,6 +113,8 @@ class CurveClassifier:
 
     def predict_proba(self, X: Curves) -> Floats:
         """(curves, classes), in the order of `classes_`."""
+        if self._fitted().scarce:
+            return np.array([each.probabilities for each in assess(self._model, self._throws(X))])[:, self._order]
         logits = np.array([each.probabilities for each in self._scores(X)], dtype=float)
         return softmax(logits)[:, self._order]
 

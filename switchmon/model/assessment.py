@@ -61,16 +61,16 @@ class Assessment(Struct, frozen=True, eq=False, dict=True):
         if self.label_is_healthy:
             return False
         envelope = self.model.classes[self.model.labels.index(self.label)].envelope
-        return not (self._is_unusual and envelope and envelope.match(self.traits).score > 1)
+        return not (self.is_unusual and envelope and envelope.match(self.traits).score > 1)
 
     @property
     def status(self) -> Status:
         if self.is_trained_defect:
             return "defect"
-        return "anomaly" if self._is_unusual else "healthy"
+        return "anomaly" if self.is_unusual else "healthy"
 
     @property
-    def _is_unusual(self) -> bool:
+    def is_unusual(self) -> bool:
         return self.match.score > 1 or (self.profile.level == 0 and self.model.normal is not None)
 
     @property
@@ -101,7 +101,23 @@ def assess_placed(model: Model, throws: Sequence[Parts]) -> list[Assessment]:
     if not throws:
         return []
     scores = Prediction._make(map(np.array, zip(*score_placed(model, throws), strict=True)))
-    scores = scores._replace(probabilities=softmax(scores.probabilities.astype(float)))
+    logits = scores.probabilities.astype(float)
+    seen = _assess_scored(model, throws, scores._replace(probabilities=softmax(logits)))
+    if not model.scarce:
+        return seen
+    for index in model.scarce:
+        logits[[not _may_be_named(each, index) for each in seen], index] = -np.inf
+    return _assess_scored(model, throws, scores._replace(probabilities=softmax(logits)))
+
+
+def _may_be_named(seen: Assessment, index: int) -> bool:
+    """A scarce class takes only a throw that is flagged anyway, and is like the class's few curves."""
+    envelopes = [(part, part.model.classes[index].envelope) for part in seen.parts]
+    is_alike = all(envelope and envelope.match(part.traits).score <= 1 for part, envelope in envelopes)
+    return is_alike and any(part.is_unusual for part in seen.parts)
+
+
+def _assess_scored(model: Model, throws: Sequence[Parts], scores: Prediction) -> list[Assessment]:
     by_channel = {name: iter(_assess_channel(view, throws, scores)) for name, view in model.views.items()}
     return [_together(model, parts, [next(by_channel[name]) for name in parts]) for parts in throws]
 

@@ -77,6 +77,11 @@ class Model:
         return [index for index, each in enumerate(self.classes) if each.healthy]
 
     @cached_property
+    def scarce(self) -> list[int]:
+        """The classes that had too few curves to tell a fault from a sound throw. They only name what is unusual."""
+        return [index for index, label in enumerate(self.labels) if label in self.settings.get("scarce", ())]
+
+    @cached_property
     def plans(self) -> list[Plan]:
         """Of every healthy sub-class."""
         return [plan for each in self.classes for plan in each.plans]

@@ -30,6 +30,9 @@ from switchmon.training.screening import find_suspects, find_wrong_levels
 from switchmon.training.selection import Selection, select
 from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
 
+# With fewer curves than this, the border between a fault's class and the healthy one may run through sound throws.
+LEAST_CURVES = 5
+_OUTNUMBERED = 10
 _MOST_PROFILES = 6000
 _USUAL_PHASES = 5  # for a method that has no regimes
 
@@ -95,7 +98,7 @@ def train(
     kept = list(compress(throws, ~is_suspect))
     model = replace(
         model,
-        settings=settings.as_used(),
+        settings=settings.as_used() | ({"scarce": scarce} if (scarce := _scarce(data, settings)) else {}),
         trained_on=_provenance(kept, list(compress(labels, ~is_suspect)), int(is_suspect.sum())),
         marks=marks_of(kept),
     )
@@ -106,6 +109,20 @@ def train(
         fit_seconds=fit_seconds,
         lacking=np.flatnonzero(~is_whole).tolist(),
     )
+
+
+def _scarce(data: TrainingSet, settings: Settings) -> list[str]:
+    """Where healthy curves are nearly as few, their limits are no surer than the class, and it is left as it is."""
+    sizes = data.class_sizes()
+    healthy = sum(size for label, size in sizes.items() if is_healthy(label, settings))
+    return [
+        label
+        for label, size in sizes.items()
+        if size < LEAST_CURVES
+        and _OUTNUMBERED * size <= healthy
+        and not is_healthy(label, settings)
+        and not settings.raw
+    ]
 
 
 def _joined(views: Sequence[Model]) -> Model:

@@ -39,6 +39,12 @@ class History:
         query = f"SELECT {self._columns} FROM throws WHERE :switch IS NULL OR switch = :switch ORDER BY n"
         return map(stored_throw, self.database.execute(query, {"switch": switch}))
 
+    def newest_and_labelled(self, most: int) -> Iterator[Stored]:
+        """So many of the newest, and all that have a corrected label, the oldest first."""
+        condition = "n > (SELECT max(n) FROM throws) - ? OR corrected_label IS NOT NULL"
+        query = f"SELECT {self._columns} FROM throws WHERE {condition} ORDER BY n"
+        return map(stored_throw, self.database.execute(query, (most,)))
+
     def throw(self, switch: str, up_to: int) -> Stored | None:
         """The switch's newest throw whose number is at most `up_to`."""
         query = f"SELECT {self._columns} {_OF_SWITCH} LIMIT 1"
