@@ -12,7 +12,7 @@ from switchmon.model.assessment import assess
 from switchmon.training.settings import Settings
 from switchmon.training.train import train
 
-COUNTS = (0, 1, 2, 4, 5, 7, 10)
+COUNTS = (0, 1, 3, 5, 10)
 FAULTS = ("abort", "jam", "dry_slide", "overstroke")
 SEEDS = (11, 12, 13)
 HISTORY = 300

@@ -22,8 +22,9 @@ from switchmon.files import replace_keeping_previous
 from switchmon.jobs import Workers
 from switchmon.model.file import encode_model
 from switchmon.training.gathering import with_throws
+from switchmon.training.scarcity import curves_needed
 from switchmon.training.settings import CRITERIA, DEFAULT_METHOD, METHODS, Settings
-from switchmon.training.train import LEAST_CURVES, Training, check_names, is_healthy, labels_of, train
+from switchmon.training.train import Training, check_names, is_healthy, labels_of, train
 
 _SHOWN = 20  # labels or curves in a message
 
@@ -86,8 +87,8 @@ def _notices(training: Training, throws: list[Throw]) -> Iterator[str]:
     if model.grid.lowest_level:
         yield "note: the curves' levels lie far apart, so each curve's shape is judged apart from its level"
     for index, each in enumerate(model.classes):
-        if (count := sum(each.fit.subclass_sizes)) < LEAST_CURVES:
-            has = f"the class {each.label!r} has {count} curve{'s' * (count > 1)}, and needs {LEAST_CURVES}"
+        if (count := each.curves) < (needed := curves_needed(model)):
+            has = f"the class {each.label!r} has {count} curve{'s' * (count > 1)}, and needs {needed}"
             if index in model.scarce:
                 yield f"note: {has}; until then it flags no throw, and only names those that are flagged anyway"
             else:

@@ -45,6 +45,11 @@ class ClassModel:
     envelope: Envelope | None = None  # of a defect class; the healthy classes share `Model.normal`
     plans: list[Plan] = field(default_factory=list)  # of the phases, for each sub-class of a healthy class
 
+    @property
+    def curves(self) -> int:
+        """That it was trained on."""
+        return sum(self.fit.subclass_sizes)
+
 
 class Prediction(NamedTuple):
     probabilities: Floats  # (n, classes)

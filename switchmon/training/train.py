@@ -26,13 +26,11 @@ from switchmon.training.histories import fit_histories
 from switchmon.training.novelty import fit_envelope, for_one_of
 from switchmon.training.phases import examples_for_plan, fit_plan
 from switchmon.training.refinement import fit_refiners
+from switchmon.training.scarcity import scarce_classes
 from switchmon.training.screening import find_suspects, find_wrong_levels
 from switchmon.training.selection import Selection, select
 from switchmon.training.settings import DEFAULT_METHOD, METHODS, Settings
 
-# With fewer curves than this, the border between a fault's class and the healthy one may run through sound throws.
-LEAST_CURVES = 5
-_OUTNUMBERED = 10
 _MOST_PROFILES = 6000
 _USUAL_PHASES = 5  # for a method that has no regimes
 
@@ -96,9 +94,10 @@ def train(
         model = _joined([_with_norms(view, data, histories[view.channel]) for view in views])
 
     kept = list(compress(throws, ~is_suspect))
+    scarce = [] if settings.raw else scarce_classes(model)
     model = replace(
         model,
-        settings=settings.as_used() | ({"scarce": scarce} if (scarce := _scarce(data, settings)) else {}),
+        settings=settings.as_used() | ({"scarce": scarce} if scarce else {}),
         trained_on=_provenance(kept, list(compress(labels, ~is_suspect)), int(is_suspect.sum())),
         marks=marks_of(kept),
     )
@@ -109,20 +108,6 @@ def train(
         fit_seconds=fit_seconds,
         lacking=np.flatnonzero(~is_whole).tolist(),
     )
-
-
-def _scarce(data: TrainingSet, settings: Settings) -> list[str]:
-    """Where healthy curves are nearly as few, their limits are no surer than the class, and it is left as it is."""
-    sizes = data.class_sizes()
-    healthy = sum(size for label, size in sizes.items() if is_healthy(label, settings))
-    return [
-        label
-        for label, size in sizes.items()
-        if size < LEAST_CURVES
-        and _OUTNUMBERED * size <= healthy
-        and not is_healthy(label, settings)
-        and not settings.raw
-    ]
 
 
 def _joined(views: Sequence[Model]) -> Model:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
 from datetime import datetime
 from functools import lru_cache, partial
 from itertools import chain, repeat, starmap
@@ -82,11 +81,16 @@ class Builder:
     def _throws(self, batch: Batch, stamps: Sequence[str]) -> list[Throw]:
         source, options = batch.source, self._options
         times = _read(batch, "time", self._time, stamps)
+        switch = options.switch or ""
+        samples = [signals[ONLY] if ONLY in signals else next(iter(signals.values())) for signals in batch.signals]
+        rates_hz = self._rates_hz(batch)
         columns: dict[str, Iterable[Any]] = {
-            "samples": [next(iter(signals.values())) for signals in batch.signals],
-            "rate_hz": self._rates_hz(batch),
-            "switch": _read(batch, "switch", lambda text: _tidy(text) or options.switch or ""),
-            "time": [own or stated for own, stated in zip(batch.times, times, strict=True)],
+            "samples": samples,
+            "rate_hz": rates_hz,
+            "switch": _read(batch, "switch", lambda text: _tidy(text) or switch),
+            "time": [own or stated for own, stated in zip(batch.times, times, strict=True)]
+            if any(batch.times)
+            else times,
             "direction": _read(batch, "direction", lambda text: _text(text.lower())),
             "temperature_c": self._temperatures_c(batch),
             "label": _read(batch, "label", _text),
@@ -95,17 +99,16 @@ class Builder:
             "is_cut_short": repeat(False),
             "channels": [None if ONLY in signals else signals for signals in batch.signals],
             "units": self._units(batch),
-            "origin": map(Origin, repeat(source.place), batch.rows),
+            "origin": map(tuple.__new__, repeat(Origin), zip(repeat(source.place), batch.rows)),
             "site": _read(batch, "site", _text),
         }
-        throws = self._finished(list(map(Throw, *(columns[each.name] for each in fields(Throw)))), batch)
-        return self._cut(throws, source) if options.cut else throws
-
-    def _cut(self, throws: list[Throw], source: Source) -> list[Throw]:
-        """Where the file gives its throws one by one, only a curve that is too long for a throw can be a recording."""
+        throws = self._finished(Throw.many(len(samples), columns), batch)
         least_s = 0.0 if source.is_recording else LONGEST_S
-        if not any(len(throw.samples) > least_s * throw.rate_hz for throw in throws):
-            return throws
+        may_be_cut = options.cut and max(map(len, samples)) > least_s * min(rates_hz)
+        return self._cut(throws, least_s) if may_be_cut else throws
+
+    def _cut(self, throws: list[Throw], least_s: float) -> list[Throw]:
+        """Where the file gives its throws one by one, only a curve that is too long for a throw can be a recording."""
         pieces = (
             cut_recording(throw, self._task) if len(throw.samples) > least_s * throw.rate_hz else [throw]
             for throw in throws

@@ -70,7 +70,7 @@ class Cells:
 
     def texts(self) -> list[str]:
         codes, values = self.coded()
-        return [values[code] for code in codes.tolist()]
+        return list(map(values.__getitem__, codes.tolist()))
 
     def each(self, read: Callable[[str], float]) -> Floats:
         """`read` raises ValueError, and is called once for each distinct cell."""
@@ -150,7 +150,8 @@ def _words(texts: Any) -> Any:
     characters = np.frombuffer(content, np.uint8)[: text_ends[-1]]
     spaces = np.flatnonzero(characters == ord(" "))
     word_ends = np.zeros(len(spaces) + 1, dtype=np.int32)  # once the spaces are taken out
-    word_ends[1:] = spaces - np.arange(len(spaces))
+    word_ends[1:] = spaces
+    word_ends[1:] -= np.arange(len(spaces), dtype=np.int32)
     if characters.min(initial=ord(" ")) < ord(" ") or (word_ends[1:] == word_ends[:-1]).any():
         return pc.ascii_split_whitespace(texts)
     letters = pa.py_buffer(characters.tobytes().translate(None, b" "))
