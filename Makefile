@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Rewrites the generated pages: docs/commands.md, docs/openapi.json and docs/schemas/.
+# Rewrites the generated pages: commands, configuration, messages, metrics, and the schemas.
 docs: .venv/.dev
 	$(BIN)/python docs/generate.py
 

@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from urllib.request import urlopen
 
 CONFIG = Path("/etc/switchmon/switchmon.yaml")
 
@@ -25,6 +26,13 @@ def stored():
     return None
 
 
+def is_ready():
+    """Asked over HTTP, since starting systemctl again and again would keep an emulated processor busy."""
+    with suppress(OSError), urlopen("http://127.0.0.1:9855/readyz", timeout=60):
+        return True
+    return False
+
+
 def obey():
     while wish := input().strip():
         if wish == "install":
@@ -41,11 +49,8 @@ def obey():
 threading.Thread(target=obey, daemon=True).start()
 recovered = "yes" in sh("systemctl show -p ConditionResult switchmon-recover").stdout
 while True:
-    facts = dict(
-        line.split("=", 1) for line in sh("systemctl show -p StatusText,ActiveState switchmon").stdout.splitlines()
-    )
-    is_up = facts == {"StatusText": "monitoring", "ActiveState": "active"}
     is_on_trial = Path("/opt/switchmon/trial.json").exists()
+    is_up = is_ready() and not is_on_trial
     corrupt = len(list(Path("/var/lib/switchmon").glob("corrupt-*")))
     print("REPORT", json.dumps({"up": is_up, "trial": is_on_trial, "recovered": recovered, "corrupt": corrupt}))
-    time.sleep(0.2)
+    time.sleep(0.5)

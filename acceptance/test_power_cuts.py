@@ -27,6 +27,8 @@ CUTS = (
 )
 HOST = "10.0.2.2"  # the host's loopback, as QEMU's own network shows it
 NETWORK = "[Match]\nName=e*\n[Network]\nAddress=10.0.2.15/24\n"
+# With random addresses, QEMU would translate each library anew for every process.
+QUICKER = "norandmaps mitigations=off"
 PATIENCE_S = 600  # the machine is emulated, since KVM is often missing or broken within a virtual machine
 
 
@@ -34,9 +36,9 @@ class Machine:
     def __init__(self, folder):
         [kernel], [initrd] = folder.glob("root/boot/vmlinuz-*"), folder.glob("root/boot/initrd.img-*")
         command = [need("qemu-system-x86_64"), "-m", "1024", "-nographic", "-monitor", "none", "-nodefaults"]
-        command += ["-accel", "tcg", "-cpu", "Nehalem", "-serial", "stdio", "-nic", "user,model=virtio"]
+        command += ["-accel", "tcg,tb-size=1024", "-cpu", "Nehalem", "-serial", "stdio", "-nic", "user,model=virtio"]
         command += ["-drive", f"file={folder / 'disk.img'},format=raw,if=virtio", "-kernel", kernel, "-initrd", initrd]
-        command += ["-append", "root=/dev/vda rw console=ttyS0 quiet systemd.show_status=0"]
+        command += ["-append", "root=/dev/vda rw console=ttyS0 quiet systemd.show_status=0 " + QUICKER]
         self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         self.facts, self._console = {}, []
         threading.Thread(target=self._listen, daemon=True).start()
@@ -136,6 +138,7 @@ def test_twenty_power_cuts_lose_no_acknowledged_throw(tmp_path, broker, peer):
         started = time.monotonic()
         machine.do("1")
         upgrade_s = time.monotonic() - started
+        print(f"an undisturbed upgrade takes {upgrade_s:.0f} s")
     for number, cut in enumerate([*rng.sample(CUTS, len(CUTS)), None]):
         with Machine(tmp_path) as machine:
             machine.wait(lambda: machine.facts["up"] and machine.has_stored(load.sent))

@@ -67,7 +67,7 @@ monitor:
 
 commands: false                   # whoever can publish a command can mute an alarm: restrict it at the broker first
 
-# sensors:                        # sensors that speak their own way; docs/gateways.md has every key
+# sensors:                        # sensors that speak their own way; docs/configuration.md has every key
 #   - topic: "plant/+/{switch}/power"
 #     sends: throws               # or chunks
 #     format: json                # or sparkplug, msgpack, text, int16, uint16, float32, ...

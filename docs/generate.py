@@ -1,80 +1,26 @@
-"""Write the pages that come from the code: commands.md and the JSON Schemas. `make docs` runs it."""
+"""Write the pages and the schemas that come from the code. `make docs` runs this."""
 
-import inspect
 import json
-from enum import EnumType
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
 
 import msgspec
-import typer
+from generators import commands, keys, messages, metrics
 
-from switchmon.cli.app import build_app, command_named
-from switchmon.daemon.decoding.payloads import ThrowPayload
 from switchmon.daemon.web.api import openapi
-from switchmon.monitor.messages import Alert, Command, Presence, Rejection, State, Verdict
-
-MESSAGES = {
-    "throw": ThrowPayload,
-    "command": Command,
-    "verdict": Verdict,
-    "alert": Alert,
-    "state": State,
-    "rejected": Rejection,
-    "status": Presence,
-}
-SHARED_PANELS = ("Reading curves", "The model")
-INTRODUCTION = """# Commands
-
-Generated from the code by `make docs`. Results go to standard output and notices to standard error. With `--json`,
-standard output holds JSON alone; [formats](formats.md#json-output) describes it. The exit status is 0 for success, 2
-for bad input or configuration, and 1 for anything else.
-"""
-
-
-def choices_of(annotation: Any) -> list[str]:
-    if get_origin(annotation) is Literal:
-        return list(get_args(annotation))
-    if isinstance(annotation, EnumType):
-        return [member.value for member in annotation]
-    return [choice for inner in get_args(annotation) for choice in choices_of(inner)]
-
-
-def options_table(name: str, parameters: list[Any]) -> str:
-    annotations = command_named(name).__annotations__
-    lines = ["| Argument or option | Meaning | Default |", "|---|---|---|"]
-    for each in parameters:
-        written = ", ".join(each.opts) if each.opts[0].startswith("-") else each.metavar or each.name.upper()
-        choices = ", ".join(f"`{choice}`" for choice in choices_of(annotations[each.name]))
-        meaning = f"{each.help} One of {choices}." if choices else each.help
-        default = "required" if each.required else "" if each.default is None or each.default is False else each.default
-        lines.append(f"| `{written}` | {meaning} | {default} |")
-    return "\n".join(lines) + "\n"
-
-
-def commands_page() -> str:
-    group: Any = typer.main.get_command(build_app())
-    parts, shared = [INTRODUCTION], {}
-    for name, command in group.commands.items():
-        panels = {panel: [each for each in command.params if each.rich_help_panel == panel] for panel in SHARED_PANELS}
-        own = [each for each in command.params if each.rich_help_panel not in SHARED_PANELS]
-        parts += [f"## {name}\n", f"{inspect.cleandoc(command.help)}\n", options_table(name, own)]
-        shared |= (used := {panel: options_table(name, options) for panel, options in panels.items() if options})
-        if links := [f"[{panel.lower()}](#{panel.lower().replace(' ', '-')})" for panel in used]:
-            parts.append(f"It also takes the options for {' and '.join(links)}.\n")
-    parts += [f"## {panel}\n\n{options}" for panel, options in shared.items()]
-    return "\n".join(parts)
 
 
 def pages() -> dict[str, str]:
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    schemas = {name: dialect | msgspec.json.schema(kind) for name, kind in MESSAGES.items()}
-    files = {f"schemas/{name}.json": schema for name, schema in schemas.items()} | {"openapi.json": openapi()}
-    return {"commands.md": commands_page()} | {name: json.dumps(each, indent=1) + "\n" for name, each in files.items()}
+    documents = {f"schemas/{name}.json": dialect | msgspec.json.schema(kind) for name, kind in messages.KINDS.items()}
+    documents["openapi.json"] = openapi()
+    return {
+        "commands.md": commands.page(),
+        "configuration.md": keys.page(),
+        "messages.md": messages.page(),
+        "metrics.md": metrics.page(),
+    } | {name: json.dumps(each, indent=1) + "\n" for name, each in documents.items()}
 
 
 if __name__ == "__main__":
     for relative, text in pages().items():
-        path = Path(__file__).parent / relative
-        path.parent.mkdir(exist_ok=True)
-        path.write_text(text, encoding="utf-8")
+        (Path(__file__).parent / relative).write_text(text, encoding="utf-8")

@@ -28,7 +28,8 @@ def blocks(page, language):
 
 def run_shell(script, folder, port):
     need("mosquitto_pub")
-    script = script.replace("1883", str(port)).replace("9855", str(free_port()))
+    ports = {"1883": port} | {other: free_port() for other in ("9855", "9856", "9858")}
+    script = re.sub("|".join(ports), lambda found: str(ports[found[0]]), script)
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
     with (folder / "output").open("w") as output:
         shell = subprocess.Popen(
@@ -42,14 +43,23 @@ def run_shell(script, folder, port):
     return (folder / "output").read_text()
 
 
-def test_the_walkthrough(tmp_path, broker, peer):
+def test_the_walkthrough(tmp_path, broker):
     output = run_shell(blocks("walkthrough.md", "sh"), tmp_path, broker.port)
     assert re.search(r"W01 +raised +warning +travel power has", output)
     assert "1 corrected" in output
     assert "reloaded; serving" in output
-    before, after = (float(re.search(rf"(?m)^{name}.json +([\d.]+)%", output)[1]) for name in ("model", "candidate"))
-    assert after < before
-    assert peer.expect("verdicts", 401)[-1]["id"] == "night-1"
+    told = [json.loads(line) for line in (tmp_path / "webhook.log").read_text().splitlines()]
+    raised, cleared = (alert for alert in told if alert["switch"] == "W02" and alert["severity"] == "critical")
+    assert raised["curve_id"] == "night-1"
+    assert cleared["alarm"] == raised["alarm"]
+    assert cleared["summary"].startswith("repaired by")
+
+    # The refitted model is no worse on throws that neither has seen.
+    cli("simulate", "switch", "-o", "later.csv", "--seed", 1, "--switches", 4, "--rate", 25, cwd=tmp_path)
+    models = ["--model", "model.json.previous", "--model", "model.json"]
+    old, new = map(json.loads, cli("evaluate", "later.csv", *models, "--json", cwd=tmp_path).stdout.splitlines())
+    assert new["false_alarms"] <= old["false_alarms"]
+    assert new["missed_defects"] <= old["missed_defects"]
 
 
 def test_the_pasteable_messages(tmp_path, broker, peer, daemon):
@@ -69,18 +79,15 @@ def test_the_python_example(tmp_path):
     assert "critical obstruction " in result.stdout
 
 
-def test_the_recipe_for_a_new_type_of_machine(tmp_path):
-    assert "Alarms raised: 0" in run_shell(blocks("machine-types.md", "sh"), tmp_path, free_port())
-
-
 def test_the_sample_messages_have_every_field_and_fit_their_schemas():
-    samples = [json.loads(text) for text in re.findall(r"(?ms)^```json\n(.*?)^```", (DOCS / "samples.md").read_text())]
-    for sample, kind in zip(samples, (Verdict, Alert, State), strict=True):
+    for name, kind in {"verdict": Verdict, "alert": Alert, "state": State}.items():
+        sample = json.loads((DOCS / "samples" / f"{name}.json").read_text())
         assert set(sample) == {"type", *kind.__struct_fields__}
         jsonschema.validate(sample, json.loads((DOCS / "schemas" / f"{sample['type']}.json").read_text()))
 
 
-def test_generated_pages_are_current():
+def test_generated_pages_are_current(monkeypatch):
+    monkeypatch.syspath_prepend(DOCS)
     for name, text in runpy.run_path(str(DOCS / "generate.py"))["pages"]().items():
         assert (DOCS / name).read_text() == text, "run `make docs`"
 
@@ -95,7 +102,5 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert anchor in [
-                title.lower().replace(" ", "-").replace(".", "")
-                for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
-            ]
+            titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles]

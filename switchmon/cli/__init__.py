@@ -1,4 +1,7 @@
-"""The command line: one thin module for each command, imported only when it runs."""
+"""The command line: arguments go in, and results come out on standard output, with notices on standard error.
+
+Each command has one thin module, which is imported only when it runs.
+"""
 
 import io
 import os

@@ -1,4 +1,8 @@
-"""Throws of several channels. Each channel has a grid of its own, and all share the rate, the length and the onset."""
+"""Throws of several channels. Each channel has a grid of its own, and all share the rate, the length and the onset.
+
+A model has the channels that at least half of the training throws have, and throws that lack one are left out. One
+channel leads: the power if there is one, and else the first by name.
+"""
 
 import re
 from collections import Counter

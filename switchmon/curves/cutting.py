@@ -2,6 +2,9 @@
 
 The signal is taken apart from its front, one stretch at a time. No decision rests on samples that might not have
 arrived yet, so the throws are the same wherever the chunks happen to end.
+
+A throw ends when the signal has rested for a while, when the next one starts with its inrush, or at the longest length.
+A new level that is below a tenth of the running level, or from which a throw starts, is a new idle level and no throw.
 """
 
 from dataclasses import dataclass

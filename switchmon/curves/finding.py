@@ -1,4 +1,9 @@
-"""Find the throw in a record: which way up it is, where its sensor rests, and where the machine starts and stops."""
+"""Find the throw in a record: which way up it is, where its sensor rests, and where the machine starts and stops.
+
+The idle level is what a sensor reports while its machine rests. It is read from the flat samples at the ends of a
+record, and where a record shows none, the sensor's last one applies. The throw then runs from its first to its last
+real burst of power. Single samples, however large, and weak bursts that lie apart from it are left out.
+"""
 
 from typing import NamedTuple
 

@@ -2,6 +2,9 @@
 
 Windows and zones are shares of the throw's own duration, which is kept beside them, so a slow throw differs from a
 quick one in one number rather than in all.
+
+A profile is the duration, the level, the mean in 48 windows, and the largest spike and the roughness in each of 8
+zones. The first three windows hold the inrush, whose height depends on the timing of the samples, and are not compared.
 """
 
 from collections.abc import Sequence

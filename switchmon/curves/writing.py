@@ -1,4 +1,9 @@
-"""Write the curve file that every command reads."""
+"""Write the curve file that every command reads.
+
+A cell that starts with =, +, - or @ gets an apostrophe in front, so that a spreadsheet shows it as text. So does such a
+sign after a semicolon, tab or line break within a cell. Reading takes the apostrophes off. Other control characters are
+spelt out, and stay so.
+"""
 
 import csv
 import io

@@ -1,4 +1,8 @@
-"""One file with the state of a box or a centre, its configuration and its models. It holds no passwords or keys."""
+"""One file with the state of a box or a centre, its configuration and its models. It holds no passwords or keys.
+
+It is a zip file with `manifest.json`, `switchmon.yaml`, `switchmon.db`, and `models/0.json` and so on in the
+configuration's order.
+"""
 
 import os
 import shutil

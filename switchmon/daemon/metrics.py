@@ -1,4 +1,4 @@
-"""The Prometheus metrics. Their names and labels are public; docs/metrics.md lists them."""
+"""The Prometheus metrics. Their names and labels are public; docs/metrics.md is generated from them."""
 
 import io
 import sqlite3
@@ -31,7 +31,7 @@ _LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 
 _CONDITIONS = {"ok": 0, "warning": 1, "critical": 2}
 _BY_SWITCH: dict[str, tuple[str, Callable[[SwitchSummary], float | None]]] = {
     "condition": ("Worst active alarm: 0 none, 1 warning, 2 critical.", lambda g: _CONDITIONS[g.condition]),
-    "drift_ratio": ("Drift of the worst phase from the anchored baseline.", lambda g: g.drift_percent / 100),
+    "drift_ratio": ("Drift of the worst phase's power from the anchor; 0.1 is 10%.", lambda g: g.drift_percent / 100),
     "changed": ("1 while its throws show a lasting change.", lambda g: g.change is not None),
     "last_throw_timestamp_seconds": ("When the latest throw arrived.", lambda g: g.last_throw_wall),
     "muted": ("1 while alarms are muted.", lambda g: g.muted_until is not None),
@@ -64,7 +64,7 @@ class Metrics:
         self.reloads = self._counter("reloads", "Reloads of the configuration.", result=("ok", "failed"))
         self.storage_errors = self._counter("storage_errors", "Transactions that could not be written.")
         self.pruned = self._counter("pruned", "Stored rows removed for age or space.", what=KINDS)
-        self.clock_jumps = self._counter("clock_jumps", "Steps of the wall clock.")
+        self.clock_jumps = self._counter("clock_jumps", "Steps of the wall clock of over 5 s.")
         help_text = "From a throw's arrival to its commit."
         self.latency = Histogram(
             "switchmon_latency_seconds", help_text, buckets=_LATENCY_BUCKETS, registry=self.registry
@@ -113,7 +113,7 @@ class BoardCollector(Collector):
         bridges = {(name,): is_connected for name, is_connected in board.uplink.bridges.items()}
         yield gauge("uplink_connected", "1 while the bridge reaches the central broker.", bridges, "bridge")
         yield gauge("uplink_unconfirmed_alerts", "Alerts with no receipt from it.", {(): board.uplink.unconfirmed})
-        yield gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest of them.", {(): board.unconfirmed_s()})
+        yield gauge("uplink_oldest_unconfirmed_seconds", "Age of the oldest such alert.", {(): board.unconfirmed_s()})
         summaries = list(board.switches.values())
         yield gauge("switches", "Switches known.", {(): len(summaries)})
         for name, (help_text, read) in _BY_SWITCH.items():
@@ -128,7 +128,7 @@ class BoardCollector(Collector):
         help_text = "Since when its condition is unknown."
         yield gauge("switch_unknown_since_timestamp_seconds", help_text, unknown, "switch", "why")
         changes = {(each.name, each.change.cause): seconds_of(each.change.since) for each in summaries if each.change}
-        yield gauge("switch_changed_since_timestamp_seconds", "When that change began.", changes, "switch", "cause")
+        yield gauge("switch_changed_since_timestamp_seconds", "When its change began.", changes, "switch", "cause")
         forecasts = {(each.name,): each.forecast for each in summaries if each.forecast}
         for name, (help_text, read_days) in _BY_FORECAST.items():
             seconds = {key: read_days(forecast) * DAY_S for key, forecast in forecasts.items()}
@@ -150,7 +150,7 @@ def _of_alarms(summaries: list[SwitchSummary], board: Board) -> Iterator[Metric]
     """A switch and a kind name one alarm for all its life. What may change with it has a metric of its own."""
     alarms = {(each.name, alarm.kind or ""): alarm for each in summaries for alarm in each.alarms}
     severities = {key: _CONDITIONS[alarm.severity] for key, alarm in alarms.items()}
-    yield gauge("alarm_severity", "1 warning, 2 critical.", severities, "switch", "kind")
+    yield gauge("alarm_severity", "Each active alarm: 1 warning, 2 critical.", severities, "switch", "kind")
     acknowledged = {key: alarm.acknowledged for key, alarm in alarms.items()}
     yield gauge("alarm_acknowledged", "1 if it is acknowledged.", acknowledged, "switch", "kind")
     about = {

@@ -17,13 +17,21 @@ class Route(Struct, frozen=True):
     """The lists of receivers that hear of some alarms, in some hours of the week."""
 
     to: Names
+    """The lists, as the file of URLs names them."""
     switches: Names = field(default_factory=lambda: ["*"])
+    """Shell patterns of the switches."""
     sites: Names = field(default_factory=lambda: ["*"])
-    severity: Severity = "warning"  # the least
+    """Shell patterns of the sites."""
+    severity: Severity = "warning"
+    """The least severity."""
     days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(WEEKDAYS))
+    """The days on which its hours start."""
     start: Text | None = None
+    """When they start, on the 24-hour clock. By default they last all day."""
     end: Text | None = None
-    timezone: Text | None = None  # that of the pages, if absent
+    """When they end."""
+    timezone: Text | None = None
+    """Their zone. By default it is that of the pages."""
 
     def __post_init__(self) -> None:
         if (self.start is None) != (self.end is None):
@@ -36,24 +44,44 @@ class Route(Struct, frozen=True):
 
 
 class Notify(Struct, frozen=True):
+    """These are for [`switchmon notify`](notifications.md)."""
+
     urls_file: Text | None = None
+    """A file with the receivers' URLs."""
     urls_credential: Name | None = None
-    severity: Severity = "warning"  # the least that is passed on
+    """Or the name of a systemd credential that holds them."""
+    severity: Severity = "warning"
+    """The least severity that is passed on."""
     cleared: bool = True
+    """Whether to tell of alarms that clear."""
     switches: Names = field(default_factory=lambda: ["*"])
-    username: Text | None = None  # these three take the place of the daemon's login at the broker
+    """Shell patterns of the switches to tell of."""
+    username: Text | None = None
+    """Its own login at the broker, in place of the one under `mqtt`."""
     password_file: Text | None = None
+    """A file that holds that login's password."""
     password_credential: Name | None = None
+    """Or the name of a systemd credential that holds it."""
     routes: list[Route] = []
-    remind_after_s: Seconds = 1800.0  # 0 turns reminders and the second list off
+    remind_after_s: Seconds = 1800.0
+    """The pause before each reminder of a critical alarm that nobody has acknowledged. 0 turns reminders and the second
+    list off."""
     reminders: Annotated[int, Meta(ge=0, le=100)] = 2
+    """How many are sent."""
     escalate_to: list[Name] = []
+    """The lists that hear of the alarm after that."""
     offline_after_s: Seconds = 600.0
+    """How long a box may be offline before somebody is told."""
     gather_s: Annotated[float, Meta(ge=0, le=60)] = 2.0
+    """Alarms of one origin that come this close together make one message."""
     timeout_s: Annotated[float, Meta(ge=0.1, le=600)] = 60.0
+    """How long a receiver may take to answer."""
     digest: Literal["daily", "weekly", "never"] = "daily"
+    """A weekly one comes on Mondays."""
     digest_at: Text = "07:00"
-    port: Annotated[int, Meta(ge=0, le=65535)] = 9856  # of its metrics
+    """Its time of day, in the zone of the pages."""
+    port: Annotated[int, Meta(ge=0, le=65535)] = 9856
+    """The port of the notifier's `/metrics`, `/healthz` and `/readyz`."""
 
     def __post_init__(self) -> None:
         if self.urls_file and self.urls_credential:

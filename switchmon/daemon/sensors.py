@@ -19,21 +19,37 @@ ByChannel = float | dict[str, float]
 
 
 class Fields(Struct, frozen=True):
-    """Where each part of a throw stands in the message: a JMESPath expression, or keys joined by dots."""
+    """Where each part of a throw stands in the message: a JMESPath expression, or keys joined by dots. Under Sparkplug,
+    each is a metric's name."""
 
     samples: Text = "samples"
+    """A list of numbers or of `[time, value]` pairs, one number, or text. A message that is only that needs no
+    field."""
     channels: Text | dict[str, Text] = "channels"
-    times: Text | None = None  # of each sample
-    throws: Text | None = None  # a list, where one message holds several
+    """An object with such a value for each channel. Or give an expression for each, as in `{a: Ia, b: Ib}`."""
+    times: Text | None = None
+    """The time of each sample."""
+    throws: Text | None = None
+    """A list, where one message holds several throws. The other fields are sought in each item, and then in the
+    message."""
     switch: Text | None = None
+    """The switch's name. The topic then needs no `{switch}`."""
     id: Text = "id"
+    """The throw's id. This and the following are as in a [standard throw](messages.md#throw)."""
     time: Text = "time"
+    """When the throw began."""
     rate_hz: Text = "rate_hz"
+    """The sample rate."""
     direction: Text = "direction"
+    """The way that it went."""
     temperature_c: Text = "temperature_c"
+    """The temperature."""
     seq: Text = "seq"
+    """The sensor's counter."""
     unit: Text = "unit"
+    """The unit of the samples."""
     site: Text = "site"
+    """The switch's site."""
 
     def expressions(self) -> list[str]:
         values = [getattr(self, name) for name in self.__struct_fields__]
@@ -42,39 +58,68 @@ class Fields(Struct, frozen=True):
 
 
 class HeaderField(Struct, frozen=True):
+    """Numbers within the header, which `fields` can then name."""
+
     at: Count
+    """The byte at which it starts, counted from 0."""
     type: Packed
+    """Its type."""
 
 
 class Calibration(Struct, frozen=True):
-    """What differs for some switches."""
+    """What differs for the switches that match a pattern, as in `{W7: {scale: 0.5}}`."""
 
     scale: ByChannel | None = None
+    """Their own scale."""
     offset: ByChannel | None = None
+    """Their own offset."""
 
 
 class Sensor(Struct, frozen=True):
+    """Each entry maps messages that a sensor or a gateway already sends. [Gateways](gateways.md) has recipes."""
+
     topic: Text
+    """`{switch}` stands for the switch's name, as a whole level or a part of one, and `+` for any other level. It may
+    not overlap another topic of the daemon."""
     sends: Literal["throws", "chunks"] = "throws"
+    """Whole throws, or chunks of a continuous signal. A message with one sample is a chunk."""
     format: Literal["json", "msgpack", "text", "sparkplug", Packed] = "json"
+    """`text` is numbers with commas, semicolons or blanks between them, and a type of number means packed samples."""
     base64: bool = False
+    """Whether the whole message is base64."""
     compression: Literal["gzip", "zlib"] | None = None
+    """Within that. gzip is recognised by itself unless the format is packed. It may not unpack to more than
+    `limits.payload_bytes`."""
     byte_order: Literal["little", "big"] = "little"
+    """Of packed numbers."""
     header_bytes: Count = 0
+    """What stands before packed samples."""
     trailer_bytes: Count = 0
+    """What stands after them."""
     header: dict[str, HeaderField] = {}
     samples_format: Packed | None = None
+    """The samples within a JSON or MessagePack message are packed, as base64 or as bytes."""
     channels: list[Text] = []
+    """The names of channels whose samples take turns, or that come as one list each."""
     fields: Fields = Fields()
     scale: ByChannel = 1.0
+    """value * scale + offset is in the model's unit. It is a number, or one for each channel."""
     offset: ByChannel = 0.0
+    """A number, or one for each channel."""
     switches: dict[str, Calibration] = {}
     unit: Text | dict[str, Text] | None = None
+    """That of the scaled values, or one for each channel. A model that knows its own unit converts kW to W, and so
+    on."""
     rate_hz: Annotated[float, Meta(ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])] | None = None
+    """For messages that state none. Failing that, the samples' own times tell, or else the model's rate is assumed."""
     rms: Annotated[float, Meta(ge=0, le=MAINS_RANGE_HZ[1])] | None = None
+    """The samples are a raw waveform of this mains frequency. With 0, they are taken as they are."""
     timezone: Text = "UTC"
+    """For times with no offset."""
     date_order: DateOrder | None = None
+    """For dates such as 12/05/2026."""
     rebirth: bool = True
+    """Whether to ask a Sparkplug node for its birth again, when its aliases are unknown."""
 
     def __post_init__(self) -> None:
         check_pattern(self.topic)

@@ -1,6 +1,9 @@
 """The tests that a throw's residuals face against its switch's reference, and their limits.
 
 Model files and stored baselines hold one scatter for each test, so their order is part of both formats.
+
+Each limit is the larger of a physical floor and a multiple of that test's scatter on this switch. Scatter can at most
+double it. The limits follow slow wear only so far, so that a mild fault cannot hide a severe one.
 """
 
 import math

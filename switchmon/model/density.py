@@ -2,6 +2,8 @@
 
 Arrays are laid out (L, K, n, m), after an axis of C channels where they have one. So every step is one long
 contiguous numpy call. Curves go through in blocks that stay in the processor's cache.
+
+Densities are float32, within 1e-5 per sample of the exact value, or in relative terms for outliers.
 """
 
 import math

@@ -3,6 +3,8 @@
 The likelihood cannot say: real residuals are so correlated that ordinary throws scatter over thousands of nats. An
 envelope keeps the traits of typical training throws instead, and asks whether any one is close in every respect.
 Stored tolerances were fitted for exactly this rule, so it cannot change without a new version of the model file.
+
+A model keeps up to 64 healthy throws, and 24 of each defect.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,25 @@
-"""The model file: versioned JSON, written atomically and validated on load. docs/formats.md describes it."""
+"""The model file: versioned JSON, written atomically and validated on load. It holds no code.
+
+    format, version   `switchmon-model`, and its version
+    fingerprint       a hash of the other values. An edited or damaged file is refused, and a reformatted one is not
+    method, settings  how it was trained
+    trained_on        numbers of curves and switches, first and last time, a hash of the data, and the release
+    grid              rate, points, whether curves are raw, and the running, idle and threshold levels. From version 2,
+                      the unit and, where levels lie far apart, the `lowest_level`
+    classes           label, prior, the record of the fit, and each sub-class's weight and regimes. A healthy class has
+                      the usual phase edges and, from version 2, their `plans`. A defect has an `envelope`
+    normal            profiles and tolerances of healthy throws
+    refiner           the second stage, or null. Version 1 lacks its `reach` and its `detail`
+    switches          from version 2: by name, each direction's usual throw (float32), scatter (float16) and sound
+                      shapes (int8), in base64. From version 3, its `spread`
+    channel           from version 2: the leading channel's name, or an empty one
+    other_channels    from version 2: a model of this same form for each further channel
+    marks             from version 2: hashes of up to 4,096 training curves, 12 digits each and end to end
+
+Time t runs from -1 to 1 over the grid. A regime's logit is `gate[0] + gate[1] * t`. Its mean is a polynomial in
+`(t - centre) / width` with rising `coefficients`, or a sum of B-splines if the class has `knots`. Values are in the
+data's unit.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +43,7 @@ from switchmon.model.plan import Plan, plan_from_mean
 from switchmon.model.refiner import Refiner
 
 FORMAT = "switchmon-model"
-VERSION = 3  # docs/formats.md says what the earlier ones lack
+VERSION = 3
 
 # A mean curve has ended where it comes within this many of the grid's margins of the idle level.
 _FADED_MARGINS = 2

@@ -1,4 +1,7 @@
-"""Make a switch's references from a run of its throws. Training and the live monitor both do it this way."""
+"""Make a switch's references from a run of its throws. Training and the live monitor both do it this way.
+
+References are made of medians, and keep only shapes that at least two throws share, so a stray fault leaves no trace.
+"""
 
 import math
 from collections.abc import Sequence

@@ -7,6 +7,8 @@ has the product of the channels' normal densities in place of the one, so each c
 
 Time t runs evenly from -1 to 1. Polynomial and spline regression mixtures are the case of one regime.
 Axes are K sub-classes, L regimes, m points and q coefficients.
+
+In the paper, a weight is alpha, a gate w, the coefficients beta and a variance sigma squared.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""What the phases of a healthy sub-class are usually like."""
+"""What the phases of a healthy sub-class are usually like.
+
+A plan holds how long each phase usually lasts, and its level, slope and bend. Where no training throw shows a boundary,
+five phases end at about 3%, 28%, 62% and 80% of the throw. A model of release 1.0.0 has no plans, so they are made from
+its mean curves when it is loaded.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""What the monitor says, and the commands that it takes. These are public payloads: add fields, never change one."""
+"""What the monitor says, and the commands that it takes. These are public payloads: add fields, never change one.
+
+docs/messages.md is generated from the docstrings of these classes and their fields.
+"""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -38,37 +41,58 @@ class Phase(Struct):
 
 
 class Verdict(Message, tag="verdict"):
-    """One for each throw. `score` is its distance from the `reference`: above 1 is an anomaly."""
+    """One for each throw."""
 
     id: str
     switch: str
     time: str | None
     status: Status
+    """`defect` is a trained class of fault. `anomaly` is unlike every class, or unlike this switch."""
     label: str
+    """The best known class. It assumes that the throw belongs to some known class, so act on `status`."""
     probabilities: dict[str, float]
     log_likelihoods: dict[str, float]
+    """Under each class's mixture, on the model's grid, in the data's unit."""
     subclass: int
+    """Within that class, counted from 1."""
     subclass_name: str | None
     phases: list[Phase]
     summary: str
+    """One sentence for people. Its wording may change."""
     model: str
+    """The model's fingerprint."""
     severity: Severity | None
     score: float
+    """The distance from the `reference`. Above 1 it is an anomaly."""
     reference: Literal["fleet", "baseline"]
+    """The switch's own baseline or, until it has one, the training fleet."""
     duration_s: float
+    """The time that the motor ran."""
     direction: str | None
+    """As the sensor stated it."""
     likely_cause: Literal["unit", "rate"] | None
+    """What would make the throw an ordinary one, if it were wrong."""
     muted: bool = False
+    """Whether the throw came during a mute."""
     cause: str | None = None
+    """The [likely cause](causes.md#causes), or null if healthy. Later releases may add causes."""
     advice: str | None = None
+    """One sentence on what to check."""
     sensor_trouble: list[str] = []
+    """The [sensor's troubles](sensors.md#trouble-with-a-sensor)."""
     dropped_fields: list[str] = []
+    """Optional fields that could not be used."""
     channel: str | None = None
-    unit: str | None = None  # of the phases' levels
+    """The channel that deviates most, or null with one signal."""
+    unit: str | None = None
+    """Of the phases' levels, if it is known."""
     instance: str | None = None
-    unusualness: float | None = None  # in units of the switch's own scatter, so about 1 for a sound throw
-    changed_since: str | None = None  # when the switch's present lasting change began
-    decided_by: str | None = None  # the row of the decision table
+    unusualness: float | None = None
+    """In units of the switch's own scatter: about 1 if sound, and null with no baseline."""
+    changed_since: str | None = None
+    """When the switch's present lasting change began, or null."""
+    decided_by: str | None = None
+    """The row of the [decision table](monitor.md#the-decision-table) that gave the status."""
 
 
 class Forecast(Struct):
@@ -79,7 +103,8 @@ class Forecast(Struct):
     latest_days: float
     limit_percent: float
     accelerating: bool = False
-    measure: str = "power"  # what drifts: the power, or the duration
+    measure: str = "power"
+    """What drifts: the `power`, or the `duration`."""
 
 
 class Asset(Struct, frozen=True, omit_defaults=True):
@@ -94,24 +119,31 @@ class Asset(Struct, frozen=True, omit_defaults=True):
 
 
 class Alert(Message, tag="alert"):
-    """One for each change of an alarm. `alarm` is the id of the alert that raised it."""
+    """One for each change of an alarm."""
 
     id: str
     alarm: str
+    """The id of the alert that raised the alarm. It stays for the alarm's life."""
     switch: str
     time: str
     event: Event
+    """An alarm is `escalated` when it grows graver, has a new cause, or outlasts a repair."""
     reason: Reason
+    """An alarm about the sensor has `anomaly` or `silent`, with the cause `sensor`."""
     severity: Severity
     curve_id: str | None
+    """Null where no throw caused the alert."""
     summary: str
     recurring: bool = False
+    """Whether the fault keeps coming back."""
     cause: str | None = None
+    """As in a verdict, and null when the alarm clears."""
     advice: str | None = None
     forecast: Forecast | None = None
     instance: str | None = None
     asset: Asset | None = None
-    url: str | None = None  # of its page at the centre, where there is one
+    url: str | None = None
+    """Of its page at the centre, where there is one."""
 
 
 class Alarm(Struct):
@@ -129,11 +161,15 @@ class Alarm(Struct):
     advice: str | None = None
     curve_id: str | None = None
     acknowledged_by: str | None = None
-    cleared: str | None = None  # when, for one of a state's `unseen`
-    kind: str | None = None  # fault, drift, sensor or silent. A switch has at most one alarm of each
+    cleared: str | None = None
+    """When it cleared, for one of a state's `unseen`."""
+    kind: str | None = None
+    """`fault`, `drift`, `sensor` or `silent`. A switch has at most one alarm of each."""
     alert: str | None = None
-    causes: list[str] = []  # all that it has had
-    repaired: bool = False  # it waits for test throws
+    causes: list[str] = []
+    """All that it has had."""
+    repaired: bool = False
+    """Whether it waits for test throws."""
 
     def is_among(self, alerts: Collection[str] | None) -> bool:
         """Whether somebody who has seen these alerts knows it as it is. None stands for all."""
@@ -147,7 +183,8 @@ class PhaseDrift(Struct):
     percent: float
     recent_percent: float
     percent_per_day: float | None
-    relative_percent: float = 0.0  # beyond the drift of the throw as a whole
+    relative_percent: float = 0.0
+    """Beyond the drift of the throw as a whole."""
 
 
 class PhaseDuration(Struct):
@@ -155,14 +192,17 @@ class PhaseDuration(Struct):
 
     phase: str
     duration_s: float
-    longer_s: float | None  # null where the curves do not show both ends of the phase
-    delay_percent: float = 0.0  # how much of that makes the whole throw longer, as a share of the throw
+    longer_s: float | None
+    """Null where the curves do not show both ends of the phase."""
+    delay_percent: float = 0.0
+    """How much of that makes the whole throw longer, as a share of the throw."""
 
 
 class MeasureDrift(Struct):
     """Change since the baseline was anchored: of the duration, of texture as a share of the level, or of the limits."""
 
-    measure: str  # text and no fixed list, so that the schema stays valid when measures are added
+    measure: str
+    """`duration`, `spikes`, `roughness` or `scatter`. Later releases may add measures."""
     percent: float
     percent_per_day: float | None
 
@@ -188,16 +228,19 @@ class Change(Struct):
     advice: str | None = None
     measure: str | None = None
     percent: float | None = None
-    phase: str | None = None  # null for the whole throw
+    phase: str | None = None
+    """Null for the whole throw."""
     outcome: str = "open"
-    ended: str | None = None  # when it was accepted, or had passed
+    ended: str | None = None
+    """When it was accepted, or had passed."""
 
 
 class Unknown(Struct, frozen=True):
     """Why nothing can be said of a switch's present condition. `kind` is text and no fixed list."""
 
     since: str
-    kind: str  # silent, refused, repeating, sensor or clock; and at a centre, offline
+    kind: str
+    """`silent`, `refused`, `repeating`, `sensor` or `clock`; and at a centre, `offline`."""
     why: str
 
 
@@ -228,29 +271,44 @@ class State(Message, tag="state"):
     switch: str
     time: str
     condition: Condition
+    """The worst active alarm's severity."""
     status: Status | None
+    """That of the newest throw."""
     summary: str
+    """One sentence on the present. A fault alarm's own sentence is that of the throw which raised it."""
     alarms: list[Alarm]
     muted_until: str | None
+    """The end of the mute, or of the maintenance window that the newest throw fell in."""
     baseline: Literal["learning", "ready"]
     drift: list[PhaseDrift]
     comparison: list[Comparison]
     last_command: str | None
-    stage: str | None = None  # of the baseline's life cycle, which may get further ones
+    """The id of the latest command."""
+    stage: str | None = None
+    """The baseline's [stage](monitor.md#learning). Later releases may add stages."""
     other_drift: list[MeasureDrift] = []
     drift_channel: str | None = None
+    """The channel that the drift is of, or null with one signal."""
     phase_durations: list[PhaseDuration] = []
     forecast: Forecast | None = None
-    unseen: list[Alarm] = []  # critical alarms that cleared before anybody had acknowledged them
-    urgency: str | None = None  # its place on the worklist: now, this week or watch
-    last_outcome: str | None = None  # what the latest command did
+    """Null without a drift alarm or a clear trend."""
+    unseen: list[Alarm] = []
+    """Critical alarms that cleared before anybody had acknowledged them."""
+    urgency: str | None = None
+    """Its place on the worklist: `now`, `this week`, `watch` or null."""
+    last_outcome: str | None = None
+    """What the latest command did."""
     instance: str | None = None
     change: Change | None = None
-    past_changes: list[Change] = []  # the newest last
+    """The present lasting change, or null."""
+    past_changes: list[Change] = []
+    """The latest three that have ended, the newest last."""
     site: str | None = None
     unknown: Unknown | None = None
-    repair: Repair | None = None  # the latest
-    last_action: int | None = None  # the latest command's number in the record, by which `undo` names it
+    repair: Repair | None = None
+    """The latest one."""
+    last_action: int | None = None
+    """The latest command's number in the record, by which `undo` names it."""
     asset: Asset | None = None
 
     def alert_of(self, alarm: Alarm) -> Alert:
@@ -279,9 +337,11 @@ class Rejection(Message, tag="rejected"):
     switch: str
     time: str
     reason: str
+    """One of the [reasons](topics.md#rejections)."""
     detail: str
     instance: str | None = None
-    command: str | None = None  # the id of the command that is refused, if it had one
+    command: str | None = None
+    """The id of the command that is refused, if it had one."""
 
 
 class Presence(Message, tag="status"):
@@ -290,15 +350,22 @@ class Presence(Message, tag="status"):
     instance: str
     status: Literal["online", "offline"]
     version: str
-    url: str | None = None  # of its status page
-    time: str | None = None  # when it was written. For a will, that is when the daemon connected
-    identity: str | None = None  # stays the same when the daemon is renamed
-    formerly: list[str] = []  # its earlier names
-    models: list[str] = []  # their fingerprints
-    backlog: int | None = None  # messages that wait in its outbox
+    url: str | None = None
+    """Of its pages."""
+    time: str | None = None
+    """When it was written. For a will, that is when the daemon connected."""
+    identity: str | None = None
+    """It stays the same when the daemon is renamed."""
+    formerly: list[str] = []
+    """Its earlier names."""
+    models: list[str] = []
+    """Their fingerprints."""
+    backlog: int | None = None
+    """Messages that wait in its outbox."""
     disk_free_mb: int | None = None
     switches: int | None = None
-    commands: bool | None = None  # whether it takes them over MQTT
+    commands: bool | None = None
+    """Whether it takes them over MQTT."""
 
 
 class CentreAddress(Message, tag="centre"):
@@ -308,25 +375,32 @@ class CentreAddress(Message, tag="centre"):
 
 
 class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    """`mute` needs `duration_s`; `label` needs `curve_id` and `label`; `unlabel` needs `curve_id`.
-
-    A repeated `id` is carried out once. `user` and `comment` are recorded. `acknowledge` and `repaired` cover the
-    alarms whose latest `alerts` they name. `undo` takes back the `action` of that number, or else the latest.
-    A command that arrives after it `expires` is refused.
-    """
+    """What a maintainer does to a switch. The daemon answers on `state`, or else on `rejected`."""
 
     command: CommandName
     id: Name | None = None
+    """A repeated one is carried out once. The state gives it back as `last_command`."""
     duration_s: Annotated[float, Meta(gt=0, le=30 * 86_400)] | None = None
+    """For `mute`: up to 30 days from its arrival."""
     accept: bool = False
+    """For `reset_baseline`: the new one may be far from the training data, or look like a trained defect."""
     curve_id: Annotated[str, Meta(min_length=1, max_length=128)] | None = None
+    """For `label` and `unlabel`: a stored throw."""
     label: Name | None = None
+    """For `label`: what the throw really was."""
     user: Name | None = None
+    """It is recorded. The daemon cannot check it, so it is the sender's own word."""
     comment: Annotated[str, Meta(max_length=500)] | None = None
+    """It is recorded."""
     alerts: Annotated[list[Name], Meta(max_length=100)] | None = None
-    force: bool = False  # a healthy label for a grossly faulty throw needs it
+    """For `acknowledge` and `repaired`: the ids of the alerts that were seen. With none, those raised before it was
+    sent."""
+    force: bool = False
+    """A healthy label for a grossly faulty throw needs it."""
     action: Annotated[int, Meta(ge=1, le=2**53)] | None = None
+    """For `undo`: the action's number. By default it is the latest."""
     expires: Annotated[datetime, Meta(tz=True)] | None = None
+    """A command that arrives later is refused."""
 
     def __post_init__(self) -> None:
         for name in {"mute": ["duration_s"], "label": ["curve_id", "label"], "unlabel": ["curve_id"]}.get(

@@ -29,22 +29,41 @@ _INRUSH_WINDOW = 1.05
 
 
 class MonitorSettings(Struct, frozen=True):
+    """[Verdicts and alarms](monitor.md) explains what these act on."""
+
     warmup_throws: Annotated[int, Meta(ge=6, le=40)] = 12
+    """Throws that found a baseline."""
     tolerance: Annotated[float, Meta(ge=0.2, le=10)] = 1.0
+    """Multiplies every anomaly limit."""
     gross: Annotated[float, Meta(ge=1, le=100)] = 2.0
+    """The score from which an anomaly is critical and raises at once. A stretch, a spike or roughness needs twice as
+    much."""
     repeat: Annotated[int, Meta(ge=1, le=30)] = 3
+    """A lesser anomaly raises an alarm when this many of the latest throws are not healthy."""
     repeat_within: Annotated[int, Meta(ge=1, le=30)] = 6
+    """How many throws those latest ones are."""
     clear_after: Annotated[int, Meta(ge=1, le=1000)] = 20
+    """Healthy throws in a row that clear a fault alarm. A recurring fault needs more."""
     confidence: Annotated[float, Meta(ge=0, le=1)] = 0.98
+    """A defect less certain than this is overruled by a baseline that the throw fits. 0 believes every one."""
     drift_percent: Annotated[float, Meta(ge=1, le=100)] = _DRIFT_PERCENT
+    """The rise in a phase's power that raises a warning. The other thresholds of wear scale with it."""
     limit_percent: Annotated[float, Meta(ge=1, le=1000)] = 30.0
+    """The drift that a forecast counts down to."""
     silent_after_s: Annotated[float, Meta(ge=0, le=1e9)] = 172_800.0
+    """Silence that raises a warning. 0 turns it off."""
     expected_switches: list[Name] = []
+    """Switches that count as silent even if they were never heard."""
     maintenance: list[Window] = []
     stream_quiet_s: Annotated[float, Meta(gt=0, le=30)] = QUIET_S
+    """Idle time that ends a throw in a continuous signal."""
     stream_longest_s: Annotated[float, Meta(ge=1, le=600)] = LONGEST_S
+    """A longer throw is judged at this length, and the rest is skipped."""
     stream_unused_s: Annotated[float, Meta(ge=0, le=1e9)] = 604_800.0
+    """A continuous signal that shows no throw for this long raises a warning. 0 turns it off."""
     changes_per_year: Annotated[float, Meta(ge=0.01, le=365)] = 4.0
+    """The most notices of a lasting change that a sound switch may get in a year. A higher number hears fainter
+    changes."""
 
     def __post_init__(self) -> None:
         if self.repeat > self.repeat_within:
@@ -57,17 +76,28 @@ class MonitorSettings(Struct, frozen=True):
 
 
 class SubclassSettings(Struct, frozen=True):
+    """`switchmon inspect` gives the sub-classes' numbers, which change with each training."""
+
     name: Name | None = None
-    severity: Severity | None = None  # makes a sub-class of a healthy class a defect
+    """Shown in verdicts."""
+    severity: Severity | None = None
+    """Overrules the class's. On a healthy class, it makes this sub-class a defect."""
     cause: CauseName | None = None
+    """Overrules the class's."""
     advice: Advice | None = None
+    """Overrules the class's."""
 
 
 class ClassSettings(Struct, frozen=True):
+    """That name is the class's label."""
+
     severity: Severity = "critical"
+    """Of a defect class."""
     subclasses: dict[int, SubclassSettings] = {}
     cause: CauseName | None = None
+    """The [cause](causes.md#causes) that this class stands for."""
     advice: Advice | None = None
+    """Your own sentence on what to check."""
 
 
 _UNSET_CLASS, _UNSET_SUBCLASS = ClassSettings(), SubclassSettings()

@@ -1,4 +1,9 @@
-"""Weigh several discriminants, and turn their sum into probabilities, by their logits for held-out curves."""
+"""Weigh several discriminants, and turn their sum into probabilities, by their logits for held-out curves.
+
+A ridge gives, without a second fit, the scores that each switch's curves would get if that switch were left out. With
+fewer than five switches, single curves are left out. The mixtures are not refitted for this. The number of labelled
+faults says little about how often they occur, so a rare class counts for more than its share in both steps.
+"""
 
 import numpy as np
 from scipy.optimize import minimize

@@ -1,4 +1,9 @@
-"""The one EM driver behind all six methods."""
+"""The one EM driver behind all six methods.
+
+It works in log space, on standardised values. `converged` means that a full E-step gained less than the tolerance per
+sample; the other reasons to stop are `iteration limit` and `likelihood fell`. A curve that belongs to one sub-class
+beyond doubt is scored against the others only every eighth iteration and at the end.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""Measure a method on curves that it was not fitted on."""
+"""Measure a method on curves that it was not fitted on.
+
+The whole of training runs within each fold. The error rate and the confusion matrix go by the label, while missed
+defects and false alarms go by the status, without baselines. The calibration error is the expected error of the top
+label in 10 equal bins. Inertia is the summed squared distance of each held-out curve from the mean curve of its
+likeliest sub-class within its true class.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

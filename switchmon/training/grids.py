@@ -1,4 +1,12 @@
-"""Learn the time grid and the levels on which training and service put every throw."""
+"""Learn the time grid and the levels on which training and service put every throw.
+
+The rate is the commonest in training. If the curves start with an inrush or from rest, idle samples are dropped from
+both ends, and the idle level and its noise are learnt. Other signals are not shifted. The grid is as long as the
+longest curve.
+
+One threshold would trim a very small signal to nothing. So if a quarter of some class runs more than twelve times
+higher or lower than the rest, and is more than noise, each curve is trimmed by its own level.
+"""
 
 import math
 from collections import Counter, defaultdict

@@ -1,4 +1,7 @@
-"""Make each switch's references from its part of the training history."""
+"""Make each switch's references from its part of the training history.
+
+A switch needs at least 24 healthy or unlabelled throws, and its newest 1,000 are used.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

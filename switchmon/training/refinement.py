@@ -1,6 +1,9 @@
 """Fit the refiner: several linear discriminants, each on its own view of the curves, weighed into one rule.
 
 Which view matters depends on the data. A sum of linear rules is one linear rule, so service pays nothing for them.
+
+There are thirteen discriminants, fitted on up to 1,600 curves with small classes kept whole. One sees the samples
+alone. The others each stress one group of features or none, with a light and a heavy penalty.
 """
 
 from collections.abc import Sequence

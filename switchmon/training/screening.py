@@ -1,4 +1,8 @@
-"""Find the faulty throws in unlabelled history."""
+"""Find the faulty throws in unlabelled history.
+
+Dead throws are set aside, and so are those that lie far from most others, both in the fleet and on their own switch. It
+expects fewer than one bad throw in eight.
+"""
 
 import math
 from collections import defaultdict

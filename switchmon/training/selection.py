@@ -1,4 +1,17 @@
-"""Choose each class's size of mixture by an information criterion: from every fit, or from a race between them."""
+"""Choose each class's size of mixture by an information criterion: from every fit, or from a race between them.
+
+The criterion is
+
+    BIC = log-likelihood - parameters * log(curves) / 2
+
+AIC drops the logarithm and the half, and ICL adds the log-posteriors of the chosen sub-classes. With correlated
+residuals all three tend to choose the largest size offered. A sub-class needs at least 5 curves, and a regime twice as
+many points as coefficients.
+
+The default method needs to know where the regimes lie, and not the last digit of the likelihood. So its race gives each
+size one start and one iteration on up to 120 curves, and goes on with the best alone, on up to 500 curves. The class's
+reported figures are then taken on all of its curves.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""Where EM begins: k-means groups, each cut into regimes by an optimal segmentation."""
+"""Where EM begins: k-means groups, each cut into regimes by an optimal segmentation.
+
+Three starts differ in their groups, their cuts and the sharpness of their gates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

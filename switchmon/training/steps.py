@@ -2,6 +2,10 @@
 
 All curves share one time grid, so the M-step needs only three sums over curves for each regime and point. It then
 costs O(m) however many curves there are.
+
+The M-step is weighted least squares in each regime's own local time, and then up to two IRLS steps with step halving.
+Each is an ascent, so the likelihood cannot fall. No variance goes below the sensor's rounding error, or a millionth of
+the data's variance. An emptied regime keeps its parameters, and an emptied sub-class is removed.
 """
 
 from collections.abc import Sequence

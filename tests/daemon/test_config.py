@@ -34,7 +34,7 @@ def keys_of(kind):
 
 def test_the_shipped_file_shows_the_defaults_and_the_manual_every_key():
     assert Setup.read(SHIPPED).config == Config(models=[ModelEntry("model.json")])
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("configuration.md", "gateways.md"))
+    manual = (ROOT / "docs" / "configuration.md").read_text()
     assert [key for key in keys_of(inspect.type_info(Config)) if not re.search(rf"[`.]{key}[`.\[]", manual)] == []
 
 

@@ -1,1 +1,1 @@
-"""From the bytes of a message to throws or a command, or to the reason why it cannot be used."""
+"""The bytes of a message go in. Out come its throws or its command, or the reason why it cannot be used."""

@@ -20,21 +20,28 @@ _Unit = Annotated[str, Meta(max_length=16)]
 
 
 class ThrowPayload(msgspec.Struct, omit_defaults=True):
-    """One throw, or one chunk of a continuous signal. It needs `samples` or `channels`.
-
-    `time` is RFC 3339 or a number since 1970. `unit` is that of every signal, or an object with each channel's.
-    """
+    """One throw, or one chunk of a continuous signal. It needs `samples` or `channels`."""
 
     samples: list[float] | None = None
+    """In the unit of the training data. Idle samples before and after do no harm."""
     channels: dict[str, list[float]] | None = None
+    """In place of `samples`, an object with the samples of each channel. A chunk's are equally long."""
     id: Annotated[str, Meta(max_length=128)] | _Whole | None = None
+    """Text or a whole number. If missing, it is derived from the switch, the time and the samples."""
     time: Annotated[str, Meta(max_length=64)] | float | None = None
+    """Of the first sample: RFC 3339, or seconds to nanoseconds since 1970. If missing, the time of arrival is taken."""
     rate_hz: Annotated[float, Meta(ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])] | None = None
+    """If missing, the model's rate is assumed."""
     direction: Annotated[str, Meta(max_length=32)] | _Whole | None = None
+    """It helps the baseline to tell the two directions apart."""
     temperature_c: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    """It helps the baseline to allow for the weather."""
     seq: _Whole | None = None
+    """Counts throws or chunks. A gap is the only sign of one that was lost before the broker stored it."""
     unit: _Unit | dict[str, _Unit] | None = None
+    """Such as `kW`, or an object with each channel's. A model that knows its own unit converts to it."""
     site: Annotated[str, Meta(max_length=64)] | _Whole | None = None
+    """Switches of one site share their weather."""
 
 
 class Record(NamedTuple):

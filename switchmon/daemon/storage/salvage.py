@@ -1,4 +1,8 @@
-"""Make a new database from every row that can still be read in a corrupt one."""
+"""Make a new database from every row that can still be read in a corrupt one.
+
+The oldest throws are left behind if the disk has no room for them. A switch whose own row was lost keeps the alarms
+that its history of alerts shows, and learns a new baseline, so its earlier drift is no longer seen.
+"""
 
 import shutil
 import sqlite3

@@ -1,4 +1,8 @@
-"""Who is logged in. Sessions live in memory, so a restart logs everybody out."""
+"""Who is logged in. Sessions live in memory, so a restart logs everybody out.
+
+A login lasts 12 hours, or until its password changes. Failures are counted by address and by name. Behind a proxy, all
+users share one address and so one allowance.
+"""
 
 import base64
 import binascii

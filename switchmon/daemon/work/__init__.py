@@ -1,1 +1,1 @@
-"""What is done with each message, between the broker and the disk."""
+"""Messages from the inbox go in, and one transaction comes out, with their verdicts, states and answers."""

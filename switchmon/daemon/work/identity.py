@@ -1,4 +1,10 @@
-"""Tell a new throw from one that has been delivered again."""
+"""Tell a new throw from one that has been delivered again.
+
+A throw with the same switch, id, time and samples as a stored one is a redelivery. Dead throws are all zeros, though,
+so a stuck clock or ids that start again would make new ones look old. Such a throw counts as new if its `seq` differs.
+Failing that, it counts as new unless the broker marks it as a redelivery, it repeats the latest throw within a minute,
+or its time comes from a clock that is running.
+"""
 
 import hashlib
 import uuid

@@ -1,4 +1,10 @@
-"""When faulty throws amount to an alarm, and when that alarm is over."""
+"""When faulty throws amount to an alarm, and when that alarm is over.
+
+A fault is recurring if it comes back after at least five other throws, within five days and 200 throws. Its alarm
+clears only when it has also stayed away for five times its longest pause, or for five days. So a switch that jams on
+every ninth throw raises one alarm, and so does one that is stiff on each of several frosty nights. If the first pause
+was long enough for the alarm to clear, it is raised once more and then stays.
+"""
 
 from msgspec import Struct, field
 from msgspec.structs import replace

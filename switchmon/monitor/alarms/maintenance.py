@@ -25,13 +25,19 @@ def matches(switch: str, patterns: Sequence[str]) -> bool:
 
 
 class Window(Struct, frozen=True):
-    """From `start` to `end` by the clock on the wall in `timezone`. It may run past midnight."""
+    """Hours in which staff test the machines, so that faulty throws raise no alarm. Windows that overlap or touch count
+    as one."""
 
     start: str
+    """By the clock on the wall, as in `00:30`."""
     end: str
+    """An end before the start is on the next day. When the clocks change, the later reading counts."""
     timezone: str
-    days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(WEEKDAYS))  # of the start
+    """A name such as `Europe/Paris`, which follows summer time, or an offset such as `+08:00`."""
+    days: Annotated[list[Weekday], Meta(min_length=1)] = field(default_factory=lambda: list(WEEKDAYS))
+    """The days on which it starts."""
     switches: Annotated[list[str], Meta(min_length=1)] = field(default_factory=lambda: ["*"])
+    """Shell patterns of the switches."""
 
     def __post_init__(self) -> None:
         parse_zone(self.timezone)

@@ -1,4 +1,8 @@
-"""The times when a switch raises no fault alarm, and the fault that it may be left with."""
+"""The times when a switch raises no fault alarm, and the fault that it may be left with.
+
+A mute counts from the command's arrival, and ends by whichever clock gets there first. A maintenance window goes by the
+throw's own time, so it also covers tests that arrive late.
+"""
 
 from msgspec import Struct, field
 

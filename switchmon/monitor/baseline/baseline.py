@@ -3,6 +3,22 @@
 A baseline starts from the model's history of its switch, or else from a warm-up in which the fleet judges. From then
 on, judged throws *wait*, and are learnt a block at a time. The caller allows that only while the change detector is
 calm, so a fault that sets in is still waiting when it is noticed, and has taught nothing.
+
+A block is 24 throws, or two days' on a quiet switch. The stages are:
+
+    new               no throw has come
+    on_trial          the model's history serves. If six throws have another duration or level before six fit, the
+                      machine has been replaced, and gets a baseline of its own
+    founding          the fleet judges, until enough plausible throws are gathered
+    anchoring         those serve, until there are 96, or 24 after ten days. They make the anchor
+    following         the usual throw follows the latest 40 in its direction, or about four days on a quiet switch
+    held, held_early  a fault has shown on three of the latest twelve throws
+    worn              the drift is more than the limits follow
+
+The anchor moves only with a reset, or with a change for the better that would otherwise count as drift. A direction
+that first shows later gets an anchor then. A later model adds the shapes that it knows to a baseline of the same
+duration and level. A healthy label teaches that throw's shape, duration and level at once; the latest 16 lessons of
+each direction are kept.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""How much a judged throw may teach its switch's baseline. Nothing here changes any state."""
+"""How much a judged throw may teach its switch's baseline. Nothing here changes any state.
+
+Muted and late throws teach nothing. Nor do flagged ones, unless it is only a stretch that has risen by less than 17%,
+as routine work can cause. For a warm-up, a throw is plausible if some training throw is within 1.3 times its duration
+and 1.7 times its level, and the model does not firmly take it for a defect.
+"""
 
 import math
 

@@ -2,6 +2,8 @@
 
 A flagged shape is taken for a habit once it has come and gone many times, in one direction only. A fault that sets in
 stays, or shows both ways.
+
+After the anchoring, a new habit raises one warning, since a fault can come and go too.
 """
 
 from itertools import pairwise

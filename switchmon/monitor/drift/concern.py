@@ -1,4 +1,17 @@
-"""How much each kind of drift matters, as one figure to hold against `monitor.drift_percent`."""
+"""How much each kind of drift matters, as one figure to hold against `monitor.drift_percent`.
+
+With the default setting, any of these raises the warning:
+
+    the power in a phase, or in the worst quarter of the throw within it   10% up or 15% down
+    the same, within about 40 days                                         6.5% up
+    the same, against the rest of the throw                                7% up
+    the duration                                                           6%
+    one phase's duration, where the whole throw is that much longer too    0.3 s, and 3% of the throw
+    spikes, or roughness                                                   15%, or 4.5%, of the running level
+    the scatter                                                            when it has widened the limits by 75%
+
+Warm weather lowers the power, and the second and third rows keep that from hiding wear.
+"""
 
 from switchmon.monitor.messages import MeasureDrift, PhaseDrift, PhaseDuration
 

@@ -1,4 +1,8 @@
-"""How long until a drift reaches the set limit. That limit is the user's choice, and says nothing about a failure."""
+"""How long until a drift reaches the set limit. That limit is the user's choice, and says nothing about a failure.
+
+It is the mean of the courses since the last repair, weighted by their probability. Wear in one place is measured
+against the rest of the throw, which takes the seasons out. Wear after a step gets a forecast of its own.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""What a lasting change consists of: which measure has moved, by how much, and whether that is for the worse."""
+"""What a lasting change consists of: which measure has moved, by how much, and whether that is for the worse.
+
+It is for the worse if throws take 2.4% longer, draw 4.5% more power throughout or over a quarter of the throw, or are
+25% rougher. A quiet machine needs less and a noisy one more. It must also be worse than the anchor, so the end of a
+light spell is no warning.
+"""
 
 from collections.abc import Sequence
 

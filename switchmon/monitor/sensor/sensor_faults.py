@@ -1,4 +1,9 @@
-"""Recognise a sensor's trouble in a throw, and say what can still be told about the machine."""
+"""Recognise a sensor's trouble in a throw, and say what can still be told about the machine.
+
+A throw that stays at a ceiling which its inrush also meets is clipped. It is judged as usual if it is healthy or rose
+above its usual band, and else only by its duration. A wrong rate is only mentioned where an abort, or a motor that runs
+on, fits as well. A throw that is cut short is judged as usual if it was already too long or too heavy.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Where a throw belongs in its switch's story, whatever the sensor's clock says."""
+"""Where a throw belongs in its switch's story, whatever the sensor's clock says.
+
+A throw is late if it is dated before one that has been judged. A date before 2000 or after 2099 is taken for a clock
+that was never set, and the throw is placed by its arrival. A leap of over a year is believed once five throws agree on
+it. If old dates keep pace with their arrival for six hours, the sensor's clock is taken to have been set back.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Whether each chunk of a continuous signal follows the one before, by whatever its sensor counts or stamps."""
+"""Whether each chunk of a continuous signal follows the one before, by whatever its sensor counts or stamps.
+
+Gaps are found by `seq`, or else by `time`. A `seq` may step by any amount, count samples, or wrap around. Times may be
+whole seconds, frozen, or an uptime in milliseconds; with the last two, verdicts get the time of arrival. Repeats are
+recognised among the latest 256 chunks.
+"""
 
 import zlib
 from typing import NamedTuple

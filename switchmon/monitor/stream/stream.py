@@ -1,4 +1,9 @@
-"""One sensor's continuous signal, which arrives in chunks and leaves as throws."""
+"""One sensor's continuous signal, which arrives in chunks and leaves as throws.
+
+A throw with a real gap is rejected, because it would look like an abort. If one of its parts is by itself longer than
+any sound throw, that part also gets a verdict. A link that merely pauses loses no chunk, so a running throw waits for
+it.
+"""
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime

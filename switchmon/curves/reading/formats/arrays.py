@@ -1,4 +1,7 @@
-"""numpy's .npy and .npz files, and MATLAB's .mat files. Each is a set of named arrays."""
+"""numpy's .npy and .npz files, and MATLAB's .mat files. Each is a set of named arrays.
+
+An array is one curve, or has a row for each, padded with NaN. A third axis holds channels.
+"""
 
 import zipfile
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,7 @@
-"""Where one throw ends and the next begins, in a table with one row for each sample."""
+"""Where one throw ends and the next begins, in a table with one row for each sample.
+
+Throws part at a new id or switch, at a pause of over 0.5 s and ten samples, or where the axis starts again.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Time axes: read one as seconds, and tell the sample rate from it."""
+"""Time axes: read one as seconds, and tell the sample rate from it.
+
+An axis may be in s, ms, us, ns, min or h, or in a multiple such as `10 ms`. With no unit it is in seconds, but whole
+numbers are a count if they step by 1, and else milliseconds. A rate below 1 Hz or above 200 kHz then asks for the unit.
+"""
 
 import math
 import re

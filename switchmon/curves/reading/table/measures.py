@@ -1,4 +1,8 @@
-"""Sample rates and temperatures, in whatever unit a cell or its column's name states."""
+"""Sample rates and temperatures, in whatever unit a cell or its column's name states.
+
+A rate may be in Hz or kHz, and a temperature in C, F or K. The rate's column may also hold the interval between
+samples, if its name says so. An interval with no unit is in seconds below 1, and else in milliseconds.
+"""
 
 import math
 import re

@@ -1,0 +1,1 @@
+"""The code goes in, and one page of the reference comes out of each module."""
