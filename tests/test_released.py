@@ -9,6 +9,7 @@ import json
 import pickle
 import shutil
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -16,9 +17,10 @@ from switchmon import CurveClassifier
 from switchmon.curves.reading import read_curves
 from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.history import History
+from switchmon.monitor.state.stored import unpack_switch
 from tests.daemon.conftest import Desk
 from tests.helpers import cli
-from tests.rig import ROOT
+from tests.rig import ROOT, Centre
 
 STABLE = ("type", "id", "switch", "time", "status", "label", "model", "reference", "event", "alarm", "reason")
 RELEASES = sorted((ROOT / "tests" / "released").iterdir())
@@ -39,11 +41,9 @@ def test_a_released_model_state_and_configuration_still_work(stored, tmp_path):
     assert (len(stored), stored[-1].throw.label, desk.board.switches["W1"].condition) == (16, "gauge", "critical")
     assert [letter.outlet for letter in desk.store.outbox(0, 100)].count("verdicts") == 16
     [stream] = (each for each in desk.store.streams() if each.switch == "W2")
-    assert (len(stream.buffer) > 8 * 40, stream.continuity.seq in (0, 1), len(stream.continuity.recent)) == (
-        True,
-        True,
-        4,
-    )
+    assert len(stream.buffer) > 8 * 40
+    assert stream.continuity.seq in (0, 1)
+    assert len(stream.continuity.recent) == 4
 
     letters = desk.send(*read_curves([release / "next.csv"]).throws)  # the first of these is a redelivery
     sent = [message for outlet, message in letters if outlet in ("verdicts", "alerts")]
@@ -73,3 +73,26 @@ def test_a_pickled_classifier_still_works(release, tmp_path):
         assert each.predict_proba(curves) == pytest.approx(np.array(expected["probabilities"]), abs=1e-4)
         assert each.predict_status(curves).tolist() == expected.get("statuses", ["healthy", "defect"] * 2)
         assert len(each.segment(curves)[0].phases) == 5
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(ROOT.glob("tests/released/1.2.0/switches/*.msgpack")), ids=lambda path: path.stem
+)
+def test_a_switch_with_a_long_past_keeps_its_state(stored):
+    state = msgspec.to_builtins(unpack_switch(stored.read_bytes()).state(0))
+    expected = json.loads(stored.with_suffix(".json").read_text())
+    for key in ("stage", "condition", "alarms", "change", "repair"):
+        assert state[key] == expected[key]
+
+
+@pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/released/*/centre/*.gz")), ids=lambda path: path.parts[-3])
+def test_a_centre_keeps_its_alarm_with_its_curve_and_the_action(stored, tmp_path, broker):
+    with Centre(tmp_path / "centre", broker.port) as centre:
+        (folder := centre.folder / "state/centre").mkdir(parents=True)
+        (folder / "switchmon.db").write_bytes(gzip.decompress(stored.read_bytes()))
+        centre.start()
+        [state] = centre.api("switches")
+        assert state["instance"] == "north"
+        assert state["condition"] == "critical"
+        assert [action["command"]["user"] for action in centre.api("actions")] == ["fitter"]
+        assert "<svg" in centre.get("/switch?name=W1")[1]

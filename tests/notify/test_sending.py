@@ -81,9 +81,10 @@ def test_paging_services_get_one_key_for_an_alarms_life(tmp_path, hook, monkeypa
     ]
 
 
-def test_a_spool_of_release_1_1_keeps_what_it_owed_and_what_it_had_told(tmp_path, hook):
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
+def test_a_released_spool_keeps_what_it_owed_and_what_it_had_told(tmp_path, hook, release):
     """Its one line had two addresses. W1 had been told, and W2 was still owed."""
-    released = ROOT / "tests/released/1.1.0/notify"
+    released = ROOT / "tests/released" / release / "notify"
     (tmp_path / "notify.db").write_bytes(gzip.decompress((released / "notify.db.gz").read_bytes()))
     told = []
     recipients = [each._replace(send=told.append) for each in read_recipients(released / "urls", timeout_s=1)]
