@@ -3,7 +3,7 @@ BIN := .venv/bin
 # 0 keeps the demo running until Ctrl-C.
 DEMO_SECONDS ?= 30
 
-.PHONY: demo test lint docs bench deb clean test-releases test-brokers test-box test-power-cuts test-arm64
+.PHONY: demo test lint docs bench deb clean test-releases test-installs test-brokers test-box test-power-cuts test-arm64
 
 demo: .venv/.run
 	$(BIN)/switchmon demo --seconds $(DEMO_SECONDS)
@@ -29,7 +29,7 @@ deb: | $(BIN)/python
 	$(BIN)/python deploy/debian/build.py $(if $(ARCH),--arch $(ARCH)) $(if $(BOX_PYTHON),--python $(BOX_PYTHON))
 
 # These are too slow for `make test`. docs/architecture.md says what each needs.
-test-releases test-brokers: .venv/.dev
+test-releases test-installs test-brokers: .venv/.dev
 	$(BIN)/pytest -s acceptance/$(subst -,_,$@).py
 
 test-box test-power-cuts: .venv/.dev deb

@@ -1,58 +1,23 @@
 """The manual's commands are run, and its generated pages and links are checked."""
 
 import json
-import os
 import re
 import runpy
-import signal
 import subprocess
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 import jsonschema
 import pytest
 
-from switchmon.cli.demonstration.broker import free_port
 from switchmon.daemon.decoding.refusals import REASONS
 from switchmon.monitor.messages import Alert, State, Verdict
-from tests.helpers import cli, need
+from tests.helpers import cli
+from tests.manual import DOCS, blocks, follow_the_walkthrough, run_shell
 from tests.rig import ROOT, wait_for
-
-DOCS = ROOT / "docs"
-
-
-def blocks(page, language):
-    return "\n".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", (DOCS / page).read_text()))
-
-
-def run_shell(script, folder, port):
-    need("mosquitto_pub")
-    ports = {"1883": port} | {other: free_port() for other in ("9855", "9856", "9858")}
-    script = re.sub("|".join(ports), lambda found: str(ports[found[0]]), script)
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
-    with (folder / "output").open("w") as output:
-        shell = subprocess.Popen(
-            ["bash", "-euc", script], cwd=folder, env=env, stdout=output, stderr=output, start_new_session=True
-        )
-    try:
-        assert shell.wait(300) == 0, (folder / "output").read_text()
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)
-    return (folder / "output").read_text()
 
 
 def test_the_walkthrough(tmp_path, broker):
-    output = run_shell(blocks("walkthrough.md", "sh"), tmp_path, broker.port)
-    assert re.search(r"W01 +raised +warning +travel power has", output)
-    assert "1 corrected" in output
-    assert "reloaded; serving" in output
-    told = [json.loads(line) for line in (tmp_path / "webhook.log").read_text().splitlines()]
-    raised, cleared = (alert for alert in told if alert["switch"] == "W02" and alert["severity"] == "critical")
-    assert raised["curve_id"] == "night-1"
-    assert cleared["alarm"] == raised["alarm"]
-    assert cleared["summary"].startswith("repaired by")
+    follow_the_walkthrough(tmp_path, broker.port)
 
     # The refitted model is no worse on throws that neither has seen.
     cli("simulate", "switch", "-o", "later.csv", "--seed", 1, "--switches", 4, "--rate", 25, cwd=tmp_path)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -21,18 +20,6 @@ def run(*command, status=0, **options):
     return result.stdout
 
 
-@pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """The working tree as a git repository of its own."""
-    folder, git = tmp_path_factory.mktemp("repository"), need("git")
-    shutil.copytree(ROOT / "switchmon", folder / "switchmon", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, folder)
-    for words in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm test"):
-        run(git, *words.split(), cwd=folder)
-    return folder
-
-
 def assert_the_demo_works(program, folder):
     output = run(program, "demo", "--seconds", "10", cwd=folder)
     assert re.search(r"Status page: http://127.0.0.1:\d+/", output)
@@ -45,11 +32,9 @@ def assert_the_demo_works(program, folder):
     assert "--seconds 0" in output
 
 
-def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(
-    repository, tmp_path, model_path, healthy_model
-):
+def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(tmp_path, model_path, healthy_model):
     wheels, root = tmp_path / "wheels", tmp_path / "root"
-    run(sys.executable, "-m", "pip", "wheel", "-q", "-w", wheels, repository)
+    run(sys.executable, "-m", "pip", "wheel", "-q", "-w", wheels, ROOT)
     install, env = [ROOT / "deploy" / "install.sh", "--root", root, "--wheels"], os.environ | {"PYTHON": sys.executable}
     assert "Installed switchmon" in run(*install, wheels, "--model", model_path, env=env)
     assert_the_demo_works(root / "usr/local/bin/switchmon", tmp_path)
@@ -78,12 +63,6 @@ def test_an_offline_install_from_wheels_runs_and_an_upgrade_keeps_everything(
     assert second != first == current.with_name("previous").resolve()
     run(*install, state, env=env, status=1)  # a folder with no wheels
     assert (current.resolve(), sorted(first.parent.iterdir())) == (second, sorted([first, second]))
-
-
-def test_an_install_from_a_git_url_runs(repository, tmp_path):
-    run(sys.executable, "-m", "venv", tmp_path / "env")
-    run(tmp_path / "env/bin/pip", "install", "-q", "--no-compile", f"git+{repository.as_uri()}")
-    assert_the_demo_works(tmp_path / "env/bin/switchmon", tmp_path)
 
 
 def test_every_dependency_has_an_aarch64_wheel(tmp_path):
