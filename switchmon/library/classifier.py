@@ -2,11 +2,11 @@
 
 import inspect
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,6 +37,18 @@ class _Unchosen(int):
 
 
 _USUAL_STARTS = _Unchosen(USUAL_STARTS)
+_Function = TypeVar("_Function", bound=Callable[..., None])
+
+
+def _showing_plain_defaults(function: _Function) -> _Function:
+    """scikit-learn reads the defaults from the signature, and wants built-in types there."""
+    signature = inspect.signature(function)
+    parameters = [
+        each.replace(default=int(each.default)) if isinstance(each.default, _Unchosen) else each
+        for each in signature.parameters.values()
+    ]
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return function
 
 
 class CurveClassifier:
@@ -46,6 +58,7 @@ class CurveClassifier:
     range such as "1:4" to select from, or a mapping from class to either. After `fit`, `classes_` holds the labels.
     """
 
+    @_showing_plain_defaults
     def __init__(
         self,
         *,

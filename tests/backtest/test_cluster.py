@@ -135,18 +135,23 @@ def test_a_wrong_address_is_explained(data, config):
 
 def test_a_cluster_of_another_version_is_refused_by_name(network):
     def claim(version):
-        import distributed
+        from distributed import versions
 
-        earlier, distributed.__version__ = distributed.__version__, version
-        return earlier
+        honest = versions.honest = versions.get_package_info
+        versions.get_package_info = lambda packages: honest(packages) | {"distributed": version}
 
-    earlier = network.client.run_on_scheduler(claim, "2023.1.0")
+    def recant():
+        from distributed import versions
+
+        versions.get_package_info = versions.honest
+
+    network.client.run_on_scheduler(claim, "2023.1.0")
     try:
         refusal = pytest.raises(InputError, match=r"the scheduler has Python 3\.\d+ and Dask 2023.1.0")
         with refusal, cluster.connect(network.address, silent, print):
             pass
     finally:
-        network.client.run_on_scheduler(claim, earlier)
+        network.client.run_on_scheduler(recant)
 
 
 def test_a_cluster_that_loses_its_last_worker_is_given_up(network, monkeypatch):

@@ -50,6 +50,7 @@ def test_when_space_runs_out_unsent_alerts_go_last(desk):
         "throws",
         "alert_history",
         "unsent_rejections",
+        "unsent_evidence",
         "unsent_verdicts",
         "unsent_states",
         "unsent_alerts",
