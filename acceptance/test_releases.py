@@ -16,7 +16,13 @@ PUBLIC_TESTS = {
     "1.1.0": ["cli", "library", "daemon/test_service.py", "daemon/web/test_api.py", "daemon/work/test_gateways.py"],
 }
 # Each expected difference, with the tests that show it.
-EXPECTED = {}
+EXPECTED = {
+    "`clear_after` is 20, so six sound throws no longer clear an alarm": [
+        ("1.0.0", "test_backtest_says_what_the_daemon_says_and_leaves_no_state"),
+    ],
+    "NaN at a curve's end is padding, and no error": [("1.0.0", "test_misuse_is_explained[<lambda>-NaN]")],
+    "the test patches an internal module that has moved": [("1.0.0", "test_a_stuck_worker_starves_the_watchdog")],
+}
 
 
 @pytest.mark.timeout(1800)
@@ -28,24 +34,9 @@ def test_a_release_s_own_tests_pass(release, tmp_path):
         (tree / folder).symlink_to(ROOT / folder)
     shutil.copy(ROOT / "acceptance/moved_names.py", tree)
     (tmp_path / "shared").symlink_to(ROOT.parent / "shared")
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-n",
-        "2",
-        "-p",
-        "moved_names",
-        "--junitxml",
-        tmp_path / "tests.xml",
-    ]
+    command = [sys.executable, "-m", "pytest", "-q", "-n2", "-pmoved_names", f"--junitxml={tmp_path / 'tests.xml'}"]
     paths = [f"tests/{path}" for path in PUBLIC_TESTS[release]]
-    print(
-        subprocess.run(
-            [*command, *paths], cwd=tree, env=os.environ | {"CI": "1"}, capture_output=True, text=True
-        ).stdout
-    )
+    subprocess.run([*command, *paths], cwd=tree, env=os.environ | {"CI": "1"})
     cases = list(ElementTree.parse(tmp_path / "tests.xml").iter("testcase"))
     failed = {case.get("name") for case in cases if case.find("failure") is not None or case.find("error") is not None}
     assert len(cases) > 20

@@ -396,7 +396,7 @@ class Command(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """For `acknowledge` and `repaired`: the ids of the alerts that were seen. With none, those raised before it was
     sent."""
     force: bool = False
-    """A healthy label for a grossly faulty throw needs it."""
+    """A healthy label for a critical throw needs it, unless that was only stiff, at under twice its usual power."""
     action: Annotated[int, Meta(ge=1, le=2**53)] | None = None
     """For `undo`: the action's number. By default it is the latest."""
     expires: Annotated[datetime, Meta(tz=True)] | None = None

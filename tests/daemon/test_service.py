@@ -202,8 +202,7 @@ def test_a_label_of_healthy_clears_the_alarm_and_teaches_the_baseline(daemon, pe
     peer.send(*sensor.throws(30), lesson := humped(sensor.throw(), 0.9), sensor.throw())
     peer.expect("alerts", 1)
     labelling = ["command", "label", "W1", "-c", daemon.path, "--curve", lesson.digest(), "--label", "ok"]
-    assert "grossly faulty" in cli(*labelling, status=2).stderr
-    assert "W1: ok" in cli(*labelling, "--force").stdout
+    assert "W1: ok" in cli(*labelling).stdout
     daemon.stop()
     daemon.start()
     peer.send(replace(humped(sensor.throw(), 0.9), id="again"))

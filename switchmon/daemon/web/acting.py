@@ -12,7 +12,7 @@ from switchmon.daemon.orders import Order, Place
 from switchmon.daemon.web.messages import Answer, Request
 from switchmon.daemon.web.records import Records, Scope
 from switchmon.errors import InputError
-from switchmon.monitor.alarms.labels import nearly_known
+from switchmon.monitor.alarms.labels import is_gross_fault, nearly_known
 from switchmon.monitor.alarms.worklist import Standing
 from switchmon.monitor.messages import Action, Command
 
@@ -102,7 +102,7 @@ def _labelling(request: Request, place: Place, records: Records) -> list[_Fields
 
     force = bool(request.field("force"))
     judged = filter(None, (records.judged(place, each) for each in throws))
-    gross = next((each.verdict for each in judged if each.verdict.severity == "critical"), None)
+    gross = next((each.verdict for each in judged if is_gross_fault(each.verdict)), None)
     if gross and not force and (label == known[0] or is_healthy_label(label)):
         explanation = (
             f"This throw is grossly faulty: {gross.summary}. If you call it sound, throws like it will raise no alarm. "

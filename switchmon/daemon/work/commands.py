@@ -15,6 +15,7 @@ from switchmon.daemon.work.batch import Batch
 from switchmon.daemon.work.streams import Streams
 from switchmon.monitor.alarms import commands
 from switchmon.monitor.alarms.alarms import Alarms
+from switchmon.monitor.alarms.labels import is_gross_fault
 from switchmon.monitor.alarms.repair import TEST_THROWS
 from switchmon.monitor.messages import Action, Alarm, Alert, Command
 from switchmon.monitor.state.switch import Switch
@@ -100,7 +101,7 @@ def _label(batch: Batch, action: Action, command: Command) -> list[Alert]:
     if stored is None:
         raise Refusal("unknown_throw", f"no stored throw of {name!r} has the id {command.curve_id!r}")
     served = batch.monitor.model_for(name)
-    if label and served and served.is_healthy(label) and stored.verdict.severity == "critical" and not command.force:
+    if label and served and served.is_healthy(label) and is_gross_fault(stored.verdict) and not command.force:
         raise Refusal(
             "needs_force",
             "this throw is grossly faulty, and a healthy label would let its like pass from now on; "

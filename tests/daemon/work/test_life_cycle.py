@@ -105,6 +105,22 @@ def test_calling_a_jam_sound_takes_force_and_can_be_undone(jammed, undoing):
     assert only("verdicts", jammed.send(jammed.sensor.throw("jam")))[0]["severity"] == "critical"
 
 
+@pytest.mark.parametrize(
+    ("change", "refusals"),
+    [
+        (lambda t: humped(t, 0.9), []),
+        (lambda t: humped(t, 3), ["needs_force"]),
+        (lambda t: scaled(t, 1.8), ["needs_force"]),
+    ],
+)
+def test_a_critical_throw_that_may_be_a_habit_is_called_sound_without_force(desk, change, refusals):
+    own, sensor = desk(), Sensor()
+    verdict = only("verdicts", own.send(*sensor.throws(30), change(sensor.throw())))[-1]
+    assert verdict["severity"] == "critical"
+    answer = own.command("label", label="healthy", curve_id=verdict["id"])
+    assert [each["reason"] for each in only("rejected", answer)] == refusals
+
+
 @pytest.mark.parametrize("cached", [1, 2])
 def test_a_repeated_curve_proves_nothing_and_teaches_nothing(jammed, cached):
     stale = jammed.sensor.throws(cached)
