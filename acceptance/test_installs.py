@@ -17,7 +17,7 @@ def from_a_wheel(folder):
 
 def from_a_git_url(folder):
     run("git", "clone", "--bare", ROOT, folder)
-    return f"git+{folder.as_uri()}"
+    return f"git+file://localhost{folder}"
 
 
 @pytest.mark.parametrize("source", [from_a_wheel, from_a_git_url])
