@@ -138,6 +138,7 @@ def the_package_takes_over_from_it():
     assert "W2" in sh(f"switchmon status -c {CONFIG}")
     assert "FAILED" not in sh(f"switchmon check -c {CONFIG} --live --listen 0")
     sh(f"switchmon notify --test -c {CONFIG}")
+    assert "notices" in sh(f"switchmon replace-model /trial/model.json --refuse-worse -c {CONFIG}").lower()
     throw("W3", JAM)
     wait_for(lambda: any("W3" in post for post in posts), "the new notifier")
 

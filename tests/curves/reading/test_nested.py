@@ -27,6 +27,7 @@ DOCUMENTS = {
     "stages": ({"total time": "0.3", "steps": [trace(0, 4), trace(4, 9)]}, plain(A)),
     "stages that share a sample": ({"steps": [trace(0, 5), trace(4, 9)]}, plain(A)),
     "stages with clocks of their own": ({"stages": [trace(0, 4), trace(4, 9, T[:5])]}, plain(A)),
+    "stages with quoted numbers": ({"rate": 25, "steps": [{"power": A[:4]}, {"power": [*map(str, A[4:])]}]}, plain(A)),
     "pieces whose times go on": ({"parts": [trace(0, 4), trace(4, 9)]}, plain(A)),
     "throws in a wrapper": ({"tags": ["x", "y"], "runs": [trace(0, 9), trace(0, 9)]}, plain(A, A)),
     "several with stages": ([{"steps": [trace(0, 4), trace(4, 9)]}] * 2, plain(A, A)),

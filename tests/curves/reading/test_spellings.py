@@ -14,7 +14,7 @@ from switchmon.curves.reading.options import Layout, ReadOptions
 from switchmon.curves.throw import Throw
 from switchmon.curves.times import parse_time
 from switchmon.curves.writing import write_curves
-from tests.helpers import shared, shared_throws
+from tests.helpers import cli, shared, shared_throws
 
 A, B = [0, 1.5, 1200.25, 3, 4, 5, 6, 7, 8.5], [0, 2.5, 900.75, 3, 2, 1, 1, 1]
 WHEN = datetime(2026, 3, 14, 6, 15, 2, tzinfo=UTC)
@@ -116,6 +116,13 @@ def test_code_pages(read, name, encoding):
 )
 def test_layouts(read, content, name, options, curves, rate_hz):
     assert [(t.samples.tolist(), t.rate_hz) for t in read(content, name, **options)] == [(c, rate_hz) for c in curves]
+
+
+@pytest.mark.parametrize(("samples", "is_doubtful"), [("0;1.800;650;312;308", True), ("0;1.800;0.650;1.312;3", False)])
+def test_a_point_that_may_mark_thousands_gets_a_notice(tmp_path, samples, is_doubtful):
+    (path := tmp_path / "a.csv").write_text(f"switch;s0;s1;s2;s3;s4\nW1;{samples}\n")
+    assert ("--decimal" in cli("convert", path, "-o", tmp_path / "b.csv").stderr) == is_doubtful
+    assert read_curves([path], ReadOptions(decimal=",")).throws[0].samples[1] == 1800
 
 
 def test_label_first(read):

@@ -6,6 +6,7 @@ a list for each of its fields.
 
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -92,9 +93,17 @@ def _are_stages(name: str, items: list[Record]) -> bool:
     return all(0 <= later[0] - earlier[-1] <= _NEXT_STEPS * _step(earlier) for earlier, later in pairwise(axes))
 
 
+def _unquoted(value: Any) -> Any:
+    """An array, if this is a list of numbers that were written as text."""
+    with suppress(ValueError, TypeError):
+        if isinstance(value, list) and value:
+            return np.array(value, dtype=float)
+    return value
+
+
 def _joined(stages: list[Record]) -> Record:
     """A stage's clock may start anew, or repeat the last sample of the stage before."""
-    stages = [stage for stage in stages if is_throw(stage)]
+    stages = [{key: _unquoted(value) for key, value in stage.items()} for stage in stages if is_throw(stage)]
     keys = [key for key in stages[0] if all(isinstance(stage.get(key), np.ndarray) for stage in stages)]
     pieces = {key: [stages[0][key]] for key in keys}
     axis = _axis_key({key: stages[0][key] for key in keys})

@@ -67,6 +67,13 @@ def split_list(cell: str) -> list[str]:
     return tokens
 
 
+def _may_mark_thousands(tokens: set[str]) -> bool:
+    """Whether the like of 1.800 stands among the like of 650."""
+    pointed = sum(bool(_GROUPED["."].fullmatch(token)) for token in tokens)
+    hundreds = sum(len(token) == 3 and token.isdigit() for token in tokens)
+    return 0 < pointed < hundreds
+
+
 class Numbers:
     """Reads one file's numbers. 1,234 and 1.234 are settled by the other numbers in it, or by `--decimal`."""
 
@@ -77,6 +84,7 @@ class Numbers:
             for mark in ".,"
             if any(_FRACTION[mark].fullmatch(t) and not _GROUPED[mark].fullmatch(t) for t in tokens)
         )
+        self.points_are_doubtful = not self._marks and _may_mark_thousands(tokens)
         self._marks = self._marks or (f".{likely}" if likely else "")
 
     @property

@@ -65,6 +65,8 @@ def start_table(raw: Iterator[Row], place: str, task: Task, has_decimal_commas: 
     preview = [cells for _, cells in head[:PREVIEW_ROWS]]
     some_cells = (cell for cells in preview for cell in cells[:200])
     numbers = Numbers(task.options.decimal, some_cells, "," if has_decimal_commas else None)
+    if numbers.points_are_doubtful:
+        task.reading.note("points as in 1.800 were read as decimal marks; if they mark thousands, give --decimal ,")
     return Table(place, header, preview, iter(()), numbers, is_rewritten=dialect is not None, stated=stated), chain(
         head, rows
     )
