@@ -3,12 +3,12 @@ BIN := .venv/bin
 # 0 keeps the demo running until Ctrl-C.
 DEMO_SECONDS ?= 30
 
-.PHONY: demo test lint docs bench deb clean test-releases test-installs test-brokers test-box test-power-cuts test-arm64
+.PHONY: demo test lint docs bench bytecode deb clean test-releases test-installs test-brokers test-box test-power-cuts test-arm64
 
 demo: .venv/.run
 	$(BIN)/switchmon demo --seconds $(DEMO_SECONDS)
 
-test: .venv/.dev
+test: .venv/.dev bytecode
 	$(BIN)/pytest -n 2
 
 lint: .venv/.dev
@@ -21,7 +21,7 @@ docs: .venv/.dev
 	$(BIN)/python docs/generate.py
 
 # make bench NAME=speed; docs/benchmarks.md lists the names. aeon pins numpy, so the rivals get their own environment.
-bench: $(if $(filter rivals waiting,$(NAME)),.venv-rivals/.ready,.venv/.dev)
+bench: $(if $(filter rivals waiting,$(NAME)),.venv-rivals/.ready,.venv/.dev) bytecode
 	$(dir $<)bin/python -m benchmarks.$(or $(NAME),speed) $(ARGS)
 
 # make deb ARCH=arm64 builds for a box; BOX_PYTHON=3.13 for one with Debian 13.
@@ -38,6 +38,10 @@ test-box test-power-cuts: .venv/.dev deb
 test-arm64: .venv/.dev deb
 	$(MAKE) deb ARCH=arm64
 	$(BIN)/pytest -s acceptance/test_arm64.py
+
+# As an installation has it. Where Python may not write bytecode, each process would else compile the package anew.
+bytecode: | $(BIN)/python
+	$(BIN)/python -m compileall -q switchmon
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -103,7 +103,7 @@ def against_arrow(folder: Path) -> Iterator[list[object]]:
 
     for name, rate_hz in (("cell.csv", 100), ("cell.csv", 25), ("long.csv", 25)):
         write(path := folder / name, 100_000, rate_hz)
-        yield [f"{name} at {rate_hz} Hz", *time_ratio(partial(read_curves, [path]), partial(by_arrow, path), rounds=5)]
+        yield [f"{name} at {rate_hz} Hz", *time_ratio(partial(read_curves, [path]), partial(by_arrow, path), rounds=9)]
 
 
 def main() -> None:

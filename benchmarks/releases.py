@@ -1,5 +1,6 @@
 """Today's code beside release 1.1.0, which is taken from git: the backtest's speed, and the bytes on the uplink."""
 
+import compileall
 import resource
 import statistics
 import subprocess
@@ -15,7 +16,7 @@ from tests.helpers import written
 from tests.releases import check_out
 from tests.rig import ROOT, Daemon, Mosquitto, Peer, wait_for
 
-ROUNDS = 3
+ROUNDS = 5
 SWITCHES, DAYS = 16, 60
 UPLINK = ("verdicts", "alerts", "state", "rejected", "status", "evidence")
 
@@ -55,6 +56,7 @@ def main() -> None:
             written(Path(name, "live.csv"), history.live),
         )
         for release, tree in trees.items():
+            compileall.compile_dir(tree / "switchmon", quiet=1)
             (folder := Path(name, release)).mkdir()
             run(tree, "train", training, "-o", folder / "model.json")
             (folder / "c.yaml").write_text("models: [{path: model.json}]")

@@ -9,7 +9,7 @@ _M_TRIM_THRESHOLD = -1
 # The arrays of a batch of throws are smaller than the first, and together smaller than the second. Faulting in fresh
 # pages for every batch would cost more than its arithmetic.
 _LARGE_BYTES = 500_000
-_SPARE_BYTES = 2_000_000
+_SPARE_BYTES = 1_000_000
 
 
 def return_large_blocks() -> None:

@@ -25,7 +25,7 @@ from switchmon.daemon.work.units import check_units
 from switchmon.daemon.work.worker import Worker
 
 log = logging.getLogger(__name__)
-_GROUP = 64  # messages that share one commit
+_GROUP = 32  # messages that share one commit. Their arrays and switches are all in memory at once
 _TICK_S = 0.5
 _CHORES_S = 60.0
 _CHORES_MESSAGES = 200
