@@ -39,6 +39,9 @@ def without_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        if was_enabled and not gc.get_freeze_count():
+            gc.freeze()  # these two steps make all that was read old, so that not even one search follows
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
 

@@ -125,6 +125,11 @@ def test_a_point_that_may_mark_thousands_gets_a_notice(tmp_path, samples, is_dou
     assert read_curves([path], ReadOptions(decimal=",")).throws[0].samples[1] == 1800
 
 
+@pytest.mark.parametrize("large", [2**24 + 1, 2**32 - 1, 2**32, 10**14 + 1])
+def test_whole_numbers_of_any_size_are_exact(read, large):
+    assert read(f"samples\n007 {large} 0\n")[0].samples.tolist() == [7, large, 0]
+
+
 def test_label_first(read):
     assert [(t.label, t.samples.tolist()) for t in read(lines("", [("1.0", *A), (2, *B)], "\t"), "a.tsv")] == [
         ("1", A),

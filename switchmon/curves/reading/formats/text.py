@@ -106,7 +106,7 @@ def _regular_columns(text: str, table: Table, delimiter: str, lines: int) -> lis
         )
     except pa.ArrowInvalid:
         return None
-    columns = [column.combine_chunks() for column in parsed.columns]
+    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in parsed.columns]
     is_regular = parsed.num_rows == lines and not _has_blank_row(columns) and not _has_clutter(columns, table)
     return columns if is_regular else None
 

@@ -135,10 +135,19 @@ class Cells:
         with suppress(*_ARROW_ERRORS):
             if is_text and pc.min(pc.binary_length(array)).as_py() == 0:
                 array = pc.if_else(pc.equal(array, ""), None, array)
+            if is_text and _has_digits_alone(array):
+                with suppress(pa.ArrowInvalid):  # one is too large
+                    array = array.cast(pa.uint32())  # which is parsed in two thirds of the time
             array[:100].cast(pa.float64(), safe=False)  # failing on many cells is slow
             values: Floats = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             return None if np.isinf(values).any() else values
         return None
+
+
+def _has_digits_alone(texts: Any) -> bool:
+    """Judged by the whole buffer, which may hold more than these texts."""
+    characters = np.frombuffer(texts.buffers()[2] or b"", np.uint8)
+    return bool(len(characters) and characters.min() >= ord("0") and characters.max() <= ord("9"))
 
 
 def _words(texts: Any) -> Any:
