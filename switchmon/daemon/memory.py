@@ -6,8 +6,8 @@ from contextlib import suppress
 _M_MMAP_THRESHOLD = -3  # from glibc's malloc.h
 _M_ARENA_MAX = -8
 _M_TRIM_THRESHOLD = -1
-# The arrays of a batch of throws are smaller than the first, and together smaller than the second. Faulting in fresh
-# pages for every batch would cost more than its arithmetic.
+# Most arrays of a batch of throws are smaller than the first, and the second is kept free for the next batch. Faulting
+# in fresh pages for every array would cost more than its arithmetic.
 _LARGE_BYTES = 500_000
 _SPARE_BYTES = 1_000_000
 

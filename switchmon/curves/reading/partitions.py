@@ -39,11 +39,16 @@ def without_collecting() -> Iterator[None]:
     try:
         yield
     finally:
-        if was_enabled and not gc.get_freeze_count():
-            gc.freeze()  # these two steps make all that was read old, so that not even one search follows
-            gc.unfreeze()
         if was_enabled:
+            _make_all_objects_old()
             gc.enable()
+
+
+def _make_all_objects_old() -> None:
+    """So that not even one search of the young ones follows. What the program itself has frozen must stay so."""
+    if not gc.get_freeze_count():
+        gc.freeze()
+        gc.unfreeze()
 
 
 class Partition(NamedTuple):
