@@ -120,11 +120,13 @@ class Service:
 
         while session.inbox:
             self.consume(session.inbox.first(_GROUP))
+            if self._since_chores >= _CHORES_MESSAGES:  # or a long backlog would take the database far past its limit
+                self._tidy(by_age=False)
         self._worker.take_orders()
         if session.inbox.has_overflowed:
             session.close()
         session.remember()
-        if self._since_chores >= _CHORES_MESSAGES or not self._board.storage_ok:
+        if not self._board.storage_ok:
             self._tidy(by_age=False)
         if is_time_to_tick or not self._board.storage_ok:
             self._tick()

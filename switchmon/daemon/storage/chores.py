@@ -9,7 +9,7 @@ from contextlib import suppress
 from switchmon.daemon.config import Storage
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.database import checkpoint
-from switchmon.daemon.storage.retention import is_over_limit, prune, shrink
+from switchmon.daemon.storage.retention import can_shrink, is_over_limit, prune, shrink
 from switchmon.daemon.storage.store import Store
 
 log = logging.getLogger(__name__)
@@ -29,9 +29,9 @@ def tidy(store: Store, storage: Storage, steady: float, metrics: Metrics, by_age
 
 
 def make_room(store: Store, storage: Storage, metrics: Metrics, progress: Callable[[], None]) -> None:
-    """Bring the database within its limit on a full disk. The steps are small, since each needs space itself."""
+    """Bring the rows and the file within the limit on a full disk. The steps are small, since each needs space."""
     database = store.database
-    if not is_over_limit(database, storage):
+    if not (is_over_limit(database, storage) or can_shrink(database, storage)):
         return
     with store.reserve.released():
         has_changed = True

@@ -54,14 +54,19 @@ def is_over_limit(database: sqlite3.Connection, storage: Storage) -> bool:
     return used_bytes(database) > storage.max_mb * 1e6
 
 
+def can_shrink(database: sqlite3.Connection, storage: Storage) -> bool:
+    """Whether the file is beyond the limit, and has free pages."""
+    after_a_step = (_pragma(database, "page_count") - _SHRINK_PAGES) * _pragma(database, "page_size")
+    return after_a_step > storage.max_mb * 1e6 and _pragma(database, "freelist_count") > 0
+
+
 def shrink(database: sqlite3.Connection, storage: Storage) -> bool:
     """Give some of the free pages beyond the limit back to the disk. Returns whether any went.
 
     A database that release 1.0.0 made cannot shrink, and only reuses them.
     """
     before = _pragma(database, "page_count")
-    is_too_large = (before - _SHRINK_PAGES) * _pragma(database, "page_size") > storage.max_mb * 1e6
-    if is_too_large and _pragma(database, "freelist_count"):
+    if can_shrink(database, storage):
         database.executescript(f"PRAGMA incremental_vacuum({_SHRINK_PAGES})")
     return _pragma(database, "page_count") < before
 

@@ -4,7 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +12,10 @@ import pytest
 
 from switchmon.daemon.broker.inbox import Inbox
 from switchmon.daemon.broker.packets import Delivery
+from switchmon.daemon.config import Storage
+from switchmon.daemon.metrics import Metrics
+from switchmon.daemon.storage.chores import make_room
+from switchmon.daemon.storage.store import Store
 from tests.helpers import Sensor, need
 from tests.rig import Peer, wait_for
 
@@ -74,17 +78,31 @@ def test_lowering_the_limit_frees_a_disk_that_the_database_has_filled(daemon, pe
     daemon.start(wrapper=disk.wrapper)
     peer.send(*(throws := Sensor().throws(2000)))
     wait_for(lambda: daemon.get("/readyz")[0] == 503, 90)
-    assert len(ids(peer)) < 2000
+    before = len(ids(peer))
+    assert before < 2000
     daemon.configure(storage={"max_mb": 4})
     if how == "reload":
         daemon.reload()
     else:
         daemon.stop()
         daemon.start(ready=False, wrapper=disk.wrapper)
+    wait_for(lambda: len(ids(peer)) > before + 100, 90, lambda: daemon.log)
+    errors = daemon.metric("storage_errors_total")
     wait_for(lambda: ids(peer) == [throw.digest() for throw in throws], 90, lambda: daemon.log)
     daemon.wait_ready()
+    assert daemon.metric("storage_errors_total") == errors, "the backlog has filled the disk again"
     wait_for(lambda: os.path.getsize(disk.path / "switchmon.db") < 8e6)
     assert daemon.metric("pruned_total") == daemon.metric("pruned_total", what="throws") > 0
+
+
+def test_room_is_made_where_the_rows_have_gone_and_the_file_is_still_large(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        with store.transaction():
+            store.post("verdicts", "a", bytes(8_000_000), steady=0.0)
+        with store.transaction():
+            store.database.execute("DELETE FROM outbox")
+        make_room(store, Storage(max_mb=4), Metrics(), progress=lambda: None)
+        assert (tmp_path / "switchmon.db").stat().st_size < 5e6
 
 
 def test_what_waits_in_memory_is_bounded():
