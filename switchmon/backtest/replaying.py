@@ -3,7 +3,7 @@
 import io
 import math
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -20,6 +20,7 @@ from switchmon.backtest.sorting import Messages, MessageWriter, ThrowSorter, Tur
 from switchmon.backtest.tally import Tally
 from switchmon.backtest.weather import Weathers, weather_of
 from switchmon.curves.reading.assembly.consistency import Conventions
+from switchmon.curves.throw import Throw
 from switchmon.daemon.config import Limits
 from switchmon.daemon.decoding.foresight import Foresight, Refusals
 from switchmon.model.provenance import TrainingCurves
@@ -30,7 +31,7 @@ from switchmon.monitor.replay import Replay
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
 # The first throws stay in memory, which spares a short history the disk. With their facts they take some 60 MB.
-_HELD_SAMPLES = 5_000_000
+HELD_SAMPLES = 5_000_000
 _PROGRESS_THROWS = 100
 
 
@@ -48,6 +49,7 @@ class Brief:
     wants_verdicts: bool
     report_zone: tzinfo | None  # if a report is wanted
     folder: Path | None  # for the messages, if the client can read what is written there
+    kept: Sequence[list[Throw] | None]  # the throws of each partition that need not be read again
 
 
 class Replayed(NamedTuple):
@@ -71,7 +73,7 @@ def replay_part(
         path = brief.folder and scratch.with_suffix(".messages")
         target = cleanup.enter_context(path.open("wb")) if path else io.BytesIO()
         tallies, drawn, done = list[Tally](), list[Details](), 0
-        with closing(MessageWriter(target)) as writer:
+        with closing(MessageWriter(target, is_sent=not path)) as writer:
             switches = sorted(part.switches)
             for start in range(0, len(switches), SIDE_BY_SIDE):
                 own = {switch: Tally(switch) for switch in switches[start : start + SIDE_BY_SIDE]}
@@ -103,14 +105,12 @@ def _take_in(
     known = {served: TrainingCurves(served.model) for served in brief.monitor.models}
     samples = 0
     for partition in part.partitions:
-        for row, (position, throw) in enumerate(
-            zip(partition.positions(), map(brief.conventions, partition.read()), strict=False)
-        ):
+        throws = map(brief.conventions, brief.kept[partition.number] or partition.read())
+        for row, (position, throw) in enumerate(zip(partition.positions(), throws, strict=False)):
             samples += sum(map(len, throw.signals.values()))
             if throw.switch in part.switches and (served := brief.monitor.model_for(throw.switch)):
-                sorter.add(
-                    throw, position, weather_of(weathers[partition.number], row), is_held=samples < _HELD_SAMPLES
-                )
+                weather = weather_of(weathers[partition.number], row)
+                sorter.add(throw, position, weather, is_held=samples < HELD_SAMPLES)
                 foresight.watch(throw, position)
                 if served.model.fingerprint not in flattered and throw in known[served]:
                     flattered.add(served.model.fingerprint)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from switchmon.backtest.parts import Part, divide
-from switchmon.backtest.replaying import Brief, Replayed, replay_part
+from switchmon.backtest.replaying import HELD_SAMPLES, Brief, Replayed, replay_part
 from switchmon.backtest.report import report
 from switchmon.backtest.sorting import MessageSorter
 from switchmon.backtest.tally import Tally
@@ -35,7 +35,7 @@ def backtest(
 ) -> Backtest:
     """The messages can be read until `cleanup` ends."""
     monitor, zone = setup.monitor(), parse_zone(setup.config.http.timezone)
-    survey = Survey.of(data_set, workers, measure=date_and_level)
+    survey = Survey.of(data_set, workers, measure=date_and_level, kept_samples=HELD_SAMPLES)
     for line in survey.task.reading.lines():
         workers.tell(line)
     dates = [date for contents in survey.contents for date in contents.dates]
@@ -51,6 +51,7 @@ def backtest(
         wants_verdicts=wants_verdicts,
         report_zone=zone if wants_report else None,
         folder=folder if workers.are_local else None,
+        kept=[contents.kept for contents in survey.contents],
     )
 
     messages, results = cleanup.enter_context(MessageSorter.open(folder)), []

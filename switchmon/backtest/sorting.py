@@ -108,13 +108,14 @@ def _identity(throw: Throw) -> str | None:
     return repr((throw.switch, content, throw.id, throw.seq if throw.is_flat else None))
 
 
-# One part's messages, compressed: in a file where the client can read it, or else in memory.
+# One part's messages: in a file where the client can read it, or else in memory.
 Messages = Path | bytes
 
 
 class MessageWriter:
-    def __init__(self, target: BinaryIO) -> None:
-        self._stream, self._count = gzip.GzipFile(fileobj=target, mode="wb", compresslevel=1), 0
+    def __init__(self, target: BinaryIO, *, is_sent: bool) -> None:
+        """Compression pays only where the messages are sent to another machine."""
+        self._stream, self._count = gzip.GzipFile(fileobj=target, mode="wb", compresslevel=int(is_sent)), 0
         self._rows: list[tuple[object, ...]] = []
 
     def add(self, turn: Turn, switch: str, message: bytes) -> None:

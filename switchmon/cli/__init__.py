@@ -3,6 +3,7 @@
 Each command has one thin module, which is imported only when it runs.
 """
 
+import gc
 import io
 import os
 import sys
@@ -12,6 +13,16 @@ from switchmon.errors import InputError
 
 _LEFT_OFF_A_BOX = ("scipy", "pyarrow")
 _WITH_TOOLS = "train and read curve files on a machine where switchmon is installed with pip"
+# Python looks for cycles after 700 new objects. A batch of throws alone has many times as many, and makes no cycles.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+class _WithoutPandas:
+    """pyarrow loads pandas wherever that is installed. No command needs it, and it takes longer than most files do."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the command line does without pandas", name=name)
 
 
 def main() -> None:
@@ -42,6 +53,9 @@ def _dispatch(arguments: list[str]) -> None:
 
         serve(Path(words[2]))
         return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if not any(word.startswith("--scheduler") for word in arguments):  # Dask compares its libraries with its workers'
+        sys.meta_path.insert(0, _WithoutPandas())
     from switchmon.cli.app import COMMANDS, build_app
 
     named = [word for word in arguments if not word.startswith("-")][:1]

@@ -118,7 +118,7 @@ def _absolute(group: Group) -> Group:
 
 @dataclass
 class Contents:
-    """What a partition holds, without the curves."""
+    """What a partition holds."""
 
     reading: Reading = field(default_factory=Reading)
     usage: Usage = field(default_factory=Usage)
@@ -129,6 +129,7 @@ class Contents:
     # Where a `Measure` was given: each throw's switch and site, and its numbers, in blocks.
     sources: list[tuple[str, str | None]] = field(default_factory=list)
     measures: list[Floats] = field(default_factory=list)
+    kept: list[Throw] | None = None  # all its throws, if they were few enough to spare a second reading
 
     def measure(self, throws: list[Throw], measure: Measure) -> None:
         shared: dict[tuple[str, str | None], tuple[str, str | None]] = {}  # so that a throw takes only a pointer
@@ -152,9 +153,13 @@ class Survey(NamedTuple):
     conventions: Conventions
 
     @classmethod
-    def of(cls, data_set: DataSet, workers: Workers, measure: Measure | None = None) -> "Survey":
+    def of(cls, data_set: DataSet, workers: Workers, measure: Measure | None = None, kept_samples: int = 0) -> "Survey":
         """It reads everything once, so that bad input is reported before any result."""
-        contents = list(workers.map(partial(_contents, measure=measure), data_set.partitions, "Reading"))
+        partitions = data_set.partitions
+        # Sending the throws back from another process would take as long as reading them again.
+        is_read_here = workers.are_local and min(workers.count, len(partitions)) == 1
+        room = kept_samples // len(partitions) if is_read_here else 0
+        contents = list(workers.map(partial(_contents, measure=measure, room=room), partitions, "Reading"))
         task, usage = data_set.account([each.reading for each in contents]), Usage()
         for each in contents:
             usage.add(each.usage)
@@ -170,11 +175,16 @@ class Survey(NamedTuple):
         return counts
 
 
-def _contents(partition: Partition, measure: Measure | None) -> Contents:
-    contents = Contents()
+def _contents(partition: Partition, measure: Measure | None, room: int) -> Contents:
+    """`room` is for so many samples."""
+    contents, kept = Contents(), list[Throw]()
     throws = partition.read(contents.reading)
     while some := list(islice(throws, _COUNTED_TOGETHER)):
         contents.count(some)
         if measure:
             contents.measure(some, measure)
+        if room > 0:
+            room -= sum(len(samples) for throw in some for samples in throw.signals.values())
+            kept = kept + some if room > 0 else []
+    contents.kept = kept or None
     return contents
