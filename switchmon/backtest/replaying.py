@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import chain, tee, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from markupsafe import Markup
 
 from switchmon.backtest.parts import SIDE_BY_SIDE, Part
 from switchmon.backtest.report import SWITCHES_DRAWN, Details
+from switchmon.backtest.runs import Lane, side_by_side
 from switchmon.backtest.sorting import Messages, MessageWriter, ThrowSorter, Turn
 from switchmon.backtest.tally import Tally
 from switchmon.backtest.weather import Weathers, weather_of
@@ -121,22 +121,20 @@ def _replay_switches(
     brief: Brief, sorter: ThrowSorter, tallies: Mapping[str, Tally], details: Mapping[str, Details]
 ) -> Iterator[tuple[Turn, Verdict | Alert]]:
     """The messages that the daemon would have sent, each with its turn."""
-    replay = Replay(brief.monitor, start_wall=brief.start, are_apart=True)
-    in_turns = filter(None, chain.from_iterable(zip_longest(*map(sorter.of, tallies))))
-    for_turns, for_throws, for_weathers = tee(in_turns, 3)
+    lanes = {name: Lane(Replay(brief.monitor, start_wall=brief.start), sorter.of(name)) for name in tallies}
     last = dict.fromkeys(tallies, Turn(0.0, _NO_THROW))
 
     def unprompted(alert: Alert, at_least: Turn) -> tuple[Turn, Alert]:
         tallies[alert.switch].add_alert(alert)
         return max(Turn(seconds_of(alert.time) * brief.by_date, _NO_THROW), at_least), alert
 
-    for result in replay.run((each.throw for each in for_throws), (each.weather for each in for_weathers)):
+    for result in side_by_side(brief.monitor, list(lanes.values())):
         if isinstance(result, Alert):
             yield unprompted(result, at_least=last[result.switch])
             continue
-        throw, observation = result
-        tally, switch = tallies[throw.switch], replay.switches[throw.switch]
-        turn = last[throw.switch] = next(for_turns).turn
+        turn, throw, observation = result
+        tally, switch = tallies[throw.switch], lanes[throw.switch].replay.switches[throw.switch]
+        last[throw.switch] = turn
         tally.add(throw, observation.judgement.verdict)
         if observation.changed:
             tally.add_changes(switch.changes)
@@ -146,10 +144,11 @@ def _replay_switches(
         for alert in observation.alerts:
             tally.add_alert(alert)
             yield turn, alert
-    for alert in replay.finish(brief.end):
-        yield unprompted(alert, at_least=last[alert.switch] if brief.by_date else Turn(math.inf, _NO_THROW))
 
-    for name, switch in replay.switches.items():
-        tallies[name].summary = switch.summarise()
-        if details:
-            details[name].finish(switch, replay.clock_of(name).now.wall)
+    for lane in lanes.values():
+        for alert in lane.replay.finish(brief.end):
+            yield unprompted(alert, at_least=last[alert.switch] if brief.by_date else Turn(math.inf, _NO_THROW))
+        for name, switch in lane.replay.switches.items():
+            tallies[name].summary = switch.summarise()
+            if details:
+                details[name].finish(switch, lane.replay.clock.now.wall)

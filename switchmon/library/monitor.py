@@ -85,9 +85,7 @@ class Monitor:
     @property
     def states(self) -> dict[str, State]:
         """Each switch's present condition, by its name."""
-        return {
-            name: switch.state(self._replay.clock_of(name).now.wall) for name, switch in self._replay.switches.items()
-        }
+        return {name: switch.state(self._replay.clock.now.wall) for name, switch in self._replay.switches.items()}
 
 
 def _checked(settings: dict[str, Any]) -> MonitorSettings:

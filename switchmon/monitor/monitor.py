@@ -82,9 +82,12 @@ class Monitor:
         for name in (each.switch.name for each in throws):
             if name not in ready:
                 due = [throws[queue.popleft()] for other, queue in queues.items() if queue and other not in ready]
-                judged = judge_all([_case_of(each) for each in due], self.settings)
-                ready.update(zip((each.switch.name for each in due), judged, strict=True))
+                ready.update(zip((each.switch.name for each in due), self.judge(due), strict=True))
             yield ready.pop(name)
+
+    def judge(self, throws: Sequence[Arrived]) -> list[Judgement]:
+        """All by the baselines as they are now."""
+        return judge_all([_case_of(each) for each in throws], self.settings)
 
     def observe(self, arrived: Arrived, judgement: Judgement, now: Moment) -> Observation:
         """Let the switch learn from a judged throw, and raise or clear its alarms."""

@@ -1,6 +1,6 @@
 """History through the monitor, with the throws' own times for a clock."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from switchmon.curves.channels import Parts
@@ -26,45 +26,30 @@ def no_model_for(switch: str) -> str:
 
 
 class Replay:
-    def __init__(self, monitor: Monitor, start_wall: float = 0.0, are_apart: bool = False) -> None:
-        """`start_wall` stamps throws until one states its time. Switches that `are_apart` each have a clock."""
-        self.monitor, self._start_wall, self._are_apart = monitor, start_wall, are_apart
+    def __init__(self, monitor: Monitor, start_wall: float = 0.0) -> None:
+        """`start_wall` stamps throws until one states its time."""
+        self.monitor, self.clock = monitor, Clock(monitor, start_wall)
         self.switches: dict[str, Switch] = {}
-        self._clocks: dict[str, Clock] = {}
         self._sites = Sites()
 
-    def clock_of(self, switch: str) -> "Clock":
-        key = switch if self._are_apart else ""
-        if key not in self._clocks:
-            self._clocks[key] = Clock(self.monitor, self._start_wall)
-        return self._clocks[key]
-
-    def run(
-        self, throws: Iterable[Throw], weathers: Iterator[Weather | None] | None = None
-    ) -> Iterator[tuple[Throw, Observation] | Alert]:
-        """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves.
-
-        `weathers` has one for each throw, where these are not all the throws of their sites.
-        """
+    def run(self, throws: Iterable[Throw]) -> Iterator[tuple[Throw, Observation] | Alert]:
+        """Takes throws in the order of their arrival. Alerts that no throw caused come by themselves."""
         source = iter(throws)
         while batch := list(islice(source, BATCH)):
-            owners = [self.model_for(throw) for throw in batch]
-            placed = [(served, self._place(served, throw)) for served, throw in zip(owners, batch, strict=True)]
-            arrivals = []
-            for throw, served, seen in zip(batch, owners, assess_each(placed), strict=True):
-                switch = self.switches[throw.switch]
-                site = self.monitor.site_of(throw.switch, throw.site)
-                weather = next(weathers) if weathers else switch.visit(self._sites, throw, site)
-                arrivals.append(Arrived(switch, served, throw, seen, weather))
+            arrivals = self.assess(batch, weathers=map(self._visit_site, batch))
             for arrived, judgement in zip(arrivals, self.monitor.judgements(arrivals), strict=True):
-                clock = self.clock_of(arrived.throw.switch)
-                yield from clock.advance(date_of(arrived.throw), throwing=arrived.switch)
-                yield arrived.throw, self.monitor.observe(arrived, judgement, clock.now)
+                yield from self.clock.advance(date_of(arrived.throw), throwing=arrived.switch)
+                yield arrived.throw, self.monitor.observe(arrived, judgement, self.clock.now)
+
+    def assess(self, throws: Sequence[Throw], weathers: Iterable[Weather | None]) -> list[Arrived]:
+        owners = [self.model_for(throw) for throw in throws]
+        placed = [(served, self._place(served, throw)) for served, throw in zip(owners, throws, strict=True)]
+        switches = [self.switches[throw.switch] for throw in throws]
+        return list(map(Arrived, switches, owners, throws, assess_each(placed), weathers))
 
     def finish(self, end: float | None = None) -> Iterator[Alert]:
         """Go on to the history's last date, and then end the maintenance windows that it stops in."""
-        for clock in self._clocks.values():
-            yield from clock.advance(end)
+        yield from self.clock.advance(end)
         for switch in self.switches.values():
             if switch.mute.due:
                 yield from self.monitor.tick(switch, switch.mute.due, listening=False)
@@ -73,6 +58,9 @@ class Replay:
         if served := self.monitor.model_for(throw.switch):
             return served
         raise InputError(throw.blame(no_model_for(throw.switch)))
+
+    def _visit_site(self, throw: Throw) -> Weather | None:
+        return self.switches[throw.switch].visit(self._sites, throw, self.monitor.site_of(throw.switch, throw.site))
 
     def _place(self, served: Served, throw: Throw) -> Parts:
         if throw.switch not in self.switches:

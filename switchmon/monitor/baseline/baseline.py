@@ -97,6 +97,14 @@ class Baseline(Struct):
             return "new" if self.is_new else "founding"
         return "on_trial" if self.warm_up.is_trial else "held_early" if self.has_lasting_fault else "anchoring"
 
+    def grounds(self) -> object:
+        """This stays equal while a throw would be judged alike, `last_direction` apart. None if it never would."""
+        if self.has_lasting_fault or not self.directions:
+            return None
+        of_directions = [(each.reference, each.timing and each.timing.usual_plan) for each in self.directions]
+        of_warm_up = self.warm_up and (self.warm_up.is_trial, len(self.warm_up.examples))
+        return of_directions, of_warm_up, len(self.vouched)
+
     def vouches_for(self, label: str) -> bool:
         return label in self.vouched or label in self.vouched_by.values()
 
@@ -170,8 +178,13 @@ class Baseline(Struct):
         """Whether a block of throws is waiting."""
         if not self.waiting or (self.warm_up and self.warm_up.is_trial):
             return False
+        return min(self.until_due(day, settings)) <= 0
+
+    def until_due(self, day: float, settings: MonitorSettings) -> tuple[int, float]:
+        """The throws, or else the days, that would complete the block."""
         block = settings.warmup_throws if self.warm_up else _BLOCK_THROWS
-        return len(self.waiting) >= block or day - self.waiting[0].day >= _BLOCK_DAYS
+        waited_days = day - self.waiting[0].day if self.waiting else 0.0
+        return block - len(self.waiting), _BLOCK_DAYS - waited_days
 
     def learn(self, served: Served, settings: MonitorSettings, *, has_stepped: bool = False) -> None:
         """From the waiting throws. After a step, their residuals hold that step, and say nothing of the scatter."""

@@ -26,6 +26,7 @@ class Fit(Struct, frozen=True, eq=False):
 
     direction: int
     match: Match
+    is_voted: bool = True  # else the stated direction has overruled the vote
 
 
 class Experience(Struct, frozen=True, eq=False):

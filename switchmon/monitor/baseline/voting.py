@@ -13,7 +13,7 @@ from switchmon.monitor.baseline.direction import Direction
 class Ballot(NamedTuple):
     example: Example
     directions: Sequence[Direction]
-    last: int | None = None  # the way that the throw before it went
+    last: int | None = None  # the way that its switch last went
 
     @property
     def stated(self) -> int | None:
@@ -22,20 +22,26 @@ class Ballot(NamedTuple):
         name = self.example.direction
         return names.index(name) if name is not None and names.count(name) == 1 else None
 
-    def likeliest(self, doubts: list[float]) -> int:
-        """Takes the curve's disagreement with each direction."""
+    def likeliest(self, doubts: list[float], last: int | None) -> int:
+        """Takes the curve's disagreement with each direction, and the way that the throw before it went."""
         if (stated := self.stated) is not None:
             doubts[stated] -= STATED_VOTES
-        elif self.last is not None:
-            doubts[self.last] += TURN_VOTES
+        elif last is not None:
+            doubts[last] += TURN_VOTES
         return doubts.index(min(doubts))
 
 
 def choose_directions(ballots: Sequence[Ballot]) -> list[int]:
+    """Ballots with the same list of directions are of throws that follow each other."""
     traits, usual = [], []
     for example, directions, _ in ballots:
         traits += [example.traits] * len(directions)
         # A repaired machine may be as it was anchored, so the nearer of then and now counts.
         usual += [(each.anchor.usual, each.usual(example.temperature_c)) for each in directions]
     doubts = iter(disagreement(np.array(traits)[:, None], np.array(usual)).min(axis=1).tolist())
-    return [ballot.likeliest([next(doubts) for _ in ballot.directions]) for ballot in ballots]
+    chosen, latest = list[int](), dict[int, int]()
+    for ballot in ballots:
+        own = id(ballot.directions)
+        latest[own] = ballot.likeliest([next(doubts) for _ in ballot.directions], latest.get(own, ballot.last))
+        chosen.append(latest[own])
+    return chosen

@@ -88,7 +88,7 @@ def _fit(subjects: Sequence[Subject], tolerance: float) -> list[Fit]:
         # Wear or frost can sway the vote, so the curve overrules a stated direction only if it fits better too.
         if (stated := ballot.stated) is not None and stated != chosen[row]:
             [match] = compare([subjects[row].pair(stated)], tolerance)
-            fits[row] = Fit(stated, match) if match.score < fits[row].match.score else fits[row]
+            fits[row] = Fit(stated, match, is_voted=False) if match.score < fits[row].match.score else fits[row]
     return fits
 
 
