@@ -1,7 +1,7 @@
 """Array types and the few numerical helpers that every layer uses."""
 
-from collections.abc import Hashable, Iterable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,27 @@ SIGMA_PER_MEDIAN = 1.48
 # Stands in for zero where that would be divided by, or its logarithm taken. It is still a number in single precision.
 TINY = 1e-30
 _KEPT_DIGITS = 7  # as many as single precision has, in which curves are scored
+
+
+class Padded(NamedTuple):
+    """Curves of any lengths as the rows of one matrix."""
+
+    values: Floats  # (curves, the most samples)
+    counts: Ints  # (curves, 1) the samples of each. The rest of its row is padding
+
+    @classmethod
+    def of(cls, curves: Sequence[Floats]) -> "Padded":
+        counts = [len(curve) for curve in curves]
+        values = np.zeros((len(curves), max(*counts, 1)))
+        for row, curve in enumerate(curves):
+            values[row, : len(curve)] = curve
+        return cls(values, np.array(counts)[:, None])
+
+
+def at(values: Floats, columns: Ints) -> Floats:
+    """For each row of `values`, those in its own row of `columns`. It is quicker than np.take_along_axis."""
+    chosen: Floats = values.take(np.arange(0, values.size, values.shape[1])[:, None] + columns)
+    return chosen
 
 
 def log_sum_exp(values: Floats, axis: int = -1) -> Floats:
@@ -71,10 +92,10 @@ def blocks_of(rows: Iterable[int], sizes: list[int], most: int) -> Iterator[list
         yield block
 
 
-def rounded(values: Floats) -> Floats:
+def rounded(values: Floats, digits: int = _KEPT_DIGITS) -> Floats:
     """To a few decimal digits, which halves the size of a model file."""
     exact = np.asarray(values, dtype=float)
     magnitudes = np.floor(np.log10(np.abs(exact).clip(1e-300, 1e300)))
-    scales = 10.0 ** (_KEPT_DIGITS - 1 - magnitudes)
+    scales = 10.0 ** (digits - 1 - magnitudes)
     short: Floats = np.round(exact * scales) / scales
     return short

@@ -6,10 +6,12 @@ Edges are sample numbers, from 0 to the curve's length. Phases that the throw ne
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from switchmon.arrays import Floats, Ints, Mask
+from switchmon.arrays import Floats, Ints, Mask, Padded
 from switchmon.model.pieces import RunningSums
 
 # Residuals are correlated, so a throw of the usual length counts as at most this many independent samples.
@@ -38,8 +40,8 @@ _LEAST_LEFT = 0.5
 class Misfits:
     """What it costs to fit one polynomial to a piece of a curve. Each piece has its own variance, as a regime has."""
 
-    def __init__(self, curves: Sequence[Floats], usual_lengths: Sequence[float]) -> None:
-        self.sums = RunningSums(curves)
+    def __init__(self, curves: Padded, usual_lengths: Sequence[float]) -> None:
+        self.values, self.sums = curves.values, RunningSums(curves)
         self.usual_lengths = np.array(usual_lengths)[:, None]
         self._weights = np.minimum(_INDEPENDENT_SAMPLES / self.usual_lengths, 1.0) / 2
 
@@ -74,33 +76,50 @@ def which_show(edges: Ints, misfits: Misfits) -> Mask:
     return shows
 
 
-def centred(edges: list[int], found: list[bool], shares: Floats, usual_length: float) -> list[int]:
+def centred(edges: Ints, shown: Mask, misfits: Misfits) -> Ints:
     """Move each edge at a gradual step to its middle. Polynomials fit best if it is at the step's foot or shoulder."""
-    width, moved = max(round(_FILTER_SHARE * usual_length), 1), list(edges)
-    for index in range(2, len(edges) - 1):  # the end of the inrush is no step
-        if found[index]:
-            moved[index] = _middle_of_step(shares, *moved[index - 1 : index + 2], width=width)
-    return moved
+    before, edge, after = edges[:, 1:-2], edges[:, 2:-1], edges[:, 3:]  # the end of the inrush is no step
+    widths = np.maximum((_FILTER_SHARE * misfits.usual_lengths).round().astype(np.intp), 1)
+    span = _Span(
+        first=np.maximum(np.maximum(edge - _FILTER_REACH * widths, (before + edge) // 2), before + widths),
+        last=np.minimum(np.minimum(edge + _FILTER_REACH * widths, (edge + after) // 2), after - widths),
+        lowest=before + widths // 2,
+        highest=after - widths // 2 - 1,
+    )
+    is_sought = shown[:, 2:-1] & (span.last - span.first >= 2)
+    middles, heights = span.first.copy(), np.zeros(edge.shape)
+    for width in set(widths[:, 0].tolist()):
+        own = (is_sought & (widths == width)).nonzero()
+        middles[own], heights[own] = _largest_step(misfits.values, own[0], _Span(*(each[own] for each in span)), width)
+
+    near = np.maximum(np.minimum(np.minimum(edge - before, after - edge), widths // 3), 1) * is_sought
+    area = misfits.sums.area
+    jumps = (area(edge + near) - 2 * area(edge) + area(edge - near)) / np.maximum(near, 1)
+    is_gradual = jumps * heights < _ABRUPT * heights**2
+    # At either end of the span, it is the slope that changes, or the step belongs to another edge.
+    is_moved = is_gradual & (span.first < middles) & (middles < span.last)
+    return np.concatenate([edges[:, :2], np.where(is_moved, middles, edge), edges[:, -1:]], axis=1)
 
 
-def _middle_of_step(shares: Floats, before: int, edge: int, after: int, *, width: int) -> int:
-    first = max(edge - _FILTER_REACH * width, (before + edge) // 2, before + width)
-    last = min(edge + _FILTER_REACH * width, (edge + after) // 2, after - width)
-    if last - first < 2:
-        return edge
+class _Span(NamedTuple):
+    """Where a step is sought, and the samples that the filter may see. It must not see the neighbouring steps."""
+
+    first: Ints
+    last: Ints
+    lowest: Ints
+    highest: Ints
+
+
+def _largest_step(curves: Floats, rows: Ints, span: _Span, width: int) -> tuple[Ints, Floats]:
+    """The place and the height of the largest step in each span. `rows` says which curve each is of."""
     kernel = _step_filter(width)
-    # The filter must not see the steps at the neighbouring edges.
-    lowest = before + width // 2
-    places = np.arange(first - len(kernel) // 2 - lowest, last + len(kernel) // 2 - lowest)
-    steps = np.correlate(shares[lowest : after - width // 2].take(places, mode="clip"), kernel)
-    best = int(np.abs(steps).argmax())
-    if best in (0, len(steps) - 1):  # the slope changes here, or the step belongs to another edge
-        return edge
-    near = min(max(width // 3, 1), edge - before, after - edge)
-    around, height = shares[edge - near : edge + near].tolist(), steps.item(best)
-    jump = (sum(around[near:]) - sum(around[:near])) / near
-    is_abrupt = jump * height >= _ABRUPT * height**2
-    return edge if is_abrupt else first + best
+    places = span.first[:, None] + np.arange(2 * len(kernel)) - len(kernel) // 2
+    places = np.minimum(np.maximum(places, span.lowest[:, None]), span.highest[:, None])
+    seen = curves.take(rows[:, None] * curves.shape[1] + places)
+    steps = np.vecdot(sliding_window_view(seen, len(kernel), axis=1), kernel)
+    is_within = np.arange(steps.shape[1]) <= (span.last - span.first)[:, None]
+    best = (np.abs(steps) * is_within).argmax(axis=1)
+    return span.first + best, steps[np.arange(len(rows)), best]
 
 
 @lru_cache(maxsize=16)

@@ -27,7 +27,7 @@ _EVEN_CUTS = 24
 _STEP_CUTS = 10
 _INRUSH_CUTS = np.array([0.5, 1.0, 1.6])
 # So many samples and pieces are searched together. More would leave the processor's cache, and take megabytes.
-_BLOCK = 8_000
+_BLOCK = 13_000
 
 
 class Search(NamedTuple):
@@ -62,8 +62,7 @@ def _uncut(search: Search) -> Phasing:
 
 def _search(searches: Sequence[Search]) -> list[Phasing]:
     usual_lengths = [max(each.usual_length, 1.0) for each in searches]
-    shares = [normalised(each.curve, length) for each, length in zip(searches, usual_lengths, strict=True)]
-    misfits = Misfits(shares, usual_lengths)
+    misfits = Misfits(normalised([each.curve for each in searches], usual_lengths), usual_lengths)
     cuts = _candidate_cuts(misfits, np.array([each.plans[0].edges for each in searches]), searches[0].is_familiar)
 
     tables = np.array([[plan.table for plan in each.plans] for each in searches]).swapaxes(0, 1)
@@ -75,13 +74,9 @@ def _search(searches: Sequence[Search]) -> list[Phasing]:
     reaches = -(-misfits.sums.counts // (_EVEN_CUTS * (3 if searches[0].is_familiar else 1)))
     edges = sharpened(cuts[rows[:, None], paths[chosen, rows]], misfits, reaches)
     shown = which_show(edges, misfits)
-
-    def settled(row: int, own: list[int], found: list[bool]) -> Phasing:
-        plan = searches[row].plans[chosen[row]]
-        own = centred(own, found, shares[row], usual_lengths[row])
-        return Phasing(plan, put_back(own, found, plan.edges, usual_lengths[row]), found)
-
-    return list(map(settled, range(len(searches)), edges.tolist(), shown.tolist()))
+    plans = [each.plans[index] for each, index in zip(searches, chosen.tolist(), strict=True)]
+    settled = zip(plans, centred(edges, shown, misfits).tolist(), shown.tolist(), usual_lengths, strict=True)
+    return [Phasing(plan, put_back(own, found, plan.edges, length), found) for plan, own, found, length in settled]
 
 
 def _candidate_cuts(misfits: Misfits, usual_edges: Floats, are_familiar: bool) -> Ints:

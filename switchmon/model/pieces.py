@@ -4,12 +4,11 @@ Each fit is a projection on the discrete orthogonal (Gram) polynomials of its pi
 piece's coefficients stay the same when it is stretched in time.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Ints
+from switchmon.arrays import Floats, Ints, Padded
 
 # A cubic follows a lopsided hump, but can also pass for a gradual step. So only this share of its gain counts.
 _CUBIC_SHARE = 0.5
@@ -26,17 +25,16 @@ class Pieces(NamedTuple):
 class RunningSums:
     """All that the fits need to know of some curves: the sums of y, yt, yt^2, yt^3 and y^2 up to each sample."""
 
-    def __init__(self, curves: Sequence[Floats]) -> None:
-        self.counts = np.array([len(curve) for curve in curves])[:, None]
-        terms = np.zeros((5, len(curves), self.counts.max() + 1))
-        for row, curve in enumerate(curves):
-            terms[0, row, 1 : len(curve) + 1] = curve
+    def __init__(self, curves: Padded) -> None:
+        values, self.counts = curves
+        terms = np.zeros((5, len(values), values.shape[1] + 1))
+        terms[0, :, 1:] = values
         times = np.arange(terms.shape[2]) - 1.0
         for power in (1, 2, 3):
-            terms[power] = terms[power - 1] * times
-        terms[4] = terms[0] * terms[0]
-        self._sums = terms.cumsum(axis=2).reshape(5, -1)
-        self._firsts = np.arange(len(curves))[:, None] * terms.shape[2]
+            np.multiply(terms[power - 1], times, out=terms[power])
+        np.square(terms[0], out=terms[4])
+        self._sums = terms.cumsum(axis=2, out=terms).reshape(5, -1)
+        self._firsts = np.arange(len(values))[:, None] * terms.shape[2]
 
     def area(self, places: Ints) -> Floats:
         """(curves, places) the sum of each curve up to each of its places."""

@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from switchmon.arrays import TINY, Floats, median
+from switchmon.arrays import TINY, Floats, Padded, at
 from switchmon.model.pieces import RunningSums
 
 _Positive = Annotated[float, Meta(gt=0)]
@@ -63,23 +63,32 @@ class Plan(Struct, frozen=True, dict=True):
         return Plan([replace(regime, share=max(end - start, _LEAST_SHARE)) for regime, (start, end) in pairs])
 
 
-def normalised(curve: Floats, usual_length: float) -> Floats:
-    """As shares of the throw's own level, towards which a jam's overrun does not count."""
-    sizes = np.abs(curve[: max(round(usual_length), 1)])
-    level = max(median(sizes), sizes.sum() / len(sizes) / 4, TINY)  # a curve may be at rest for most of its time
-    shares: Floats = np.minimum(np.maximum(curve / level, -_HIGHEST_SHARE), _HIGHEST_SHARE)
-    if len(shares) >= _RIPPLED_LENGTH:
-        shares[1:-1] = (shares[:-2] + 2 * shares[1:-1] + shares[2:]) / 4
-    run_down = round(_RUN_DOWN * min(usual_length, len(shares)))
-    shares[len(shares) - run_down :] = shares[-run_down - 1]
-    return shares
+def normalised(curves: Sequence[Floats], usual_lengths: Sequence[float]) -> Padded:
+    """As shares of each throw's own level, towards which a jam's overrun does not count."""
+    values, counts = Padded.of(curves)
+    usual, places = np.array(usual_lengths)[:, None], np.arange(values.shape[1])
+    heads = np.minimum(np.maximum(usual.round(), 1), counts).astype(np.intp)
+    sizes = np.abs(values) * (places < heads)
+    sizes.sort(axis=1)
+    left_out = len(places) - heads
+    medians = (at(sizes, left_out + (heads - 1) // 2) + at(sizes, left_out + heads // 2)) / 2
+    means = sizes.cumsum(axis=1)[:, -1:] / heads  # a plain sum's rounding would depend on the padding
+    levels = np.maximum(np.maximum(medians, means / 4), TINY)  # a curve may be at rest for most of its time
+    shares = (values / levels).clip(-_HIGHEST_SHARE, _HIGHEST_SHARE)
+
+    if len(places) >= _RIPPLED_LENGTH:
+        is_rippled = (counts >= _RIPPLED_LENGTH) & (places[2:] < counts)
+        np.copyto(shares[:, 1:-1], (shares[:, :-2] + 2 * shares[:, 1:-1] + shares[:, 2:]) / 4, where=is_rippled)
+    lasts = counts - 1 - (_RUN_DOWN * np.minimum(usual, counts)).round().astype(np.intp)
+    np.copyto(shares, at(shares, lasts), where=places > lasts)
+    return Padded(shares, counts)
 
 
 def plan_from_mean(mean_curve: Floats, edges: Sequence[float]) -> Plan:
     """For a model of release 1.0.0, which has each sub-class's mean curve and usual edges, but no plan."""
     cuts = np.round(np.array(edges) * len(mean_curve)).astype(np.intp)
     starts = np.minimum(cuts[:-1], len(mean_curve) - 1)
-    pieces = RunningSums([normalised(mean_curve, len(mean_curve))]).fit(starts, np.maximum(cuts[1:], starts + 1))
+    pieces = RunningSums(normalised([mean_curve], [len(mean_curve)])).fit(starts, np.maximum(cuts[1:], starts + 1))
     regimes = []
     for (start, end), (level, slope, bend) in zip(pairwise(edges), pieces.shapes[:, 0].T.tolist(), strict=True):
         # The inrush varies far more than the other phases do, and stands as much higher.

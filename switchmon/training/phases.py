@@ -42,7 +42,7 @@ def fit_plan(curves: Sequence[Floats], regimes: int) -> Plan:
     """
     plan = _first_guess(regimes)
     running = [curve for curve in curves if len(curve) > regimes]
-    sums = [RunningSums([normalised(curve, len(curve))]) for curve in running]
+    sums = [RunningSums(normalised([curve], [len(curve)])) for curve in running]
     for _ in range(_ROUNDS):
         phasings = find_phases([Search(curve, [plan], len(curve)) for curve in running])
         measured = [_measure(own, phasing) for own, phasing in zip(sums, phasings, strict=True)]

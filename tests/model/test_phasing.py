@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
+from switchmon.arrays import Padded
 from switchmon.curves.throw import Throw
 from switchmon.model.file import load_model
 from switchmon.model.phasing import Search, find_phases
@@ -113,7 +114,7 @@ def test_the_phases_of_a_curve_do_not_depend_on_those_that_are_searched_with_it(
 def test_the_fits_of_pieces_agree_with_least_squares():
     curve = np.random.default_rng(5).normal(1, 0.3, 300)
     starts, stops = np.array([0, 17, 250, 40]), np.array([300, 29, 255, 200])
-    pieces = RunningSums([curve]).fit(starts, stops)
+    pieces = RunningSums(Padded.of([curve])).fit(starts, stops)
     for index, piece in enumerate(curve[start:stop] for start, stop in zip(starts, stops, strict=True)):
         time = np.linspace(-1, 1, len(piece))
         left = [np.mean((piece - np.polyval(np.polyfit(time, piece, degree), time)) ** 2) for degree in range(4)]

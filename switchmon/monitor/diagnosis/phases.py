@@ -1,12 +1,11 @@
 """A throw's phases, measured against a reference curve."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from msgspec import Struct
 
-from switchmon.arrays import TINY, Floats, median, rows_by
+from switchmon.arrays import TINY, Floats, Ints, Padded, at, blocks_of, median, rounded, rows_by
 from switchmon.curves.profile import WINDOWS, phase_weights
 from switchmon.model.assessment import Assessment
 from switchmon.model.phasing import Phasing, Search, find_phases
@@ -17,7 +16,8 @@ from switchmon.monitor.verdict.reference import Expectation
 # A deviation is a share of at least this much of the typical phase's level, since a phase may draw next to nothing.
 _LEAST_LEVEL = 0.1
 _WINDOW_EDGES = np.linspace(0, 1, WINDOWS + 1)
-_NOTHING = np.zeros(1)
+_LEVEL_DIGITS = 5
+_BLOCK = 20_000  # samples that are measured together, which bounds the memory
 _NEVER_REACHED = -1.0  # the deviation of a phase that draws nothing
 
 
@@ -37,20 +37,13 @@ class Overlay(Struct, frozen=True, eq=False):
 
 def overlays(throws: Sequence[tuple[Served, Assessment, Expectation]]) -> list[Overlay]:
     phasings = find_phases([_search_for(seen, usual) for _, seen, usual in throws])
-    areas = [np.concatenate([_NOTHING, seen.curve]).cumsum() for _, seen, _ in throws]
-    deviations: dict[int, list[float]] = {}
-    for rows in rows_by(len(each.edges) for each in phasings).values():
-        own = _deviations(
-            warped=np.array([_warped_windows(areas[row], phasings[row]) for row in rows]),
-            plain=np.array([throws[row][1].profile.windows for row in rows]),
-            expected=np.array([throws[row][2].windows for row in rows], dtype=float),
-            phasings=[phasings[row] for row in rows],
-        )
-        deviations.update(zip(rows, own.round(3).tolist(), strict=True))
-    return [
-        Overlay(seen, usual, phasings[row], _phases(served, areas[row], phasings[row], deviations[row]))
-        for row, (served, seen, usual) in enumerate(throws)
-    ]
+    sizes = [len(seen.curve) + WINDOWS for _, seen, _ in throws]
+    phases: dict[int, list[Phase]] = {}
+    for alike in rows_by((served, len(phasings[row].edges)) for row, (served, _, _) in enumerate(throws)).values():
+        for rows in blocks_of(alike, sizes, most=_BLOCK):
+            served, seen, usual = zip(*(throws[row] for row in rows), strict=True)
+            phases.update(zip(rows, _phases(served[0], seen, usual, [phasings[row] for row in rows]), strict=True))
+    return [Overlay(seen, usual, phasings[row], phases[row]) for row, (_, seen, usual) in enumerate(throws)]
 
 
 def _search_for(seen: Assessment, expected: Expectation) -> Search:
@@ -58,40 +51,58 @@ def _search_for(seen: Assessment, expected: Expectation) -> Search:
     return Search(seen.curve, expected.plans, expected.duration_s * seen.grid.rate_hz, is_familiar)
 
 
-def _phases(served: Served, area: Floats, phasing: Phasing, deviations: list[float]) -> list[Phase]:
-    """`area` is the curve's running sum."""
-    names, rate_hz = served.phase_names(len(deviations)), served.model.grid.rate_hz
-    return [
-        Phase(
-            name=names[index],
-            start_s=start / rate_hz,
-            end_s=end / rate_hz,
-            level=float(f"{(area.item(end) - area.item(start)) / max(end - start, 1):.5g}"),
-            deviation=deviations[index] if start < phasing.edges[-1] else _NEVER_REACHED,
-            start_found=phasing.found[index],
-        )
-        for index, (start, end) in enumerate(pairwise(phasing.edges))
-    ]
+def _phases(
+    served: Served, seen: Sequence[Assessment], usual: Sequence[Expectation], phasings: Sequence[Phasing]
+) -> Iterator[list[Phase]]:
+    """Of throws with equally many."""
+    areas = _Areas([each.curve for each in seen])
+    edges = np.array([each.edges for each in phasings])
+    usual_edges = np.array([each.plan.edges for each in phasings])
+    deviations = _deviations(
+        warped=areas.means_between(_warped_window_edges(edges, usual_edges)),
+        plain=np.array([each.profile.windows for each in seen]),
+        expected=np.array([each.windows for each in usual], dtype=float),
+        edges=edges,
+        usual_edges=usual_edges,
+    )
+    deviations = np.where(edges[:, :-1] < edges[:, -1:], deviations.round(3), _NEVER_REACHED)
+    levels = rounded(areas.means_between(edges), digits=_LEVEL_DIGITS)
+    names, edges_s = served.phase_names(levels.shape[1]), edges / served.model.grid.rate_hz
+    for own, own_s, *measured in zip(phasings, edges_s.tolist(), levels.tolist(), deviations.tolist(), strict=True):
+        yield list(map(Phase, names, own_s, own_s[1:], *measured, own.found))
 
 
-def _deviations(warped: Floats, plain: Floats, expected: Floats, phasings: Sequence[Phasing]) -> Floats:
+class _Areas:
+    """The running sums of some curves."""
+
+    def __init__(self, curves: Sequence[Floats]) -> None:
+        self._values = Padded.of(curves).values
+        self._sums = self._values.cumsum(axis=1)
+
+    def means_between(self, places: Floats) -> Floats:
+        """(n, places - 1) zero where two coincide. A place may fall within a sample."""
+        inside = np.maximum(np.ceil(places).astype(np.intp) - 1, 0)
+        areas = at(self._sums, inside) - at(self._values, inside) * (inside + 1 - places)
+        means: Floats = (areas[:, 1:] - areas[:, :-1]) / np.maximum(places[:, 1:] - places[:, :-1], TINY)
+        return means
+
+
+def _warped_window_edges(edges: Ints, usual_edges: Floats) -> Floats:
+    """(n, WINDOWS + 1) where the windows would lie in each throw, were each phase as long as usual."""
+    starts, shares = usual_edges[:, :-1, None], np.diff(usual_edges)[..., None]
+    done = ((_WINDOW_EDGES - starts) / np.maximum(shares, TINY)).clip(0, 1)
+    places: Floats = (done * np.diff(edges)[..., None]).sum(axis=1)
+    return places
+
+
+def _deviations(warped: Floats, plain: Floats, expected: Floats, edges: Ints, usual_edges: Floats) -> Floats:
     """(n, phases) each phase's share above its expected level. The first three arguments are (n, WINDOWS)."""
-    own_edges = np.array([each.edges for each in phasings])
     # The expected throw may itself have its edges where this throw has them, and not where the plan does.
     is_plain = np.abs(plain - expected).sum(axis=1) < np.abs(warped - expected).sum(axis=1)
-    is_plain = (is_plain & (own_edges[:, -2] < own_edges[:, -1]))[:, None]
-    usual_edges = [each.plan.edges for each in phasings]
-    weights = phase_weights(np.where(is_plain, own_edges / np.maximum(own_edges[:, -1:], 1), usual_edges))
+    is_plain = (is_plain & (edges[:, -2] < edges[:, -1]))[:, None]
+    weights = phase_weights(np.where(is_plain, edges / np.maximum(edges[:, -1:], 1), usual_edges))
     usual = np.vecdot(weights, expected[:, None])
     least = _LEAST_LEVEL * np.maximum(median(np.abs(usual), axis=1), TINY)[:, None]
     own = np.vecdot(weights, np.where(is_plain, plain, warped)[:, None])
     deviations: Floats = (own - usual) / np.maximum(np.abs(usual), least)
     return deviations
-
-
-def _warped_windows(area: Floats, phasing: Phasing) -> Floats:
-    """The throw's windows, were each phase as long as usual. A phase that it never reached draws nothing."""
-    places = np.interp(_WINDOW_EDGES, phasing.plan.edges, phasing.edges)
-    sums = np.interp(places, np.arange(len(area)), area)
-    windows: Floats = (sums[1:] - sums[:-1]) / np.maximum(places[1:] - places[:-1], TINY)
-    return windows
