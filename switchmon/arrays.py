@@ -62,6 +62,12 @@ def median(values: ArrayLike, axis: int = 0) -> Any:
     return upper if count % 2 else (ordered.take(count // 2 - 1, axis) + upper) / 2
 
 
+def mean(rows: Floats) -> Floats:
+    """Of the rows. On a few of them, np.mean takes three times as long."""
+    average: Floats = np.add.reduce(rows) / len(rows)
+    return average
+
+
 def distinct(values: ArrayLike) -> Ints:
     """As np.unique for whole numbers, which would load numpy.ma too."""
     return np.array(sorted(set(np.asarray(values).tolist())))

@@ -92,7 +92,9 @@ class Throw:
     @property
     def is_flat(self) -> bool:
         """Whether all samples are equal, as a dead throw's are. The samples then do not tell it from the next one."""
-        return all(each[0] == each[len(each) // 2] and (each == each[0]).all() for each in self.signals.values())
+        if self.samples.item(0) != self.samples.item(len(self.samples) // 2):
+            return False
+        return all((each == each[0]).all() for each in self.signals.values())
 
     def digest(self) -> str:
         """A hash of the switch, the time and the samples. Stored and published ids depend on it: never change it."""

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from switchmon.arrays import Floats, Ints, median
+from switchmon.arrays import Floats, Ints, median, rows_by
 from switchmon.curves.profile import INRUSH_WINDOWS, ZONES, neighbourhood
 from switchmon.model.checks import BANK, BROAD_STRETCHES, STRETCHES, TESTS, limits_for
 from switchmon.model.limits import Limits, Match
@@ -195,8 +195,11 @@ def compare(pairs: Sequence[Pair], tolerance: float = 1.0) -> list[Match]:
     frame = Frame._make(map(np.array, zip(*(each.frame for each in references), strict=True)))
     usual = np.array([pair.usual for pair in pairs])
     offsets = np.array([pair.traits for pair in pairs]) - usual
-    neighbours = [each.neighbours(outline) for each, outline in zip(references, frame.outline(offsets), strict=True)]
-    shapes = _median_shape(np.array(neighbours))
+    outlines, neighbours = frame.outline(offsets), np.empty((len(pairs), NEIGHBOURS, TRAITS), dtype=np.int8)
+    for reference, rows in rows_by(references).items():
+        # Each in a product of its own, whose rounding the others cannot change.
+        neighbours[rows] = reference.neighbours(outlines[rows, None])[:, 0]
+    shapes = _median_shape(neighbours)
     habits = frame.habits(shapes)
 
     measures = frame.measures(offsets - shapes)

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, mean
 from switchmon.model.checks import BROAD_STRETCHES, BROAD_TESTS, SCATTER_THROWS
 from switchmon.model.traits import DURATION, LEVEL
 
@@ -46,14 +46,15 @@ class Spread(Struct, frozen=True, eq=False):
     def learnt_from(self, measures: Floats) -> "Spread":
         """Takes the (n, MEASURES) of consecutive sound throws."""
         throws = self.throws + len(measures)
-        blocks = np.array_split(measures, max(round(len(measures) / BLOCK_THROWS), 1))
-        squares = np.square(measures).mean(axis=0)
+        count = round(len(measures) / BLOCK_THROWS)
+        blocks = np.array_split(measures, count) if count > 1 else [measures]
+        squares = mean(np.square(measures))
         # A few blocks may happen to show less wander than chance alone gives.
-        wander = np.maximum(np.square([block.mean(axis=0) for block in blocks]).mean(axis=0), squares / BLOCK_THROWS)
+        wander = np.maximum(mean(np.square([mean(block) for block in blocks])), squares / BLOCK_THROWS)
         step = min(len(measures) / min(throws, SCATTER_THROWS), 1.0)
         variances = (1 - step) * self.sizes**2 + step * (squares + BLOCK_THROWS * wander)
         sizes = np.maximum(np.sqrt(variances), _LEAST)
-        typical = np.log(np.maximum(_root_mean_squares(measures, sizes), _LEAST)).mean()
+        typical = float(mean(np.log(np.maximum(_root_mean_squares(measures, sizes), _LEAST))))
         return Spread(sizes, math.exp((1 - step) * math.log(self.typical) + step * typical), throws)
 
     def by_kind(self) -> list[float]:

@@ -16,6 +16,7 @@ SPIKES = slice(SHAPE.stop, SHAPE.stop + ZONES)
 ROUGHNESS = slice(SPIKES.stop, SPIKES.stop + ZONES)
 TEXTURE = slice(SPIKES.start, ROUGHNESS.stop)
 TRAITS = ROUGHNESS.stop
+NO_OFFSET = np.zeros(TRAITS, dtype=np.float32)
 
 # Added before the logarithm is taken, so that spikes and roughness below these shares of the level hardly count.
 _UNNOTICED = np.repeat(np.array([0.01, 0.002], dtype=np.float32), ZONES)

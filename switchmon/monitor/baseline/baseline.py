@@ -194,9 +194,9 @@ class Baseline(Struct):
             if direction.timing:
                 direction.timing.track([each.edges for each in samples])
             if samples[0].direction < anchored:
-                direction.learn(samples, self.phase_edges, settings.wear_scale)
                 if not has_stepped:
                     direction.measure_scatter(samples)
+                direction.learn(samples, self.phase_edges, settings.wear_scale)
         if self.warm_up and (gathered := [each for each in self.waiting if each.direction >= anchored]):
             for each in gathered:
                 self.warm_up.add(each.example, each.day, is_healthy=True)

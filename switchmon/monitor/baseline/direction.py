@@ -12,12 +12,12 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, Ints, median, rows_by
+from switchmon.arrays import Floats, Ints, mean, median, rows_by
 from switchmon.model.checks import BROAD_STRETCHES, FLOORS, SCATTER_THROWS, TESTS
 from switchmon.model.learning import MOST_SHAPES, Example, thin_shapes
 from switchmon.model.reference import Pair, Reference, pack_shapes, shape_alone, unexcused
 from switchmon.model.spread import Spread
-from switchmon.model.traits import DURATION, LEVEL, TEXTURE, TRAITS, by_trait
+from switchmon.model.traits import DURATION, LEVEL, NO_OFFSET, TEXTURE, TRAITS, by_trait
 from switchmon.monitor.baseline.site import Weather
 from switchmon.monitor.baseline.temperature import TemperatureResponse
 from switchmon.monitor.baseline.timing import Edges, Timing
@@ -139,7 +139,7 @@ class Direction(Struct, dict=True):
     def offsets(self, samples: Sequence[Sample]) -> Floats:
         """(n, TRAITS) from the usual throw at each one's temperature."""
         warmer = np.array([[self.response.warmer(each.example.temperature_c)] for each in samples], dtype=np.float32)
-        offsets: Floats = np.array([each.example.traits for each in samples]) - self.reference.usual
+        offsets: Floats = np.array([each.example.traits for each in samples]) - (self.anchor.usual + self.change)
         return offsets - warmer * self.response.per_degree
 
     def shift(self, samples: Sequence[Sample]) -> Floats:
@@ -149,7 +149,10 @@ class Direction(Struct, dict=True):
         return shift
 
     def gauges(self, phase_edges: Sequence[float]) -> Gauges:
-        return Gauges(self.anchor, tuple(phase_edges))
+        gauges: Gauges | None = self.__dict__.get("_gauges")
+        if gauges is None or gauges.phase_edges != phase_edges:
+            gauges = self.__dict__["_gauges"] = Gauges(self.anchor, phase_edges)
+        return gauges
 
     def rises(self, offsets: Floats) -> Floats:
         """(...,) how far the highest broad stretch of each stands above the rest."""
@@ -175,7 +178,7 @@ class Direction(Struct, dict=True):
         plain = offsets - habits  # so that a habit which grows commoner is no drift
         percents = self.gauges(phase_edges).read(self.drift() + plain)
         for rows in rows_by(int(each.day) for each in samples).values():
-            self.history.add(sum(samples[row].day for row in rows) / len(rows), percents[rows].mean(axis=0), len(rows))
+            self.history.add(sum(samples[row].day for row in rows) / len(rows), mean(percents[rows]), len(rows))
         # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the
         # last shape learnt.
         is_routine = self.rises(plain) < _ROUTINE_RISE
@@ -187,7 +190,7 @@ class Direction(Struct, dict=True):
         self.limit_wear(wear_scale)
 
     def limit_wear(self, wear_scale: float) -> None:
-        worn = self.anchor.frame.residuals(self.drift(), np.zeros_like(self.change))
+        worn = self.anchor.frame.residuals(self.drift(), NO_OFFSET)
         self.followed = 1 / max(float(np.maximum(worn / FLOORS.wear / wear_scale, -worn / FLOORS.fall).max()), 1.0)
         self._refresh()
 
@@ -195,11 +198,11 @@ class Direction(Struct, dict=True):
         residuals = np.array([each.residuals for each in samples if each.is_sound], dtype=np.float32)
         if not len(residuals):
             return
-        self.throws += len(residuals)
-        step = len(residuals) / min(self.throws, SCATTER_THROWS)
         # Winsorised at half the limit, so that a fault which is just within it cannot push the limit away.
         sizes = np.minimum(np.abs(residuals[:, :TESTS]), self.reference.limits.above / 2)
-        self.scatter = np.sqrt((1 - step) * np.square(self.scatter) + step * np.square(sizes).mean(axis=0))
+        self.throws += len(residuals)
+        step = len(residuals) / min(self.throws, SCATTER_THROWS)
+        self.scatter = np.sqrt((1 - step) * np.square(self.scatter) + step * mean(np.square(sizes)))
         self.spread = (self.spread or self.anchor.own_spread).learnt_from(residuals[:, TESTS:])
         self._refresh()
 
@@ -220,9 +223,9 @@ class Direction(Struct, dict=True):
 
     def _follow_site(self, samples: Sequence[Sample], step: float) -> None:
         if known := [each.weather for each in samples if each.weather]:
-            mean = np.mean([(each.level, each.step) for each in known], axis=0)
-            before = np.array([self.weather.level, self.weather.step]) if self.weather else mean
-            self.weather = Weather(*(before + step * (mean - before)).tolist())
+            now = mean(np.array([(each.level, each.step) for each in known]))
+            before = np.array([self.weather.level, self.weather.step]) if self.weather else now
+            self.weather = Weather(*(before + step * (now - before)).tolist())
 
     def step_to(self, samples: Sequence[Sample]) -> None:
         """After a lasting change, these throws are the usual ones. Their spread may be new too."""

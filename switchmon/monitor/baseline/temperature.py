@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct, field
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, mean
 from switchmon.model.traits import TRAITS
 
 # Half of the fitted slope is believed after this many squared degrees of evidence: a few days and nights.
@@ -59,6 +59,5 @@ class TemperatureResponse(Struct, dict=True):
         self.weight = kept * self.weight + float(warmer @ warmer)
         del self.per_degree
         if self.recent_c is not None:
-            self.recent_c += step * float(warmer.mean())
-        change: Floats = changes.mean(axis=0)
-        return change
+            self.recent_c += step * float(mean(warmer))
+        return mean(changes)

@@ -27,7 +27,7 @@ class DriftHistory(Struct):
     def add(self, day: float, percents: Floats, throws: int) -> None:
         """Take in some throws' mean distance from the anchor, on each gauge."""
         newest = percents.clip(-_LARGEST_PERCENT, _LARGEST_PERCENT).astype(np.float16)
-        self.percents = np.vstack([self.percents, newest]) if self.days else newest[None]
+        self.percents = np.concatenate([self.percents, newest[None]]) if self.days else newest[None]
         self.days.append(day)
         self.throws.append(throws)
         if len(self.days) > 1 and int(self.days[-2]) == int(day):
@@ -46,6 +46,6 @@ class DriftHistory(Struct):
         pair = slice(first, first + 2)
         weights = np.array(self.throws[pair]) / sum(self.throws[pair])
         merged = (weights @ self.percents[pair]).astype(np.float16)
-        self.percents = np.vstack([self.percents[:first], merged, self.percents[pair.stop :]])
+        self.percents = np.concatenate([self.percents[:first], merged[None], self.percents[pair.stop :]])
         self.days[pair] = [float(weights @ self.days[pair])]
         self.throws[pair] = [sum(self.throws[pair])]

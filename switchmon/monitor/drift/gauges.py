@@ -3,6 +3,7 @@
 Drift histories hold one column for each gauge, so their order is part of the stored state.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,8 +25,9 @@ _LEAST_TRUST = 0.5
 
 
 class Gauges:
-    def __init__(self, anchor: Reference, phase_edges: tuple[float, ...]) -> None:
-        rows, self.of_phase = _rows(phase_edges)
+    def __init__(self, anchor: Reference, phase_edges: Sequence[float]) -> None:
+        self.phase_edges = phase_edges
+        rows, self.of_phase = _rows(tuple(phase_edges))
         weights = rows * anchor.frame.trust
         trust = weights.sum(axis=1)
         self._anchor, self._weights = anchor, (weights / np.maximum(trust, _LEAST_TRUST)[:, None]).astype(np.float32)

@@ -202,13 +202,14 @@ class _Ceiling(NamedTuple):
 
 def _ceiling_of(served: Served, throw: Throw, found: Found) -> _Ceiling | None:
     """Most sensors clip the inrush, which does no harm. This is a ceiling that the rest of the throw meets too."""
-    upright = found.sign * throw.samples[found.start : found.stop]
+    running = throw.samples[found.start : found.stop]
+    upright = running if found.sign > 0 else -running
     head_length = round(HEAD_S * throw.rate_hz)
     head, rest = upright[:head_length], upright[head_length:]
     if not (served.outline.has_inrush and len(head) and len(rest)):
         return None
-    top = head.max()
-    if rest.max() != top or np.count_nonzero(rest == top) < max(_CLIPPED_S * throw.rate_hz, 2):
+    top, top_of_rest = np.maximum.reduceat(upright, (0, head_length)).tolist()
+    if top_of_rest != top or np.count_nonzero(rest == top) < max(_CLIPPED_S * throw.rate_hz, 2):
         return None
     if top - found.sign * found.idle < served.outline.levels.height / 2:
         return None  # a motor that does not start draws a low and even current

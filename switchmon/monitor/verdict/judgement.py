@@ -116,9 +116,8 @@ def _cause_of(facts: Facts, row: Row, view: Overlay) -> Cause | None:
 def _summarise(facts: Facts, row: Row, view: Overlay, name: str) -> tuple[str, Stretch | None]:
     """What can be said of the machine, and the stretch of the throw that it speaks of."""
     against, duration_s = _AGAINST[facts.expectation.source], facts.seen.profile.duration_s
-    likeness = f"{name} ({min(max(facts.seen.probabilities), _SUREST):.0%})"
     if row.status == "healthy":
-        leaning = f", though the model leans to {likeness}" if facts.is_leaning else ""
+        leaning = f", though the model leans to {_likeness(facts, name)}" if facts.is_leaning else ""
         return f"throw of {duration_s:.1f} s is in line with {against}{leaning}", None
     if facts.lost_phase:
         return "this phase carries no current, while the other two carry far more than usual", None
@@ -127,4 +126,8 @@ def _summarise(facts: Facts, row: Row, view: Overlay, name: str) -> tuple[str, S
         return evident.sentence if evident else "this throw cannot be judged", None
     check = facts.expectation.match.check if facts.score > _TELLING_SCORE else Check("shape")
     summary, stretch = describe(view, duration_s, check, against)
-    return f"looks like {likeness}: {summary}" if row.status == "defect" else summary, stretch
+    return f"looks like {_likeness(facts, name)}: {summary}" if row.status == "defect" else summary, stretch
+
+
+def _likeness(facts: Facts, name: str) -> str:
+    return f"{name} ({min(max(facts.seen.probabilities), _SUREST):.0%})"
