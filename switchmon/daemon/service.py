@@ -25,7 +25,6 @@ from switchmon.daemon.work.units import check_units
 from switchmon.daemon.work.worker import Worker
 
 log = logging.getLogger(__name__)
-_GROUP = 32  # messages that share one commit. Their arrays and switches are all in memory at once
 _TICK_S = 0.5
 _CHORES_S = 60.0
 _CHORES_MESSAGES = 200
@@ -118,8 +117,10 @@ class Service:
         if not self._board.storage_ok:
             make_room(self._store, self._setup.config.storage, self._metrics, self._note_progress)
 
+        if session.inbox:
+            session.catch_up(signals.wake)
         while session.inbox:
-            self.consume(session.inbox.first(_GROUP))
+            self.consume(session.inbox.next_group())
             if self._since_chores >= _CHORES_MESSAGES:  # or a long backlog would take the database far past its limit
                 self._tidy(by_age=False)
         self._worker.take_orders()

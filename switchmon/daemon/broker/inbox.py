@@ -5,6 +5,9 @@ from switchmon.daemon.broker.packets import Delivery
 # They wait here while the disk is full. A broker's window is far smaller than this, but not every broker keeps to it.
 _MOST_BYTES = 4_000_000
 _BYTES_BESIDE_PAYLOAD = 300
+# A commit writes each of its switches once, however many throws it has. But all those switches are in memory at once.
+_GROUP_MESSAGES = 100
+_GROUP_TOPICS = 24
 
 
 class Inbox:
@@ -21,8 +24,14 @@ class Inbox:
         if not self.has_overflowed:
             self._deliveries += deliveries
 
-    def first(self, count: int) -> list[Delivery]:
-        return self._deliveries[:count]
+    def next_group(self) -> list[Delivery]:
+        """The messages that share the next commit."""
+        topics = set()
+        for count, delivery in enumerate(self._deliveries[:_GROUP_MESSAGES]):
+            topics.add(delivery.topic)
+            if len(topics) > _GROUP_TOPICS:
+                return self._deliveries[:count]
+        return self._deliveries[:_GROUP_MESSAGES]
 
     def remove(self, count: int) -> None:
         del self._deliveries[:count]

@@ -80,11 +80,15 @@ class Outbox:
     @property
     def has_more(self) -> bool:
         """Whether `pump` could do more at once."""
-        return self._cursor < self._store.last_posted and self._room > 0
+        return self.is_behind and self._room > 0
+
+    @property
+    def is_behind(self) -> bool:
+        return self._cursor < self._store.last_posted
 
     @property
     def is_idle(self) -> bool:
-        return not self._flying and self._cursor >= self._store.last_posted
+        return not (self._flying or self.is_behind)
 
     @property
     def is_overdue(self) -> bool:

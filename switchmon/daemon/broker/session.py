@@ -24,6 +24,7 @@ from switchmon.daemon.setup import Setup
 from switchmon.daemon.storage.store import Store
 
 log = logging.getLogger(__name__)
+_CATCH_UP_S = 0.05  # new throws wait no longer than this for old results
 _FAREWELL_S = 2.0
 _FAREWELL_POLL_S = 0.05
 _TOLD_BACKLOG = 100  # fewer messages are through before anybody looks
@@ -78,6 +79,12 @@ class Session:
             self._take(self._link, self._link.poll(0 if self._outbox.has_more else timeout, wake))
         except LinkDown as error:
             self._lost(error)
+
+    def catch_up(self, wake: int) -> None:
+        """Send for a moment, if results wait behind the broker's window. What arrives meanwhile can share a commit."""
+        deadline = monotonic() + _CATCH_UP_S
+        while self._link and self._outbox.is_behind and (left_s := deadline - monotonic()) > 0:
+            self.exchange(left_s, wake)
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
         """Call only after the commit. The results go out in the same write."""

@@ -22,6 +22,7 @@ from switchmon.monitor.state.stored import (
     pack_site,
     pack_stream,
     pack_switch,
+    padded,
     unpack_site,
     unpack_stream,
     unpack_switch,
@@ -155,7 +156,7 @@ class Store:
         return _decoded(unpack_switch, row[0]) if row else None
 
     def save_switch(self, switch: Switch) -> None:
-        self._put("switches", switch.name, pack_switch(switch))
+        self._put("switches", switch.name, padded(pack_switch(switch)))
         self._cache[switch.name] = switch
         self._cache.move_to_end(switch.name)
         if len(self._cache) > _CACHED_SWITCHES:

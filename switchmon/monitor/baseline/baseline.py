@@ -63,15 +63,15 @@ class Baseline(Struct):
     is_new: bool = True  # no model has been asked for its history of this switch
     model: str = ""  # the fingerprint of the model whose history has been taken in
     phase_edges: list[float] = field(default_factory=list)  # between which the drift of the power is measured
-    last_direction: int | None = None
-    faults: list[bool] = field(default_factory=list)  # for each of the latest throws, whether it was clearly faulty
-    waiting: list[Sample] = field(default_factory=list)
-    sightings: Sightings = field(default_factory=Sightings)
     drift: Drift = field(default_factory=Drift)
     vouched: list[str] = field(default_factory=list)  # defect labels that its warm-up was told to accept
     vouched_by: dict[str, str] = field(default_factory=dict)  # and those of throws labelled healthy, by their ids
     before: list[Example] = field(default_factory=list)  # the usual throws of the baseline that this one replaces
     comparison: list[Comparison] = field(default_factory=list)
+    sightings: Sightings = field(default_factory=Sightings)
+    waiting: list[Sample] = field(default_factory=list)
+    last_direction: int | None = None
+    faults: list[bool] = field(default_factory=list)  # for each of the latest throws, whether it was clearly faulty
 
     # Judging
 

@@ -1,5 +1,6 @@
 """A switch, a site or a stream as bytes, for the state database."""
 
+import struct
 from typing import Any
 
 import msgspec
@@ -13,12 +14,29 @@ from switchmon.monitor.stream.stream import Stream
 # The first byte. Version 1 has none, and starts with a MessagePack map, which this can never be.
 _VERSION = b"\x03"
 _VERSION_2 = b"\x02"
+# In MessagePack's terms: the head of a map of over 15 fields, and a key followed by the mark of a `bin 16`.
+_MAP_HEAD = struct.Struct(">cBH")
+_MAP_16 = 0xDE
+_FILLING = msgspec.msgpack.encode("filling") + b"\xc5"
+_SIZE_STEP = 16_384  # about what a block of waiting throws takes
 _STORED_TYPES = ("<f4", "<f2", "|i1")
 _NAMES = {np.dtype(name): name for name in _STORED_TYPES}
 
 
 def pack_switch(switch: Switch) -> bytes:
     return _VERSION + _ENCODER.encode(switch)
+
+
+def padded(packed: bytes) -> bytes:
+    """A packed switch with a further field, of no meaning, that fills it up to one of a few sizes.
+
+    If a row keeps its size, SQLite writes only the pages that differ. So the fields that seldom change come first.
+    """
+    fields, content = _MAP_HEAD.unpack_from(packed)[-1], memoryview(packed)[_MAP_HEAD.size :]
+    filling = -len(packed) % _SIZE_STEP
+    return b"".join(
+        [_MAP_HEAD.pack(_VERSION, _MAP_16, fields + 1), content, _FILLING, filling.to_bytes(2), bytes(filling)]
+    )
 
 
 def unpack_switch(stored: bytes) -> Switch:

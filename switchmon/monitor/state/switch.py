@@ -36,10 +36,13 @@ _HOURS_FROM_S = 7200
 
 
 class Switch(Struct):
-    """Stored by field name: add fields with defaults."""
+    """Stored by field name: add fields with defaults, and at the end, for the reason in `stored.padded`."""
 
     name: str
     heard_steady: float
+    baseline: Baseline = field(default_factory=Baseline)  # of its one signal, or of its leading channel
+    lead: str = ONLY
+    other_baselines: dict[str, Baseline] = field(default_factory=dict)
     throws: int = 0
     last_throw_wall: float | None = None
     status: Status | None = None  # these five are of the newest throw
@@ -49,9 +52,6 @@ class Switch(Struct):
     last_time: str | None = None
     seq: int | None = None
     timeline: Timeline = field(default_factory=Timeline)
-    baseline: Baseline = field(default_factory=Baseline)  # of its one signal, or of its leading channel
-    lead: str = ONLY
-    other_baselines: dict[str, Baseline] = field(default_factory=dict)
     alarms: Alarms = field(default_factory=Alarms)
     faults: FaultWatch = field(default_factory=FaultWatch)
     sensor: SensorWatch = field(default_factory=SensorWatch)
