@@ -1,10 +1,11 @@
 """Raw mains waveforms: recognise one, and turn it into its RMS curve."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, mean
 from switchmon.curves.throw import Throw
 
 MAINS_RANGE_HZ = (10.0, 1000.0)
@@ -31,15 +32,15 @@ def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
     samples = samples[:_MOST_SAMPLES]
     if len(samples) < _LEAST_MAINS_PERIODS * _LEAST_SAMPLES_A_PERIOD:
         return None
-    mean = samples.mean()
-    swing = samples - mean
+    level = mean(samples)
+    swing = samples - level
     above, below = swing.max(), -swing.min()
     if max(above, below) > _MOST_LOPSIDED * min(above, below):
         return None
-    spread = swing.std()
-    clear_swings = swing[np.abs(swing) > _CLEAR_SWING * spread]
-    crossings = np.count_nonzero(np.diff(clear_swings > 0))
-    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or spread <= _LEAST_SWING * abs(mean):
+    spread = math.sqrt(swing @ swing / len(swing))
+    is_above = swing[np.abs(swing) > _CLEAR_SWING * spread] > 0
+    crossings = np.count_nonzero(is_above[1:] != is_above[:-1])
+    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or spread <= _LEAST_SWING * abs(level):
         return None
     spectrum = np.square(np.abs(np.fft.rfft(swing)))
     periods = int(spectrum.argmax())

@@ -16,6 +16,7 @@ from switchmon.daemon.setup import Setup
 from switchmon.daemon.signals import Signals
 from switchmon.daemon.storage.chores import make_room, tidy
 from switchmon.daemon.storage.database import RESTATE, STORAGE_ERRORS, CorruptState, is_corruption, lock_folder
+from switchmon.daemon.storage.spill import spill_histories
 from switchmon.daemon.storage.store import Store
 from switchmon.daemon.systemd import Notifier, is_on_trial, start_logging
 from switchmon.daemon.web.box_records import BoxRecords
@@ -51,6 +52,7 @@ class Service:
         self._setup, self._notifier, self._metrics = setup, Notifier(), Metrics()
         self._store = Store(setup.state_dir, self._notifier.progress)
         cleanup.callback(self._store.close)
+        spill_histories(monitor, setup.state_dir)
         self._board = Board(setup.instance, setup.state_dir, monitor, http=setup.config.http, url=setup.url)
         self._board.is_on_trial = is_on_trial()
         self._worker = Worker(self._store, self._board, self._metrics, setup.config)
@@ -216,6 +218,7 @@ class Service:
             log.error("reload failed, so the old configuration and models go on serving: %s", error)
             self._notifier.reloaded(failure=error)
         else:
+            spill_histories(monitor, setup.state_dir)
             self._session.configure(setup, access)  # first, so that it says goodbye under the old name
             self._setup, self._board.monitor, self._board.instance = setup, monitor, setup.instance
             self._board.http, self._board.url = setup.config.http, setup.url

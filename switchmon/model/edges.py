@@ -93,8 +93,7 @@ def centred(edges: Ints, shown: Mask, misfits: Misfits) -> Ints:
         middles[own], heights[own] = _largest_step(misfits.values, own[0], _Span(*(each[own] for each in span)), width)
 
     near = np.maximum(np.minimum(np.minimum(edge - before, after - edge), widths // 3), 1) * is_sought
-    area = misfits.sums.area
-    jumps = (area(edge + near) - 2 * area(edge) + area(edge - near)) / np.maximum(near, 1)
+    jumps = misfits.sums.rises(edge, near) / np.maximum(near, 1)
     is_gradual = jumps * heights < _ABRUPT * heights**2
     # At either end of the span, it is the slope that changes, or the step belongs to another edge.
     is_moved = is_gradual & (span.first < middles) & (middles < span.last)

@@ -28,8 +28,6 @@ from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
 _BLOCK_VALUES = 200_000
-# So few, as in the daemon, go one by one. A block would need fresh memory, which costs more than it saves.
-_FEW_CURVES = 16
 _LARGEST_SHARE = 1e12  # of the level, so that squares stay finite in single precision
 
 
@@ -123,8 +121,7 @@ class PhaseFeatures:
 
     def __call__(self, shapes: Floats, own_levels: Floats, lengths: Ints, log_densities: Floats) -> Features:
         """Takes what `shapes_of` gives."""
-        block = self._block if len(shapes) > _FEW_CURVES else 1
-        blocks = [self._pooled(shapes[start : start + block]) for start in range(0, len(shapes), block)]
+        blocks = [self._pooled(shapes[start : start + self._block]) for start in range(0, len(shapes), self._block)]
         shares, textures, extremes, levels = map(np.concatenate, zip(*blocks, strict=True))
         sizes = np.exp(-np.square(np.log(own_levels)[:, None] - self._log_sizes) / 2)
         gaps = levels[:, None, :] - self._landmarks
@@ -146,7 +143,8 @@ class PhaseFeatures:
         count, signals = len(shapes), self._signals(shapes)
         sparse = np.empty((count, signals.shape[1] + 1, len(self._sparse_pools)), dtype=np.float32)
         sparse[:, :-1], sparse[:, -1] = signals[:, :, :: self._stride], 1.0
-        passed = (self._tests @ sparse > 0).astype(np.float32) @ self._sparse_pools
+        margins = self._tests @ sparse
+        passed = np.greater(margins, 0, out=margins) @ self._sparse_pools
         shares, textures = passed[:, : self._share_tests], passed[:, self._share_tests :, 0]
         both = np.concatenate([signals, -signals], axis=1)  # the negatives give the minima
         pieces = np.maximum.reduceat(both, self._edges, axis=2).transpose(2, 0, 1)

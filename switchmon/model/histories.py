@@ -47,10 +47,10 @@ class PackedReference(Struct, frozen=True, gc=False):
         )
 
 
-class Histories(Struct, frozen=True):
+class Histories(Struct):
     """Each switch's references are one block of MessagePack, as the daemon holds those of a thousand switches."""
 
-    switches: dict[str, bytes] = field(default_factory=dict)
+    switches: Mapping[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def holding(cls, packed: Iterable[tuple[str, list[PackedReference]]]) -> "Histories":

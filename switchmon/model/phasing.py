@@ -112,8 +112,7 @@ def _largest_steps(misfits: Misfits) -> Ints:
     within = np.minimum(np.arange(cells.max()), cells - 1)
     places = (np.arange(_EVEN_CUTS)[:, None] * cells[:, None] + within[:, None]).reshape(len(counts), -1)
     middles = np.minimum(np.maximum(places, widths), counts - widths)
-    steps = np.abs(sums.area(middles + widths) - 2 * sums.area(middles) + sums.area(middles - widths))
-    by_cell = (steps * (middles == places)).reshape(len(counts), _EVEN_CUTS, -1)
+    by_cell = (np.abs(sums.rises(middles, widths)) * (middles == places)).reshape(len(counts), _EVEN_CUTS, -1)
     largest = np.argsort(-by_cell.max(axis=2), axis=1, kind="stable")[:, :_STEP_CUTS]
     peaks: Ints = largest * cells + by_cell.argmax(axis=2)[np.arange(len(counts))[:, None], largest]
     return peaks

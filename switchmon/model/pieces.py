@@ -27,8 +27,8 @@ class RunningSums:
 
     def __init__(self, curves: Padded) -> None:
         values, self.counts = curves
-        terms = np.zeros((5, len(values), values.shape[1] + 1))
-        terms[0, :, 1:] = values
+        terms = np.empty((5, len(values), values.shape[1] + 1))
+        terms[0, :, 0], terms[0, :, 1:] = 0, values
         times = np.arange(terms.shape[2]) - 1.0
         for power in (1, 2, 3):
             np.multiply(terms[power - 1], times, out=terms[power])
@@ -36,10 +36,11 @@ class RunningSums:
         self._sums = terms.cumsum(axis=2, out=terms).reshape(5, -1)
         self._firsts = np.arange(len(values))[:, None] * terms.shape[2]
 
-    def area(self, places: Ints) -> Floats:
-        """(curves, places) the sum of each curve up to each of its places."""
-        sums: Floats = self._sums[0].take(self._firsts + places)
-        return sums
+    def rises(self, places: Ints, widths: Ints) -> Floats:
+        """(curves, places) the sum of so many samples from each place on, less that of as many before it."""
+        areas, middles = self._sums[0], self._firsts + places
+        rises: Floats = areas.take(middles + widths) - 2 * areas.take(middles) + areas.take(middles - widths)
+        return rises
 
     def fit(self, starts: Ints, stops: Ints) -> Pieces:
         """The pieces curve[start:stop]. Both arrays are (..., curves, pieces). An empty piece fits perfectly."""

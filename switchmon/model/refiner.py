@@ -75,8 +75,10 @@ class Ranker:
     def __call__(self, groups: Features) -> Floats:
         """To one (n, features) matrix."""
         beyond_knots = np.concatenate(groups.unbounded, axis=1)[:, None, :] - self._starts
-        ranks = (beyond_knots.clip(0, self._widths) * self._slopes).sum(axis=1)
-        return np.concatenate([*groups.bounded, ranks], axis=1)
+        np.maximum(beyond_knots, 0, out=beyond_knots)  # in place, since fresh memory costs more than the arithmetic
+        np.minimum(beyond_knots, self._widths, out=beyond_knots)
+        beyond_knots *= self._slopes
+        return np.concatenate([*groups.bounded, beyond_knots.sum(axis=1)], axis=1)
 
 
 class RefinedRule:

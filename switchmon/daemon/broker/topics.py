@@ -185,9 +185,9 @@ class Topics:
         if self._of_sparkplug and is_sparkplug(topic):
             return Route("sparkplug", NOBODY)
         found = topic.split("/")
-        matching = [inlet for inlet in (*self._inlets, self._states) if _matches(inlet.levels, found)]
-        for inlet in matching:
-            switch = inlet.switch_in(found)
+        inlets = (*self._inlets, self._states)
+        for inlet in inlets:
+            switch = inlet.switch_in(found) if _matches(inlet.levels, found) else None
             if switch is not None and not (inlet.is_anywhere and self._is_under_prefix(found)):
                 is_named = any(PLACEHOLDER in level for level in inlet.levels)
                 return Route(inlet.kind, switch, inlet.sensor) if self.is_ours(switch) or not is_named else None
@@ -198,7 +198,7 @@ class Topics:
             depth = len(inlet.levels)
             if _matches(inlet.levels, found[:depth]):
                 return Route(inlet.kind, "%2F".join(found[depth - 1 :]), inlet.sensor)
-        return Route("foreign", NOBODY) if matching else None
+        return Route("foreign", NOBODY) if any(_matches(inlet.levels, found) for inlet in inlets) else None
 
     def outlet(self, outlet: Outlet, name: str) -> str:
         return f"{self._prefix}/{outlet}/{name}"

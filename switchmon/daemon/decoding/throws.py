@@ -39,10 +39,8 @@ from switchmon.daemon.sensors import ByChannel, Fields, Sensor
 from switchmon.monitor.alarms.maintenance import matches
 
 _SIGNAL_FIELDS = ("samples", "channels")
-_OPTIONAL_TYPES = {
-    each.name: each.type for each in msgspec.structs.fields(ThrowPayload) if each.name not in _SIGNAL_FIELDS
-}
-DROPPABLE = (*_OPTIONAL_TYPES, "times", *_SIGNAL_FIELDS)
+_OPTIONAL_FIELDS = [name for name in ThrowPayload.__struct_fields__ if name not in _SIGNAL_FIELDS]
+DROPPABLE = (*_OPTIONAL_FIELDS, "times", *_SIGNAL_FIELDS)
 _STANDARD = Fields()
 _SHOWN_LENGTH = 40
 
@@ -230,18 +228,15 @@ def _as_curve(throw: Throw, sensor: Sensor | None, most_samples: int) -> Throw:
 
 def _facts(record: Record, dropped: dict[str, str]) -> ThrowPayload:
     fields, facts = record.sensor.fields if record.sensor else _STANDARD, ThrowPayload()
-    for name, kind in _OPTIONAL_TYPES.items():
+    for name in _OPTIONAL_FIELDS:
         value = None
         try:
             value = record.find(getattr(fields, name))
             if isinstance(value, str):
                 value.encode()  # fails for broken UTF-8, which could be neither stored nor sent
             if value is not None:
-                setattr(
-                    facts,
-                    name,
-                    msgspec.convert(value.isoformat() if isinstance(value, datetime) else value, kind, strict=False),
-                )
+                alone = {name: value.isoformat() if isinstance(value, datetime) else value}
+                setattr(facts, name, getattr(msgspec.convert(alone, ThrowPayload, strict=False), name))
         except ValueError:
             if name not in ("unit", "site"):  # gateways mean many things by those words
                 dropped[name] = _shown(value)

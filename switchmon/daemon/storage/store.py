@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 # These overtake a backlog of the other outlets.
 URGENT: tuple[Outlet, ...] = ("alerts", "state", "status", "evidence", "drawings")
-_CACHED_SWITCHES = 32  # some 60 kB each, with what is derived from their baselines
+_CACHED_SWITCHES = 24  # some 60 kB each, with what is derived from their baselines
 _SEARCHED_ACTIONS = 200  # of one switch, for a command that comes again
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
@@ -219,7 +219,9 @@ class Store:
             "samples": samples,
             "channels": channels,
         }
-        self.database.execute(f"INSERT INTO throws ({','.join(row)}) VALUES (:{',:'.join(row)})", row)
+        self.database.execute(
+            f"INSERT INTO throws ({','.join(row)}) VALUES ({','.join('?' * len(row))})", [*row.values()]
+        )
 
     def correct_label(self, throw: int, label: str | None) -> None:
         self.database.execute("UPDATE throws SET corrected_label = ? WHERE n = ?", (label, throw))

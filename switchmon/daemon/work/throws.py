@@ -19,7 +19,7 @@ from switchmon.monitor.state.switch import Switch
 from switchmon.monitor.verdict.judge import assess_each
 from switchmon.monitor.verdict.picture import Picture
 
-_JUDGED_TOGETHER = 32  # more gains little speed, and costs megabytes with a large model
+_JUDGED_TOGETHER = 24  # more gains little speed, and costs megabytes with a large model
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +56,9 @@ class ThrowQueue:
         if identified is None or any(each.key == identified.key for each in self._waiting):
             batch.afterwards(batch.metrics.duplicates.inc)
             return
+        is_second = any(each.throw.switch == throw.switch for each in self._waiting)
+        if is_second and 2 * len(self._waiting) >= _JUDGED_TOGETHER:
+            self.judge()  # it needs a further round of judging anyway, which the next throws can share
         sensor = batch.switch(throw.switch).sensor
         placed = served.model.place(throw, arrival.idles or sensor.idles)
         sensor.note_idles(placed)

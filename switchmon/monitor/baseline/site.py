@@ -8,7 +8,7 @@ A rise or fall beyond any weather is a *step*. The first member by name is not e
 """
 
 import math
-from statistics import median
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec import Struct, field
@@ -66,14 +66,14 @@ class Site(Struct):
         share = min(abs(hour - self.hour), DAY_S / _HOUR_S) / _FOLLOWED_HOURS
         self.hour, self.reporter = hour, None
         levels = {
-            name: median(member.levels)
+            name: _median(member.levels)
             for name, member in members.items()
             if len(member.levels) == _THROWS and abs(hour * _HOUR_S - member.date) < DAY_S
         }
         if len(levels) < _LEAST_MEMBERS:
             return
         offsets = {name: level - self.centres.setdefault(name, level - self.level) for name, level in levels.items()}
-        self.level, self.reporter = median(offsets.values()), min(levels)
+        self.level, self.reporter = _median(offsets.values()), min(levels)
         for name, offset in offsets.items():
             self.centres[name] += share * (offset - self.level)
 
@@ -108,6 +108,12 @@ class Sites:
     def forget(self, switch: str) -> None:
         self.members.pop(switch, None)
         self.changed |= {name for name, site in self.sites.items() if site.centres.pop(switch, None) is not None}
+
+
+def _median(values: Iterable[float]) -> float:
+    """The module `statistics` would cost the daemon half a megabyte."""
+    ordered = sorted(values)
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def level_of(throw: Throw) -> float | None:
