@@ -14,7 +14,7 @@ from switchmon.errors import InputError
 _LEFT_OFF_A_BOX = ("scipy", "pyarrow")
 _WITH_TOOLS = "train and read curve files on a machine where switchmon is installed with pip"
 # Python looks for cycles after 700 new objects. A batch of throws alone has many times as many, and makes no cycles.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 class _WithoutPandas:
@@ -28,6 +28,7 @@ class _WithoutPandas:
 def main() -> None:
     # Before numpy loads: BLAS threads cost memory and start-up time, and the work is spread by process instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show is no failure
     try:
@@ -53,7 +54,6 @@ def _dispatch(arguments: list[str]) -> None:
 
         serve(Path(words[2]))
         return
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if not any(word.startswith("--scheduler") for word in arguments):  # Dask compares its libraries with its workers'
         sys.meta_path.insert(0, _WithoutPandas())
     from switchmon.cli.app import COMMANDS, build_app

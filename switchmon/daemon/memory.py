@@ -6,10 +6,10 @@ from contextlib import suppress
 _M_MMAP_THRESHOLD = -3  # from glibc's malloc.h
 _M_ARENA_MAX = -8
 _M_TRIM_THRESHOLD = -1
-# Most arrays of a batch of throws are smaller than the first, and the second is kept free for the next batch. Faulting
-# in fresh pages for every array would cost more than its arithmetic.
-_LARGE_BYTES = 500_000
-_SPARE_BYTES = 1_000_000
+# Every array of a batch of throws is smaller than the first, and all of them together than the second, which is kept
+# free for the next batch. Faulting in fresh pages for each batch would take an eighth of the daemon's time.
+_LARGE_BYTES = 1_000_000
+_SPARE_BYTES = 4_000_000
 
 
 def return_large_blocks() -> None:

@@ -86,9 +86,9 @@ class Kernel:
         """With nothing left to broadcast: on small arrays, setting a broadcast up costs more than the arithmetic."""
         return Kernel(self.means, self.slopes + 0 * self.means, self.heights, self.lowest + 0 * self.means[0])
 
-    def blocks(self, count: int) -> list[slice]:
+    def blocks(self, count: int, most_values: int = _BLOCK_VALUES) -> list[slice]:
         """Even slices of range(count), each small enough for one call."""
-        size = -(-count // (count * self.means.size // _BLOCK_VALUES + 1)) or 1
+        size = -(-count // (count * self.means.size // most_values + 1)) or 1
         return [slice(start, start + size) for start in range(0, count, size)]
 
     def __call__(self, curves: Sequence[Floats]) -> Block:

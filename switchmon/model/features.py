@@ -27,7 +27,7 @@ from switchmon.curves.grid import Grid
 from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
-_BLOCK_VALUES = 200_000
+_BLOCK_VALUES = 100_000
 _LARGEST_SHARE = 1e12  # of the level, so that squares stay finite in single precision
 
 

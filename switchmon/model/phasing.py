@@ -26,8 +26,10 @@ _UNREACHED = 5.0
 _EVEN_CUTS = 24
 _STEP_CUTS = 10
 _INRUSH_CUTS = np.array([0.5, 1.0, 1.6])
-# So many samples and pieces are searched together. More would leave the processor's cache, and take megabytes.
+# So many samples are searched together. More would leave the processor's cache, and take megabytes. The pieces of the
+# even grid take as much memory as the second number of samples does.
 _BLOCK = 13_000
+_GRID_SIZE = 1_500
 
 
 class Search(NamedTuple):
@@ -46,7 +48,7 @@ class Phasing(NamedTuple):
 def find_phases(searches: Sequence[Search]) -> list[Phasing]:
     """Searches many curves together. The result for one does not depend on the others."""
     found: dict[int, Phasing] = {}
-    sizes = [len(each.curve) + _EVEN_CUTS**2 * len(each.plans) * (not each.is_familiar) for each in searches]
+    sizes = [len(each.curve) + _GRID_SIZE * len(each.plans) * (not each.is_familiar) for each in searches]
     kinds = [(len(each.plans[0].regimes), len(each.curve) > 1, len(each.plans), each.is_familiar) for each in searches]
     for (phases, can_be_cut, *_), rows in rows_by(kinds).items():
         for block in blocks_of(rows, sizes, most=_BLOCK):

@@ -13,6 +13,7 @@ from switchmon.arrays import Floats, Ints, median
 from switchmon.model.density import FURTHEST, Kernel
 from switchmon.model.mixture import ABSENT, ALL, Mixture
 
+_BLOCK_VALUES = 50_000  # half of what training takes, since the daemon keeps that memory for good
 _KEPT_STRETCHES = 6
 _STRETCH_VALUES = 25_000
 _LEAST_STRETCH_POINTS = 16
@@ -72,7 +73,7 @@ class Scorer:
                 rows = rows[lengths > columns.start]
             if len(rows):
                 kernel = self._kept[number] if number < len(self._kept) else self._kernel(columns)
-                for block in kernel.blocks(len(rows)):
+                for block in kernel.blocks(len(rows), _BLOCK_VALUES):
                     result[rows[block]] += self._score(kernel, curves, rows[block], columns)
         return result
 
