@@ -40,6 +40,12 @@ def at(values: Floats, columns: Ints) -> Floats:
     return chosen
 
 
+def windows_of(rows: Floats, width: int) -> Floats:
+    """(rows, places, width) a view of every stretch of a contiguous matrix, as sliding_window_view gives slowly."""
+    shape = (len(rows), rows.shape[1] - width + 1, width)
+    return np.ndarray(shape, rows.dtype, rows.data, strides=(*rows.strides, rows.itemsize))
+
+
 def log_sum_exp(values: Floats, axis: int = -1) -> Floats:
     """log(sum(exp(values))) along an axis, which is kept with length one."""
     top = values.max(axis=axis, keepdims=True)

@@ -9,9 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from switchmon.arrays import Floats, Ints, Mask, Padded
+from switchmon.arrays import Floats, Ints, Mask, Padded, windows_of
 from switchmon.model.pieces import RunningSums
 
 # Residuals are correlated, so a throw of the usual length counts as at most this many independent samples.
@@ -88,7 +87,7 @@ def centred(edges: Ints, shown: Mask, misfits: Misfits) -> Ints:
     )
     is_sought = shown[:, 2:-1] & (span.last - span.first >= 2)
     middles, heights = span.first.copy(), np.zeros(edge.shape)
-    for width in set(widths[:, 0].tolist()):
+    for width in set(widths[is_sought.any(axis=1), 0].tolist()):
         own = (is_sought & (widths == width)).nonzero()
         middles[own], heights[own] = _largest_step(misfits.values, own[0], _Span(*(each[own] for each in span)), width)
 
@@ -114,8 +113,8 @@ def _largest_step(curves: Floats, rows: Ints, span: _Span, width: int) -> tuple[
     kernel = _step_filter(width)
     places = span.first[:, None] + np.arange(2 * len(kernel)) - len(kernel) // 2
     places = np.minimum(np.maximum(places, span.lowest[:, None]), span.highest[:, None])
-    seen = curves.take(rows[:, None] * curves.shape[1] + places)
-    steps = np.vecdot(sliding_window_view(seen, len(kernel), axis=1), kernel)
+    seen = curves.take(rows[:, None] * curves.shape[1] + places).astype(np.float32)
+    steps = np.vecdot(windows_of(seen, len(kernel)), kernel)
     is_within = np.arange(steps.shape[1]) <= (span.last - span.first)[:, None]
     best = (np.abs(steps) * is_within).argmax(axis=1)
     return span.first + best, steps[np.arange(len(rows)), best]
@@ -127,7 +126,7 @@ def _step_filter(width: int) -> Floats:
     times = (np.arange(-_FILTER_REACH * width, _FILTER_REACH * width) + 0.5) / width
     narrow, wide = (times * np.exp(-np.square(times / sigma) / 2) for sigma in (1, 2))
     kernel = narrow - _SLOPE_IGNORED * wide * (narrow @ times) / (wide @ times)
-    scaled: Floats = kernel / kernel[times > 0].sum()
+    scaled: Floats = (kernel / kernel[times > 0].sum()).astype(np.float32)
     return scaled
 
 

@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchmon.arrays import Floats, Ints, distinct
+from switchmon.arrays import Floats, Ints, distinct, windows_of
 from switchmon.curves.grid import Grid
 from switchmon.model.mixture import Mixture
 
 _LEVEL_WINDOWS = 64
-_BLOCK_VALUES = 100_000
+_BLOCK_VALUES = 75_000
 _LARGEST_SHARE = 1e12  # of the level, so that squares stay finite in single precision
 
 
@@ -82,16 +82,17 @@ def regime_gates(mixtures: Sequence[Mixture]) -> Iterator[Floats]:
 class Signals:
     def __init__(self, grid: Grid) -> None:
         self.lags = max(2, (grid.points // 8).bit_length())
-        shifts = 2 ** np.arange(self.lags)[:, None]
-        self._neighbours = (np.arange(grid.points) + np.concatenate([shifts, -shifts])).clip(0, grid.points - 1)
+        self._shifts = 2 ** np.arange(self.lags)
+        self._widened = np.arange(-self._shifts[-1], grid.points + self._shifts[-1]).clip(0, grid.points - 1)
         self._windows = distinct(np.linspace(0, grid.points, _LEVEL_WINDOWS, endpoint=False).astype(np.intp))
 
     def __call__(self, shapes: Floats) -> Floats:
         """(n, m) shapes to (n, signals, m): the shape, each x[t + lag] - x[t], then each second difference."""
-        itself = shapes[:, None]
-        differences = shapes.take(self._neighbours, axis=1) - itself
-        ahead, behind = differences[:, : self.lags], differences[:, self.lags :]
-        return np.concatenate([itself, ahead, behind + ahead], axis=1)
+        shifted = windows_of(shapes.take(self._widened, axis=1), shapes.shape[1])
+        signals = shifted[:, self._shifts[-1] + np.concatenate([[0], self._shifts, -self._shifts])]
+        signals[:, 1:] -= shapes[:, None]
+        signals[:, 1 + self.lags :] += signals[:, 1 : 1 + self.lags]
+        return signals
 
     def levels(self, signals: Floats) -> Floats:
         return np.add.reduceat(signals[:, 0], self._windows, axis=1)
@@ -117,7 +118,7 @@ class PhaseFeatures:
         self._edges = distinct(np.concatenate([[0], first, last[last < points]]))
         start, stop = np.searchsorted(self._edges, first), np.searchsorted(self._edges, last) - 1
         self._pieces = np.minimum(start + np.arange(int((stop - start).max()) + 1)[:, None], stop)
-        self._block = max(1, _BLOCK_VALUES // (probes.thresholds.size * points))
+        self._block = max(1, _BLOCK_VALUES // (count * points))
 
     def __call__(self, shapes: Floats, own_levels: Floats, lengths: Ints, log_densities: Floats) -> Features:
         """Takes what `shapes_of` gives."""
@@ -143,11 +144,10 @@ class PhaseFeatures:
         count, signals = len(shapes), self._signals(shapes)
         sparse = np.empty((count, signals.shape[1] + 1, len(self._sparse_pools)), dtype=np.float32)
         sparse[:, :-1], sparse[:, -1] = signals[:, :, :: self._stride], 1.0
-        margins = self._tests @ sparse
-        passed = np.greater(margins, 0, out=margins) @ self._sparse_pools
+        passed = np.array([(self._tests @ own > 0).astype(np.float32) @ self._sparse_pools for own in sparse])
         shares, textures = passed[:, : self._share_tests], passed[:, self._share_tests :, 0]
-        both = np.concatenate([signals, -signals], axis=1)  # the negatives give the minima
-        pieces = np.maximum.reduceat(both, self._edges, axis=2).transpose(2, 0, 1)
+        highest, lowest = (each.reduceat(signals, self._edges, axis=2) for each in (np.maximum, np.minimum))
+        pieces = np.concatenate([highest, -lowest], axis=1).transpose(2, 0, 1)
         peaks = pieces.take(self._pieces, axis=0).max(axis=0).transpose(1, 0, 2)
         sizes = np.abs(signals) @ self._pools
         extremes = np.concatenate([peaks.reshape(count, -1), sizes.reshape(count, -1)], axis=1)

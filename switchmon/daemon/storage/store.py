@@ -153,14 +153,19 @@ class Store:
         if name in self._cache:
             return self._cache[name]
         row = self.database.execute("SELECT state FROM switches WHERE name = ?", (name,)).fetchone()
-        return _decoded(unpack_switch, row[0]) if row else None
+        return self._cached(_decoded(unpack_switch, row[0])) if row else None
 
     def save_switch(self, switch: Switch) -> None:
         self._put("switches", switch.name, padded(pack_switch(switch)))
+        self._cached(switch)
+
+    def _cached(self, switch: Switch) -> Switch:
+        """One that is read takes another's place at once, so that a batch's switches do not come on top of these."""
         self._cache[switch.name] = switch
         self._cache.move_to_end(switch.name)
         if len(self._cache) > _CACHED_SWITCHES:
             self._cache.popitem(last=False)
+        return switch
 
     def forget_switch(self, name: str) -> None:
         """Its throws and alerts stay until they age out."""
