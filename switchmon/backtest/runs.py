@@ -48,7 +48,8 @@ class Lane:
         if not run or _grounds_of(switch := run[0].switch) is None:
             return run[:1]
         count, days = switch.baseline.until_due(switch.timeline.day, self.replay.monitor.settings)
-        due = (switch.timeline.latest or 0.0) + days * DAY_S
+        counted_from = switch.timeline.latest if switch.baseline.waiting else date_of(run[0].throw)
+        due = (counted_from or 0.0) + days * DAY_S
         in_time = sum((date_of(each.throw) or 0.0) < due for each in run)
         return run[: max(min(count, in_time + 1), _OVERDUE_RUN)]
 

@@ -162,3 +162,11 @@ def test_the_overview_waits_for_no_commands_imports():
     code = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from switchmon.cli import main; main()"
     words = subprocess.check_output([sys.executable, "-c", code, "--help"], text=True).split()
     assert ("backtest" in words, {"numpy", "rich", "msgspec"} & set(words)) == (True, set())
+
+
+def test_reading_curves_does_not_wait_for_pandas(paper, tmp_path):
+    code = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from switchmon.cli import main; main()"
+    command = [sys.executable, "-c", code, "convert", paper, "-o", tmp_path / "plain.csv"]
+    words = subprocess.check_output(command, text=True).split()
+    assert "pyarrow" in words
+    assert "pandas" not in words

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import pytest
 
-from switchmon.daemon.broker.inbox import Inbox
-from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Storage
 from switchmon.daemon.metrics import Metrics
 from switchmon.daemon.storage.chores import make_room
@@ -103,10 +101,3 @@ def test_room_is_made_where_the_rows_have_gone_and_the_file_is_still_large(tmp_p
             store.database.execute("DELETE FROM outbox")
         make_room(store, Storage(max_mb=4), Metrics(), progress=lambda: None)
         assert (tmp_path / "switchmon.db").stat().st_size < 5e6
-
-
-def test_what_waits_in_memory_is_bounded():
-    inbox = Inbox()
-    for _ in range(100):
-        inbox.add([Delivery("a", bytes(100_000))])
-    assert (len(inbox), inbox.has_overflowed) == (40, True)

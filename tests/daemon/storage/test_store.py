@@ -1,4 +1,5 @@
 import sqlite3
+import statistics
 from collections import Counter
 
 import pytest
@@ -9,6 +10,7 @@ from switchmon.daemon.storage import database
 from switchmon.daemon.storage.retention import prune, used_bytes
 from switchmon.daemon.storage.store import Store
 from switchmon.monitor.settings import MonitorSettings
+from switchmon.monitor.state.stored import pack_switch, unpack_switch
 from tests.helpers import Sensor
 
 
@@ -16,6 +18,21 @@ def test_commits_are_synced(desk):
     assert [
         desk().store.database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("journal_mode", "synchronous")
     ] == ["wal", 2]
+
+
+def test_from_one_throw_to_the_next_a_stored_switch_mostly_keeps_its_size_and_its_pages(desk):
+    own, sensor, rows = desk(), Sensor(), []
+    own.send(*sensor.throws(200))
+    for throw in sensor.throws(24):
+        own.send(throw)
+        rows += own.store.database.execute("SELECT state FROM switches").fetchone()
+    assert pack_switch(unpack_switch(rows[-1])) == pack_switch(own.store.switch("W1"))
+
+    def changed_pages(old, new):
+        starts = range(0, len(new), 4096)
+        return sum(len(old) != len(new) or old[at : at + 4096] != new[at : at + 4096] for at in starts)
+
+    assert statistics.median(map(changed_pages, rows, rows[1:])) <= 3 < len(rows[-1]) / 4096
 
 
 def test_a_migration_runs_once_keeps_the_data_and_bars_older_releases(desk, tmp_path):
