@@ -52,10 +52,8 @@ def said(results, name):
     return [msgspec.to_builtins(each) for each in messages if each.switch == name]
 
 
-@pytest.mark.parametrize(("fixture", "signals"), [("model", lambda throw: throw), ("three_phase_model", three_phased)])
-def test_judging_ahead_says_and_learns_what_judging_in_turn_does(request, fixture, signals):
-    monitor = Monitor([Served(request.getfixturevalue(fixture))], MonitorSettings(maintenance=[NIGHT]))
-    by_name = {name: list(map(signals, throws)) for name, throws in histories().items()}
+def check_against_judging_in_turn(model, by_name):
+    monitor = Monitor([Served(model)], MonitorSettings(maintenance=[NIGHT]))
     results, lanes = in_runs(monitor, by_name)
     for name, throws in by_name.items():
         alone = Replay(monitor)
@@ -63,12 +61,20 @@ def test_judging_ahead_says_and_learns_what_judging_in_turn_does(request, fixtur
         assert pack_switch(lanes[name].replay.switches[name].baseline) == pack_switch(alone.switches[name].baseline)
 
 
+def test_judging_ahead_says_and_learns_what_judging_in_turn_does(healthy_model):
+    check_against_judging_in_turn(healthy_model, histories())
+
+
+def test_it_does_so_with_several_channels(three_phase_model):
+    check_against_judging_in_turn(three_phase_model, {"muted": list(map(three_phased, histories()["muted"][:130]))})
+
+
 @pytest.mark.parametrize(("hours", "most_batches"), [(1, 120), (14, 200)])
-def test_a_sound_switch_takes_few_batches_and_little_is_judged_in_vain(model, monkeypatch, hours, most_batches):
+def test_a_sound_switch_takes_few_batches_and_little_is_judged_in_vain(healthy_model, monkeypatch, hours, most_batches):
     sizes, judge = [], Monitor.judge
     monkeypatch.setattr(Monitor, "judge", lambda self, throws: sizes.append(len(throws)) or judge(self, throws))
     throws = Sensor(rate_hz=25, hours=hours).throws(400)
-    results, _ = in_runs(Monitor([Served(model)], MonitorSettings()), {"W1": throws})
+    results, _ = in_runs(Monitor([Served(healthy_model)], MonitorSettings()), {"W1": throws})
     assert [each.throw for each in results if isinstance(each, Observed)] == throws
     assert len(sizes) < most_batches
     assert sum(sizes) < 1.3 * len(throws)

@@ -247,7 +247,8 @@ class Baseline(Struct):
     def _look_for_habit(self, throw: Experience, fit: Fit) -> bool:
         direction = self.directions[fit.direction]
         if fit.match.score <= 1:
-            if self.sightings.latest and _is_plain(fit.match.expected - direction.reference.usual):
+            is_hidden = throw.grade == "suspect"  # a fault that a habit hides has not gone
+            if self.sightings.latest and not is_hidden and _is_plain(fit.match.expected - direction.reference.usual):
                 self.sightings.count_plain(fit.direction)
             return False
         usual = direction.usual(throw.example.temperature_c)

@@ -270,3 +270,13 @@ def test_while_a_fault_lasts_a_habit_cannot_hide_it(healthy_model, warm):
     assert flagged(watch.feed(hidden)) == 0
     throws = with_habit([stepped(t, 0.3, width=0.15) for t in watch.sensor.throws(60)], height=-0.2, width=0.15)
     assert flagged(watch.feed(*throws)[6:]) >= 0.98
+
+
+def test_a_lasting_fault_that_a_habit_hides_at_times_does_not_come_and_go(healthy_model):
+    dip = {"height": -0.2, "width": 0.15}
+    watch = moody(healthy_model, **dip)
+    watch.feed(*with_habit(watch.sensor.throws(20), **dip))
+    faulty = with_habit(watch.sensor.throws(120), every=2, height=0.3, width=0.15)
+    verdicts = watch.feed(*with_habit(faulty, every=4, **dip))
+    assert not any(len(each.habits) for each in watch.switch.baseline.directions)
+    assert flagged(verdicts[12::2]) >= 0.98
