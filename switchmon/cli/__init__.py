@@ -3,6 +3,7 @@
 Each command has one thin module, which is imported only when it runs.
 """
 
+import atexit
 import gc
 import io
 import os
@@ -29,6 +30,7 @@ def main() -> None:
     # Before numpy loads: BLAS threads cost memory and start-up time, and the work is spread by process instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python would search all its objects for cycles again as it ends
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot show is no failure
     try:

@@ -98,14 +98,15 @@ class Frame(NamedTuple):
         # A long hump moves the throw's own level. The median puts that right, so the rest does not seem to fall.
         gain = median(relative[..., INRUSH_WINDOWS:], axis=-1)[..., None]
         by_stretch = (((relative - gain) * self.trust)[..., None, :] @ STRETCHES.T)[..., 0, :]
+        duration, level = remainder[..., DURATION, None], remainder[..., LEVEL, None] + gain
+        return np.concatenate([duration, level, by_stretch, self.by_zone(offsets, shapes)], axis=-1, dtype=np.float32)
 
-        # A spike may come a zone sooner or later than before.
+    def by_zone(self, offsets: Floats, shapes: Floats) -> Floats:
+        """(..., 2 * ZONES) the residuals of the texture. A spike may come a zone sooner or later than before."""
         sound_texture = self.texture + np.maximum(shapes[..., TEXTURE], self.allowance)
         ceiling = neighbourhood(sound_texture.reshape(-1, ZONES)).max(axis=0).reshape(sound_texture.shape)
-        by_zone = np.maximum(np.exp(self.texture + offsets[..., TEXTURE]) - np.exp(ceiling), 0)
-
-        duration, level = remainder[..., DURATION, None], remainder[..., LEVEL, None] + gain
-        return np.concatenate([duration, level, by_stretch, by_zone], axis=-1, dtype=np.float32)
+        excess: Floats = np.maximum(np.exp(self.texture + offsets[..., TEXTURE]) - np.exp(ceiling), 0)
+        return excess
 
     def measures(self, offsets: Floats, stretches: Floats = BROAD_STRETCHES) -> Floats:
         """(..., measures) the duration, the mean level, each stretch against the rest, and each quarter's roughness."""
@@ -138,7 +139,7 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         around = neighbourhood(self.usual[SHAPE])
         trust = 1 / (1 + ((around.max(axis=0) - around.min(axis=0)) / scale / _STEEP_STEP) ** 4)
         trust[:INRUSH_WINDOWS] = 0
-        textures = np.sort(self.shapes[:, TEXTURE], axis=0)[-NEIGHBOURS:][0] * _BYTE[TEXTURE]
+        textures = np.sort(self.shapes[:, TEXTURE] * _BYTE[TEXTURE], axis=0)[-NEIGHBOURS:][0]
         return Frame(scale=scale, trust=trust, texture=self.usual[TEXTURE], allowance=np.maximum(textures, 0))
 
     @cached_property
@@ -159,7 +160,7 @@ class Reference(Struct, frozen=True, eq=False, dict=True):
         """(..., NEIGHBOURS, TRAITS) the packed shapes that come closest to each of these outlines."""
         columns, halves = self._outlines
         # Half the squared distances, less a term that is the same for all shapes.
-        closest = (halves - outlines @ columns).argsort(kind="stable").take(_NEAREST, axis=-1, mode="clip")
+        closest = (halves - outlines @ columns).argsort().take(_NEAREST, axis=-1, mode="clip")
         return self.shapes.take(closest, axis=0)
 
     def nearest(self, offsets: Floats) -> Floats:

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from switchmon.arrays import Floats, median
 from switchmon.curves.profile import ZONES
-from switchmon.model.checks import BROAD_TESTS, FLOORS, TEXTURE_TESTS
-from switchmon.model.traits import DURATION, LEVEL
+from switchmon.model.checks import BROAD_TESTS, FLOORS
+from switchmon.model.traits import DURATION, LEVEL, NO_OFFSET
 from switchmon.monitor.baseline.direction import Direction
 from switchmon.monitor.drift.concern import CLEARS, Reading, concern_of, power_concern
 from switchmon.monitor.drift.forecast import Outlook, outlook_of
@@ -148,7 +148,7 @@ def _phase_durations(direction: Direction, log_ratio: float, names: Sequence[str
 
 def _measure_drifts(direction: Direction, drifts: Floats) -> list[MeasureDrift]:
     """The duration comes first."""
-    grown = direction.anchor.frame.residuals(drifts, np.zeros_like(drifts))[:, TEXTURE_TESTS]
+    grown = direction.anchor.frame.by_zone(drifts, NO_OFFSET)
     shares = {
         "duration": np.expm1(drifts[:, DURATION]),
         "spikes": grown[:, :ZONES].max(axis=1),
