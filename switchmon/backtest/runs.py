@@ -5,6 +5,7 @@ so the next throws can be judged ahead. A judgement is used only if its grounds 
 and is made again if they are not. So the results are exactly the daemon's, which judges each throw in its turn.
 """
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -20,7 +21,7 @@ from switchmon.monitor.state.timeline import DAY_S
 from switchmon.monitor.verdict.judgement import Judgement
 
 # So many throws of one switch are assessed together, and no run is longer. It bounds the memory.
-_MOST_AHEAD = 48
+_MOST_AHEAD = 64
 # A block that is due waits for the change detector to be calm, which mostly takes a throw or two.
 _OVERDUE_RUN = 3
 
@@ -44,14 +45,19 @@ class Lane:
         if 2 * len(self._queue) < _MOST_AHEAD and (more := list(islice(self._throws, _MOST_AHEAD))):
             turns, throws, weathers = zip(*more, strict=True)
             self._queue.extend(zip(turns, self.replay.assess(throws, weathers), strict=True))
-        run = [arrived for _, arrived in islice(self._queue, self._reach)]
-        if not run or _grounds_of(switch := run[0].switch) is None:
-            return run[:1]
-        count, days = switch.baseline.until_due(switch.timeline.day, self.replay.monitor.settings)
-        counted_from = switch.timeline.latest if switch.baseline.waiting else date_of(run[0].throw)
-        due = (counted_from or 0.0) + days * DAY_S
-        in_time = sum((date_of(each.throw) or 0.0) < due for each in run)
-        return run[: max(min(count, in_time + 1), _OVERDUE_RUN)]
+        if not self._queue:
+            return []
+        return [arrived for _, arrived in islice(self._queue, min(self._reach, self._until_learning()))]
+
+    def _until_learning(self) -> int:
+        first_turn, first = self._queue[0]
+        baseline, timeline = first.switch.baseline, first.switch.timeline
+        if _grounds_of(first.switch) is None:
+            return 1
+        count, days = baseline.until_due(timeline.day, self.replay.monitor.settings)
+        due = ((timeline.latest or 0.0) if baseline.waiting else first_turn.moment) + days * DAY_S
+        in_time = bisect_left(self._queue, due, key=lambda each: each[0].moment)
+        return max(min(count, in_time + 1), _OVERDUE_RUN)
 
     def observe(self, judgements: Sequence[Judgement]) -> Iterator[Observed | Alert]:
         """Takes those of the run, and uses as many as hold."""

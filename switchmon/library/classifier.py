@@ -128,7 +128,7 @@ class CurveClassifier:
         """(curves, classes), in the order of `classes_`."""
         if self._fitted().scarce:
             return np.array([each.probabilities for each in assess(self._model, self._throws(X))])[:, self._order]
-        logits = np.array([each.probabilities for each in self._scores(X)], dtype=float)
+        logits = self._scores(X).probabilities.astype(float)
         return softmax(logits)[:, self._order]
 
     def segment(self, X: Curves) -> list[Segmentation]:
@@ -151,7 +151,7 @@ class CurveClassifier:
 
     def score_samples(self, X: Curves) -> Floats:
         """The log-density of each curve under all classes together, in the data's own unit."""
-        log_likelihoods = np.array([each.log_likelihoods for each in self._scores(X)])
+        log_likelihoods = self._scores(X).log_likelihoods
         return log_sum_exp(log_likelihoods + np.log([each.prior for each in self._fitted().classes]))[:, 0]
 
     def score(self, X: Curves, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -220,7 +220,7 @@ class CurveClassifier:
     def _throws(self, X: Curves) -> list[Throw]:
         return throws_of(X, rate_of=lambda _: self.rate_hz)
 
-    def _scores(self, X: Curves) -> list[Prediction]:
+    def _scores(self, X: Curves) -> Prediction:
         model = self._fitted()
         return score_placed(model, [model.place(throw) for throw in self._throws(X)])
 

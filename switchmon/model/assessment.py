@@ -1,6 +1,5 @@
 """What a model alone, with no history, makes of a throw."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
@@ -9,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from switchmon.arrays import Floats, softmax
+from switchmon.arrays import Floats, rows_by, softmax
 from switchmon.curves.channels import Parts
 from switchmon.curves.finding import LEAST_DRAW, Found
 from switchmon.curves.grid import Grid
@@ -100,7 +99,7 @@ def assess_placed(model: Model, throws: Sequence[Parts]) -> list[Assessment]:
     """The result for one does not depend on the others."""
     if not throws:
         return []
-    scores = Prediction._make(map(np.array, zip(*score_placed(model, throws), strict=True)))
+    scores = score_placed(model, throws)
     logits = scores.probabilities.astype(float)
     seen = _assess_scored(model, throws, scores._replace(probabilities=softmax(logits)))
     if not model.scarce:
@@ -122,17 +121,22 @@ def _assess_scored(model: Model, throws: Sequence[Parts], scores: Prediction) ->
     return [_together(model, parts, [next(by_channel[name]) for name in parts]) for parts in throws]
 
 
-def score_placed(model: Model, throws: Sequence[Parts]) -> list[Prediction]:
-    """One row of `Model.logits` for each throw. Those with the same channels are scored together."""
-    rows_by_channels: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for row, parts in enumerate(throws):
-        unexpected = _silent(model, parts) - model.channels_that_fall_silent if model.others else ()
-        rows_by_channels[tuple(name for name in parts if name not in unexpected)].append(row)
-    scores: dict[int, Prediction] = {}
-    for channels, rows in rows_by_channels.items():
-        logits = model.logits({name: [throws[row][name].curve for row in rows] for name in channels})
-        scores.update(zip(rows, map(Prediction._make, zip(*logits, strict=True)), strict=True))
-    return [scores[row] for row in range(len(throws))]
+def score_placed(model: Model, throws: Sequence[Parts]) -> Prediction:
+    """`Model.logits`, with a row for each throw. Those with the same channels are scored together."""
+    groups = rows_by(_scored_channels(model, parts) for parts in throws)
+    by_group = [
+        model.logits({name: [throws[row][name].curve for row in rows] for name in channels})
+        for channels, rows in groups.items()
+    ]
+    order = np.argsort([row for rows in groups.values() for row in rows])
+    return Prediction._make(np.concatenate(each)[order] for each in zip(*by_group, strict=True))
+
+
+def _scored_channels(model: Model, parts: Parts) -> tuple[str, ...]:
+    if not model.others:
+        return tuple(parts)
+    unexpected = _silent(model, parts) - model.channels_that_fall_silent
+    return tuple(name for name in parts if name not in unexpected)
 
 
 def _silent(model: Model, parts: Parts) -> set[str]:

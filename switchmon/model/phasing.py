@@ -27,9 +27,9 @@ _EVEN_CUTS = 24
 _STEP_CUTS = 10
 _INRUSH_CUTS = np.array([0.5, 1.0, 1.6])
 # So many samples are searched together. More would leave the processor's cache, and take megabytes. The pieces of the
-# even grid take as much memory as the second number of samples does.
-_BLOCK = 13_000
-_GRID_SIZE = 1_500
+# even grid count as the second number of samples, which keeps a daemon's search within a megabyte or so.
+_BLOCK = 30_000
+_GRID_SIZE = 4_000
 
 
 class Search(NamedTuple):

@@ -2,8 +2,8 @@
 
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from switchmon.monitor.alarms.fleet import LOOKS, looks_of
@@ -12,6 +12,9 @@ from switchmon.monitor.drift.words import describe_forecast
 from switchmon.pages.links import link
 from switchmon.pages.throws import change_figure, throw_figures
 from switchmon.pages.trends import drift_rows, trend_figures
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _FOLDER = Path(__file__).parent
 
@@ -26,7 +29,9 @@ def static(name: str) -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _environment() -> "Environment":
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined  # most commands never draw a page
+
     environment = Environment(
         loader=FileSystemLoader(_FOLDER / "templates"),
         autoescape=True,

@@ -6,6 +6,7 @@ import pytest
 
 from switchmon.backtest.runs import Lane, Observed, side_by_side
 from switchmon.backtest.sorting import Sorted, Turn
+from switchmon.curves.throw import date_of
 from switchmon.monitor.alarms.maintenance import Window
 from switchmon.monitor.messages import Alert
 from switchmon.monitor.monitor import Monitor
@@ -39,7 +40,9 @@ def histories():
 
 def in_runs(monitor, by_name):
     lanes = {
-        name: Lane(Replay(monitor), (Sorted(Turn(0.0, row), throw, None) for row, throw in enumerate(throws)))
+        name: Lane(
+            Replay(monitor), (Sorted(Turn(date_of(throw) or 0.0, row), throw, None) for row, throw in enumerate(throws))
+        )
         for name, throws in by_name.items()
     }
     return list(side_by_side(monitor, list(lanes.values()))), lanes
