@@ -45,6 +45,7 @@ client.connect("127.0.0.1", int(sys.argv[1]))
 client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 client.loop_forever()
 """
+ROUNDS = 15
 LOAD_FLEET = Fleet(switches=10, days=5, rough=True)
 _serial = count()
 
@@ -118,7 +119,7 @@ def speed(folder: Path, models: dict[str, Path]) -> None:
         for load in loads:
             load.run(2000, 100)  # past the baselines' warm-up
         # Rounds alternate, so that a busy moment on the machine falls on all.
-        rounds = np.array([[[load.run(1000, 100)[0], load.run(100, 1)[1]] for load in loads] for _ in range(5)])
+        rounds = np.array([[[load.run(1000, 100)[0], load.run(100, 1)[1]] for load in loads] for _ in range(ROUNDS)])
     rates, latencies = np.median(rounds, axis=0).T
     shares = np.median(rounds[:, :, 0] / rounds[:, :1, 0], axis=0)
     rows = (

@@ -1,6 +1,7 @@
 """Today's code beside release 1.1.0, which is taken from git: the backtest's speed, and the bytes on the uplink."""
 
 import compileall
+import os
 import resource
 import statistics
 import subprocess
@@ -17,16 +18,36 @@ from tests.releases import check_out
 from tests.rig import ROOT, Daemon, Mosquitto, Peer, wait_for
 
 ROUNDS = 5
+RUNS_BESIDE = 4  # of today's backtest, which last about as long as one of 1.1.0
 SWITCHES, DAYS = 16, 60
 UPLINK = ("verdicts", "alerts", "state", "rejected", "status", "evidence")
 
 
-def run(tree: Path, *words: object) -> float:
-    """Returns its processor seconds."""
+def start(tree: Path, *words: object) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", "switchmon", *map(str, words)]
+    process = subprocess.Popen(command, cwd=tree, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    os.sched_setaffinity(process.pid, {min(os.sched_getaffinity(0))})
+    return process
+
+
+def processor_s(process: subprocess.Popen[bytes]) -> float:
+    """Waits for its end."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-m", "switchmon", *map(str, words)], cwd=tree, check=True, capture_output=True)
+    if process.wait():
+        raise subprocess.CalledProcessError(process.returncode, process.args)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def race(trees: dict[str, Path], folder: Path, live: Path) -> tuple[float, float]:
+    """The seconds of 1.1.0 and of today. They share one core, so that a busy moment on the machine falls on both."""
+
+    def backtest(release: str) -> subprocess.Popen[bytes]:
+        return start(trees[release], "backtest", live, "-c", folder / release / "c.yaml", "--json", "--jobs", 1)
+
+    old = backtest("1.1.0")
+    new_s = statistics.mean(processor_s(backtest("today")) for _ in range(RUNS_BESIDE))
+    return processor_s(old), new_s
 
 
 def uplink_bytes(tree: Path, folder: Path, throws: list[object]) -> Counter[str]:
@@ -58,15 +79,9 @@ def main() -> None:
         for release, tree in trees.items():
             compileall.compile_dir(tree / "switchmon", quiet=1)
             (folder := Path(name, release)).mkdir()
-            run(tree, "train", training, "-o", folder / "model.json")
+            processor_s(start(tree, "train", training, "-o", folder / "model.json"))
             (folder / "c.yaml").write_text("models: [{path: model.json}]")
-        rounds = [
-            [
-                run(tree, "backtest", live, "-c", Path(name, each, "c.yaml"), "--json", "--jobs", 1)
-                for each, tree in trees.items()
-            ]
-            for _ in range(ROUNDS)
-        ]
+        rounds = [race(trees, Path(name), live) for _ in range(ROUNDS)]
         seconds = [f"{statistics.median(each):.1f}" for each in zip(*rounds, strict=True)]
         ratio = f"{statistics.median(old / new for old, new in rounds):.2f}"
         header = ("Throws", "1.1.0, processor s", "Today", "Times as fast")
