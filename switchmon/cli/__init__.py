@@ -15,7 +15,7 @@ from switchmon.errors import InputError
 _LEFT_OFF_A_BOX = ("scipy", "pyarrow")
 _WITH_TOOLS = "train and read curve files on a machine where switchmon is installed with pip"
 # Python looks for cycles after 700 new objects. A batch of throws alone has many times as many, and makes no cycles.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
 
 
 class _WithoutPandas:

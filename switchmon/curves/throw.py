@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -129,6 +130,7 @@ def format_time(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
+@lru_cache(maxsize=1)  # all that one batch of throws does has the same time
 def format_epoch(seconds: float) -> str:
     return format_time(datetime.fromtimestamp(round(seconds, 3), UTC))
 

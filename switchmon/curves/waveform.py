@@ -40,7 +40,10 @@ def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
     spread = math.sqrt(swing @ swing / len(swing))
     is_above = swing[np.abs(swing) > _CLEAR_SWING * spread] > 0
     crossings = np.count_nonzero(is_above[1:] != is_above[:-1])
-    if crossings < 2 * _LEAST_MAINS_PERIODS - 1 or spread <= _LEAST_SWING * abs(level):
+    may_be_short = rate_hz > 2 * max(_MAINS_HZ)
+    # Each period crosses twice. Where many are needed, half of those may be lost among an inrush's larger swings.
+    least_crossings = 2 * _LEAST_MAINS_PERIODS - 1 if may_be_short else _LEAST_PERIODS
+    if crossings < least_crossings or spread <= _LEAST_SWING * abs(level):
         return None
     spectrum = np.square(np.abs(np.fft.rfft(swing)))
     periods = int(spectrum.argmax())
@@ -52,7 +55,7 @@ def waveform_hz(samples: Floats, rate_hz: float) -> float | None:
     step_hz = rate_hz / len(samples)
     mains = min(_MAINS_HZ, key=lambda each: abs(each - periods * step_hz))
     if abs(mains - periods * step_hz) <= max(step_hz, _TONE_WIDTH * mains / 2) and periods >= _LEAST_MAINS_PERIODS:
-        return mains if periods >= _LEAST_PERIODS or rate_hz > 2 * max(_MAINS_HZ) else None
+        return mains if periods >= _LEAST_PERIODS or may_be_short else None
     return periods * step_hz if periods >= _LEAST_PERIODS else None
 
 

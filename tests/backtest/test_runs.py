@@ -68,7 +68,7 @@ def test_judging_ahead_says_and_learns_what_judging_in_turn_does(healthy_model):
     check_against_judging_in_turn(healthy_model, histories())
 
 
-def test_it_does_so_with_several_channels(three_phase_model):
+def test_judging_ahead_keeps_the_channels_apart(three_phase_model):
     check_against_judging_in_turn(three_phase_model, {"muted": list(map(three_phased, histories()["muted"][:130]))})
 
 

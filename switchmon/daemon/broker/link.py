@@ -80,6 +80,10 @@ class _WiredClient(paho.Client):
             raise
         return self.wire
 
+    def forget(self, mid: int) -> None:
+        """Drop a confirmed message, which is all that paho would do with its PUBACK, and far more slowly."""
+        self._out_messages.pop(mid, None)
+
     def ping_within(self, seconds: float) -> None:
         self._keepalive = min(self._keepalive, seconds)  # type: ignore[assignment]
 
@@ -200,7 +204,7 @@ class Link:
                 case Confirmation():
                     self.in_flight = max(self.in_flight - 1, 0)
                     self._traffic.confirmations.append(answer)
-                    self._wire.for_paho += short_packet(packets.PUBACK, answer.mid)
+                    self._client.forget(answer.mid)
                 case SubAck():
                     self._traffic.subacks.append(answer)
                 case packets.ConnAck() if self.session_present is None:

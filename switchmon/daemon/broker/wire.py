@@ -5,7 +5,7 @@ import ssl
 from contextlib import suppress
 from typing import Protocol
 
-_READ_BYTES = 262_144  # about as many throws as share one commit
+_READ_BYTES = 262_144  # some sixty throws
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 

@@ -23,8 +23,8 @@ def find(document: Any, expression: str) -> Any:
 
 
 def _follow(document: Any, path: str) -> Any:
-    if isinstance(document, dict) and (path in document or "." not in path):
-        return document.get(path)
+    if isinstance(document, dict) and path in document:
+        return document[path]
     for key in path.split("."):
         document = document.get(key) if isinstance(document, dict) else None
     return document

@@ -53,6 +53,8 @@ class Record(NamedTuple):
 
     def find(self, expression: str, may_be_shared: bool = True) -> Any:
         """Raises ValueError."""
+        if self.sensor is None:  # the standard fields are plain keys
+            return self.document.get(expression) if isinstance(self.document, dict) else None
         own = find(self.document, expression)
         is_shared = own is None and may_be_shared and self.message is not self.document
         return find(self.message, expression) if is_shared else own

@@ -91,10 +91,8 @@ class Sites:
         self.members: dict[str, Member] = {}
         self.changed: set[str] = set()  # sites, for whoever stores them
 
-    def visit(self, switch: str, site: str | None, date: float | None, level: float | None) -> Weather | None:
-        """Take in a throw, and return its weather. Throws must come in the order of their arrival."""
-        if date is None:
-            return None
+    def visit(self, switch: str, site: str | None, date: float, level: float | None) -> Weather | None:
+        """Take in a dated throw, and return its weather. Throws must come in the order of their arrival."""
         name, hour = site or "", int(date // _HOUR_S)
         own = self.sites[name] = self.sites.get(name) or Site(hour=0)
         if own.hour != hour:

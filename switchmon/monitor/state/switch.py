@@ -203,7 +203,8 @@ class Switch(Struct):
 
     def visit(self, sites: Sites, throw: Throw, site: str | None) -> Weather | None:
         """Tell the site of a throw, and learn its weather."""
-        weather = sites.visit(self.name, site, date_of(throw), level_of(throw))
+        date = date_of(throw)
+        weather = None if date is None else sites.visit(self.name, site, date, level_of(throw))
         self.member, self.site = sites.members.get(self.name), site
         return weather
 

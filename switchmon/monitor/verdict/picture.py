@@ -37,6 +37,8 @@ class Picture(Struct, array_like=True):
     @classmethod
     def of(cls, judgement: Judgement) -> "Picture":
         """The channel that the verdict speaks of comes first."""
+        if not judgement.parts:
+            return cls._of_channel(judgement)
         others = [part for part in judgement.parts.values() if part.seen.channel != judgement.seen.channel]
         return replace(cls._of_channel(judgement), others=[cls._of_channel(part) for part in others])
 
