@@ -38,7 +38,7 @@ class Lane:
     def __init__(self, replay: Replay, throws: Iterator[Sorted]) -> None:
         self.replay, self._throws = replay, throws
         self._queue: deque[tuple[Turn, Arrived]] = deque()
-        self._reach = 1  # twice the last run that was cut short, so that little is judged in vain
+        self._reach = 1  # the longest next run. It doubles while runs hold, so that little is judged in vain
 
     def next_run(self) -> list[Arrived]:
         """Up to where the baseline is expected to learn. Empty at the end."""

@@ -122,7 +122,7 @@ class Service:
         if session.inbox:
             session.catch_up(signals.wake)
         while session.inbox:
-            self.consume(session.inbox.next_group())
+            self.consume(session.inbox.next_group(is_disk_tight=not self._board.storage_ok))
             if self._since_chores >= _CHORES_MESSAGES:  # or a long backlog would take the database far past its limit
                 self._tidy(by_age=False)
         self._worker.take_orders()

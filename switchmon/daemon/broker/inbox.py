@@ -8,6 +8,8 @@ _BYTES_BESIDE_PAYLOAD = 300
 # A commit writes each of its switches once, however many throws it has. But all those switches are in memory at once.
 _GROUP_MESSAGES = 100
 _GROUP_TOPICS = 24
+# The room that the reserve leaves for the log holds a commit of this many, though perhaps not a full one.
+_TIGHT_MESSAGES = 8
 
 
 class Inbox:
@@ -24,14 +26,14 @@ class Inbox:
         if not self.has_overflowed:
             self._deliveries += deliveries
 
-    def next_group(self) -> list[Delivery]:
+    def next_group(self, *, is_disk_tight: bool = False) -> list[Delivery]:
         """The messages that share the next commit."""
-        topics = set()
-        for count, delivery in enumerate(self._deliveries[:_GROUP_MESSAGES]):
+        group, topics = self._deliveries[: _TIGHT_MESSAGES if is_disk_tight else _GROUP_MESSAGES], set()
+        for count, delivery in enumerate(group):
             topics.add(delivery.topic)
             if len(topics) > _GROUP_TOPICS:
-                return self._deliveries[:count]
-        return self._deliveries[:_GROUP_MESSAGES]
+                return group[:count]
+        return group
 
     def remove(self, count: int) -> None:
         del self._deliveries[:count]

@@ -1,6 +1,7 @@
 """Keep the models' histories on the disk. Each is read about once, and together they take megabytes."""
 
 import os
+import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,8 @@ from switchmon.monitor.monitor import Monitor
 
 # Less than this is not worth a write.
 _LEAST_BYTES = 200_000
+# On a disk with less room than this, the database needs what is left.
+_LEAST_FREE_BYTES = 50_000_000
 
 
 class Spilled(Mapping[str, bytes]):
@@ -37,8 +40,9 @@ class Spilled(Mapping[str, bytes]):
 
 
 def spill_histories(monitor: Monitor, folder: Path) -> None:
-    """On a full disk they stay in memory."""
+    """Where they cannot be written, they stay in memory."""
     for histories in (view.histories for served in monitor.models for view in served.model.views.values()):
         if sum(map(len, histories.switches.values())) >= _LEAST_BYTES:
             with suppress(OSError):
-                histories.switches = Spilled(histories.switches, folder)
+                if shutil.disk_usage(folder).free >= _LEAST_FREE_BYTES:
+                    histories.switches = Spilled(histories.switches, folder)

@@ -58,7 +58,7 @@ class ThrowQueue:
             return
         is_second = any(each.throw.switch == throw.switch for each in self._waiting)
         if is_second and 2 * len(self._waiting) >= _JUDGED_TOGETHER:
-            self.judge()  # it needs a further round of judging anyway, which the next throws can share
+            self.judge()  # a switch's second throw needs a further round anyway, which later throws can share
         sensor = batch.switch(throw.switch).sensor
         placed = served.model.place(throw, arrival.idles or sensor.idles)
         sensor.note_idles(placed)

@@ -17,3 +17,4 @@ def test_a_commit_takes_the_oldest_messages_and_few_switches(switches, size):
     inbox = Inbox()
     inbox.add(deliveries := [Delivery(f"W{number % switches}", b"", mid=number) for number in range(150)])
     assert inbox.next_group() == deliveries[:size]
+    assert inbox.next_group(is_disk_tight=True) == deliveries[:8]

@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 from dataclasses import replace
 
 from switchmon.daemon.storage.spill import Spilled, spill_histories
@@ -27,6 +28,12 @@ def test_large_histories_move_to_the_disk_whole_and_leave_no_file(model, tmp_pat
 def test_histories_stay_in_memory_if_they_are_small_or_cannot_be_written(model, tmp_path):
     assert type(spilled(model, {"W1": b"few"}, tmp_path)) is dict
     assert type(spilled(model, BLOCKS, tmp_path / "absent")) is dict
+
+
+def test_histories_leave_the_last_of_a_disk_to_the_database(model, tmp_path, monkeypatch):
+    nearly_full = shutil.disk_usage(tmp_path)._replace(free=2_000_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: nearly_full)
+    assert type(spilled(model, BLOCKS, tmp_path)) is dict
 
 
 def test_the_file_of_a_replaced_model_is_closed(model, tmp_path):
