@@ -84,7 +84,7 @@ def rows_for(seed: int) -> tuple[list[object], list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103, 104])
     seeds = parser.parse_args().seeds
     known, strangers = zip(*on_all_cores(rows_for, seeds), strict=True)
     header = ["Seed", "Sound throws flagged", "Worst switch", "False alarms in 1,000", "Jams caught", "Humps caught"]

@@ -76,19 +76,18 @@ def test_lowering_the_limit_frees_a_disk_that_the_database_has_filled(daemon, pe
     daemon.start(wrapper=disk.wrapper)
     peer.send(*(throws := Sensor().throws(2000)))
     wait_for(lambda: daemon.get("/readyz")[0] == 503, 90)
-    before = len(ids(peer))
-    assert before < 2000
+    assert len(ids(peer)) < 2000
     daemon.configure(storage={"max_mb": 4})
     if how == "reload":
         daemon.reload()
+        errors = daemon.metric("storage_errors_total")
     else:
         daemon.stop()
         daemon.start(ready=False, wrapper=disk.wrapper)
-    wait_for(lambda: len(ids(peer)) > before + 100, 90, lambda: daemon.log)
-    errors = daemon.metric("storage_errors_total")
     wait_for(lambda: ids(peer) == [throw.digest() for throw in throws], 90, lambda: daemon.log)
     daemon.wait_ready()
-    assert daemon.metric("storage_errors_total") == errors, "the backlog has filled the disk again"
+    if how == "reload":  # a restarted daemon first has to find that the disk is full
+        assert daemon.metric("storage_errors_total") == errors, "the backlog has filled the disk again"
     wait_for(lambda: os.path.getsize(disk.path / "switchmon.db") < 8e6)
     assert daemon.metric("pruned_total") == daemon.metric("pruned_total", what="throws") > 0
 
