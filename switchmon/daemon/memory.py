@@ -24,6 +24,6 @@ def return_large_blocks() -> None:
 
 
 def return_free_memory() -> None:
-    """Give back the holes that reading the models has left in the heap."""
+    """Give back the holes that reading the models, or a backlog, has left in the heap."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)

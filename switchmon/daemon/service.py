@@ -159,6 +159,7 @@ class Service:
         if monotonic() - self._chores_done >= min(_CHORES_S, self._setup.config.storage.keep_days * 86_400):
             self._chores_done = monotonic()
             self._tidy(by_age=True)
+            return_free_memory()
         elif self._store.unsettled():
             self._tidy(by_age=False)
 
