@@ -8,6 +8,7 @@ _BYTES_BESIDE_PAYLOAD = 300
 # A commit writes each of its switches once, however many throws it has. But all those switches are in memory at once.
 _GROUP_MESSAGES = 100
 _GROUP_TOPICS = 24
+_ENOUGH_BYTES = 500_000  # what so many usual throws take
 # The room that the reserve leaves for the log holds a commit of this many, though perhaps not a full one.
 _TIGHT_MESSAGES = 8
 
@@ -20,9 +21,16 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._deliveries)
 
+    @property
+    def has_enough(self) -> bool:
+        """For a commit. A broker that exceeds its window would fill the inbox, if more were read meanwhile."""
+        return len(self) >= _GROUP_MESSAGES or self._waiting_bytes() >= _ENOUGH_BYTES
+
+    def _waiting_bytes(self) -> int:
+        return sum(len(each.payload) + _BYTES_BESIDE_PAYLOAD for each in self._deliveries)
+
     def add(self, deliveries: list[Delivery]) -> None:
-        waiting_bytes = sum(len(each.payload) + _BYTES_BESIDE_PAYLOAD for each in self._deliveries)
-        self.has_overflowed |= bool(deliveries) and waiting_bytes > _MOST_BYTES
+        self.has_overflowed |= bool(deliveries) and self._waiting_bytes() > _MOST_BYTES
         if not self.has_overflowed:
             self._deliveries += deliveries
 

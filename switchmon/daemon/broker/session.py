@@ -83,8 +83,8 @@ class Session:
     def catch_up(self, wake: int) -> None:
         """Send for a moment, if results wait behind the broker's window. What arrives meanwhile can share a commit."""
         deadline = monotonic() + _CATCH_UP_S
-        while self._link and self._outbox.is_behind and (left_s := deadline - monotonic()) > 0:
-            self.exchange(left_s, wake)
+        while self._link and self._outbox.is_behind and not self.inbox.has_enough and monotonic() < deadline:
+            self.exchange(max(deadline - monotonic(), 0), wake)
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
         """Call only after the commit. The results go out in the same write."""

@@ -77,3 +77,11 @@ def test_alerts_and_states_overtake_a_backlog_of_verdicts_in_their_own_order(dae
     assert peer.expect("verdicts", 10_002, 120)[:10_000] == list(range(10_000))
     assert peer.order[:5] == ["status", "alerts", "state", "alerts", "state"]
     assert [alert["event"] for alert in peer.heard("alerts")] == ["raised", "escalated"]
+
+
+def test_a_backlog_that_comes_all_at_once_costs_no_connection(daemon, peer):
+    daemon.start().stop()
+    peer.send(*Sensor().throws(2500))
+    daemon.start()
+    peer.expect("verdicts", 2500, seconds=120)
+    assert daemon.metric("mqtt_connections_total") == 1
