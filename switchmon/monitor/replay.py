@@ -42,6 +42,7 @@ class Replay:
                 yield arrived.throw, self.monitor.observe(arrived, judgement, self.clock.now)
 
     def assess(self, throws: Sequence[Throw], weathers: Iterable[Weather | None]) -> list[Arrived]:
+        """Each weather is taken only after its switch exists, so `weathers` may look that switch up."""
         owners = [self.model_for(throw) for throw in throws]
         placed = [(served, self._place(served, throw)) for served, throw in zip(owners, throws, strict=True)]
         switches = [self.switches[throw.switch] for throw in throws]

@@ -109,7 +109,7 @@ class Sites:
 
 
 def _median(values: Iterable[float]) -> float:
-    """The module `statistics` would cost the daemon half a megabyte."""
+    """Of a few plain numbers, for which `arrays.median` is slow. `statistics` would cost half a megabyte."""
     ordered = sorted(values)
     return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 

@@ -54,7 +54,7 @@ def _search_for(seen: Assessment, expected: Expectation) -> Search:
 def _phases(
     served: Served, seen: Sequence[Assessment], usual: Sequence[Expectation], phasings: Sequence[Phasing]
 ) -> Iterator[list[Phase]]:
-    """Of throws with equally many."""
+    """Each throw's phases. All of these throws have the same number of them."""
     areas = _Areas([each.curve for each in seen])
     edges = np.array([each.edges for each in phasings])
     usual_edges = np.array([each.plan.edges for each in phasings])
@@ -68,8 +68,10 @@ def _phases(
     deviations = np.where(edges[:, :-1] < edges[:, -1:], deviations.round(3), _NEVER_REACHED)
     levels = rounded(areas.means_between(edges), digits=_LEVEL_DIGITS)
     names, edges_s = served.phase_names(levels.shape[1]), edges / served.model.grid.rate_hz
-    for own, own_s, *measured in zip(phasings, edges_s.tolist(), levels.tolist(), deviations.tolist(), strict=True):
-        yield list(map(Phase, names, own_s, own_s[1:], *measured, own.found))
+    by_throw = zip(phasings, edges_s.tolist(), levels.tolist(), deviations.tolist(), strict=True)
+    for phasing, own_edges_s, own_levels, own_deviations in by_throw:
+        starts_s, ends_s = own_edges_s[:-1], own_edges_s[1:]
+        yield list(map(Phase, names, starts_s, ends_s, own_levels, own_deviations, phasing.found))
 
 
 class _Areas:
