@@ -8,8 +8,8 @@ from switchmon.daemon.storage.store import Store
 
 # The old module, the name, and the module that has it now.
 MOVED = [
-    ("cli.demo_broker", "free_port", "cli.demonstration.broker"),
-    ("daemon.embedded", "free_port", "cli.demonstration.broker"),
+    ("cli.demo_broker", "free_port", "cli.demonstration.ports"),
+    ("daemon.embedded", "free_port", "cli.demonstration.ports"),
     ("daemon.payloads", "encode_throw", "daemon.decoding.payloads"),
     ("daemon.payloads", "REASONS", "daemon.decoding.refusals"),
     ("daemon.config", "Setup", "daemon.setup"),

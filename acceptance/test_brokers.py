@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.daemon.work.sparkplug import FLOAT_ARRAY, array, metric, payload
 from tests.helpers import Sensor, cli, need
 from tests.rig import Centre, Daemon, Mosquitto, Peer, Process, Webhook, is_listening, wait_for

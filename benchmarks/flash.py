@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import bytes_written, paper_sized_model, table
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import Throw
 from switchmon.daemon.storage.chores import tidy

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import need
 from tests.rig import ROOT
 

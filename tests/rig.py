@@ -22,7 +22,7 @@ import paho.mqtt.client as paho
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.daemon.decoding.payloads import encode_throw
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -34,12 +34,18 @@ def which(program):
 
 
 def wait_for(condition, seconds=30, what="a condition"):
+    """A condition that looks up what has not come yet, such as the last of no messages, does not hold yet."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        missing = None
+        try:
+            if result := condition():
+                return result
+        except LookupError as error:
+            missing = error
         if time.monotonic() > deadline:
-            raise TimeoutError(f"gave up waiting for {what() if callable(what) else what}")
+            raise TimeoutError(f"gave up waiting for {what() if callable(what) else what}") from missing
         time.sleep(0.01)
-    return result
 
 
 def get(url):

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client
 
 from switchmon import cluster
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.writing import write_curves
 from switchmon.errors import InputError

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from switchmon.cli.app import COMMANDS
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import Sensor, cli, cli_json, written
 from tests.rig import wait_for
 

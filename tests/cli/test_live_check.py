@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from switchmon.cli.checking.live import clock_finding
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import Sensor, cli, need
 from tests.rig import ROOT, Mosquitto, Process, wait_for
 

@@ -2,7 +2,7 @@
 
 import signal
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.deploy.shipped import PASSWORD, SHIPPED, daemon_of, trackside
 from tests.rig import FaultyLink, Mosquitto, Peer, wait_for
 

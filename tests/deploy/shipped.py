@@ -2,7 +2,7 @@
 
 import subprocess
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import need
 from tests.rig import ROOT, Daemon, Mosquitto
 

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import Sensor, need
 from tests.rig import ROOT, Process, Webhook, get, wait_for
 

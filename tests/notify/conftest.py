@@ -7,7 +7,7 @@ import msgspec
 import pytest
 from aiosmtpd.controller import Controller
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.daemon.broker.packets import Delivery
 from switchmon.daemon.config import Config
 from switchmon.daemon.setup import Setup

@@ -2,13 +2,13 @@
 
 import os
 import shutil
-import socket
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.errors import InputError
 
 _CONFIG = """
@@ -29,11 +29,6 @@ max_payload_size = 1048576
 max_inflight_count = 100
 dynamic_filters = true
 """
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 @contextmanager

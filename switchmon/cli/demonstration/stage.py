@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from time import monotonic, sleep
 
-from switchmon.cli.demonstration.broker import demo_broker, free_port
+from switchmon.cli.demonstration.broker import demo_broker
+from switchmon.cli.demonstration.ports import free_port
 from switchmon.cli.demonstration.story import ASSETS, BOXES
 from switchmon.curves.simulate.fleet import Fleet, simulate_fleet
 from switchmon.curves.throw import ONLY

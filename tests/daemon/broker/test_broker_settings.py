@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from switchmon.cli.demonstration.broker import free_port
+from switchmon.cli.demonstration.ports import free_port
 from tests.helpers import Sensor, cli, written
 from tests.rig import Peer, retained_states, wait_for
 
