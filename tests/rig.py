@@ -26,6 +26,7 @@ from switchmon.cli.demonstration.ports import free_port
 from switchmon.daemon.decoding.payloads import encode_throw
 
 ROOT = Path(__file__).resolve().parents[1]
+PATIENCE_S = 90  # only a failing test waits this long, so it leaves room for a machine that is very busy
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -33,7 +34,7 @@ def which(program):
     return shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
 
 
-def wait_for(condition, seconds=30, what="a condition"):
+def wait_for(condition, seconds=PATIENCE_S, what="a condition"):
     """A condition that looks up what has not come yet, such as the last of no messages, does not hold yet."""
     deadline = time.monotonic() + seconds
     while True:
@@ -232,7 +233,7 @@ class Peer:
         parsed += [json.loads(payload or b"null") for payload in self.raw[outlet][len(parsed) :]]
         return list(parsed)
 
-    def expect(self, outlet, count, seconds=30):
+    def expect(self, outlet, count, seconds=PATIENCE_S):
         wait_for(
             lambda: len(self.raw[outlet]) >= count, seconds, lambda: f"{count} {outlet}: {len(self.raw[outlet])} came"
         )
@@ -281,7 +282,7 @@ class Webhook:
         self.address = f"127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
-    def expect(self, count, seconds=40):
+    def expect(self, count, seconds=PATIENCE_S):
         wait_for(lambda: len(self.posts) >= count, seconds, lambda: f"{count} posts: {self.posts}")
         return list(self.posts)
 

@@ -82,6 +82,6 @@ def test_alerts_and_states_overtake_a_backlog_of_verdicts_in_their_own_order(dae
 def test_a_backlog_that_comes_all_at_once_costs_no_connection(daemon, peer):
     daemon.start().stop()
     peer.send(*Sensor().throws(2500))
-    daemon.start()
+    daemon.start(ready=False)  # the answer to its subscription comes behind the backlog
     peer.expect("verdicts", 2500, seconds=120)
     assert daemon.metric("mqtt_connections_total") == 1
