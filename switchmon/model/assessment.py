@@ -20,6 +20,7 @@ from switchmon.model.plan import Plan
 from switchmon.model.traits import traits_of
 
 Status = Literal["healthy", "defect", "anomaly"]
+_BLOCK = 25  # throws that are assessed together. More would leave the processor's cache
 
 
 class Assessment(Struct, frozen=True, eq=False, dict=True):
@@ -97,8 +98,11 @@ def assess(model: Model, throws: Sequence[Throw]) -> list[Assessment]:
 
 def assess_placed(model: Model, throws: Sequence[Parts]) -> list[Assessment]:
     """The result for one does not depend on the others."""
-    if not throws:
-        return []
+    blocks = (throws[start : start + _BLOCK] for start in range(0, len(throws), _BLOCK))
+    return [seen for block in blocks for seen in _assess_block(model, block)]
+
+
+def _assess_block(model: Model, throws: Sequence[Parts]) -> list[Assessment]:
     scores = score_placed(model, throws)
     logits = scores.probabilities.astype(float)
     seen = _assess_scored(model, throws, scores._replace(probabilities=softmax(logits)))

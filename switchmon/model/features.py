@@ -106,11 +106,10 @@ class PhaseFeatures:
         self._pools = np.ascontiguousarray(pools.T, dtype=np.float32)
         self._stride, self._log_sizes = probes.stride, np.array(probes.log_sizes)
         self._sparse_pools = np.add.reduceat(self._pools, np.arange(0, points, self._stride))
-        # Shares and textures in one product: a row for each test, whose last entry takes its threshold off.
-        steps, count = probes.thresholds.shape
-        rows = np.concatenate([np.tile(np.eye(count), (steps, 1)), probes.mixers])
-        thresholds = np.concatenate([probes.thresholds.ravel(), probes.mixer_thresholds])
-        self._tests, self._share_tests = np.column_stack([rows, -thresholds]).astype(np.float32), steps * count
+        self._whole_pool = self._sparse_pools[:, 0].copy()
+        self._thresholds = probes.thresholds.astype(np.float32)[..., None]
+        # A row for each texture, whose last entry takes its threshold off.
+        self._mixers = np.column_stack([probes.mixers, -probes.mixer_thresholds]).astype(np.float32)
         self._landmarks, self._decay = probes.landmarks.astype(np.float32), np.float32(-1 / probes.reach)
         inside = pools >= pools.max(axis=1, keepdims=True) / 2
         first, last = inside.argmax(axis=1), points - inside[:, ::-1].argmax(axis=1)
@@ -118,7 +117,7 @@ class PhaseFeatures:
         self._edges = distinct(np.concatenate([[0], first, last[last < points]]))
         start, stop = np.searchsorted(self._edges, first), np.searchsorted(self._edges, last) - 1
         self._pieces = np.minimum(start + np.arange(int((stop - start).max()) + 1)[:, None], stop)
-        self._block = max(1, _BLOCK_VALUES // (count * points))
+        self._block = max(1, _BLOCK_VALUES // (probes.thresholds.shape[1] * points))
 
     def __call__(self, shapes: Floats, own_levels: Floats, lengths: Ints, log_densities: Floats) -> Features:
         """Takes what `shapes_of` gives."""
@@ -144,8 +143,9 @@ class PhaseFeatures:
         count, signals = len(shapes), self._signals(shapes)
         sparse = np.empty((count, signals.shape[1] + 1, len(self._sparse_pools)), dtype=np.float32)
         sparse[:, :-1], sparse[:, -1] = signals[:, :, :: self._stride], 1.0
-        passed = np.array([(self._tests @ own > 0).astype(np.float32) @ self._sparse_pools for own in sparse])
-        shares, textures = passed[:, : self._share_tests], passed[:, self._share_tests :, 0]
+        is_above = (sparse[:, None, :-1] > self._thresholds).reshape(count, -1, sparse.shape[2])
+        shares = is_above.astype(np.float32) @ self._sparse_pools
+        textures = (self._mixers @ sparse > 0).astype(np.float32) @ self._whole_pool
         highest, lowest = (each.reduceat(signals, self._edges, axis=2) for each in (np.maximum, np.minimum))
         pieces = np.concatenate([highest, -lowest], axis=1).transpose(2, 0, 1)
         peaks = pieces.take(self._pieces, axis=0).max(axis=0).transpose(1, 0, 2)

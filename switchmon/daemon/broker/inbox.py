@@ -1,13 +1,13 @@
 """The messages of one connection that are not yet committed."""
 
 from switchmon.daemon.broker.packets import Delivery
+from switchmon.daemon.storage.store import SWITCHES_AT_HAND
 
 # They wait here while the disk is full. A broker's window is far smaller than this, but not every broker keeps to it.
 _MOST_BYTES = 4_000_000
 _BYTES_BESIDE_PAYLOAD = 300
 # A commit writes each of its switches once, however many throws it has. But all those switches are in memory at once.
 _GROUP_MESSAGES = 100
-_GROUP_TOPICS = 24
 _ENOUGH_BYTES = 500_000  # what so many usual throws take
 # The room that the reserve leaves for the log holds a commit of this many, though perhaps not a full one.
 _TIGHT_MESSAGES = 8
@@ -39,7 +39,7 @@ class Inbox:
         group, topics = self._deliveries[: _TIGHT_MESSAGES if is_disk_tight else _GROUP_MESSAGES], set()
         for count, delivery in enumerate(group):
             topics.add(delivery.topic)
-            if len(topics) > _GROUP_TOPICS:
+            if len(topics) > SWITCHES_AT_HAND:
                 return group[:count]
         return group
 

@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 # These overtake a backlog of the other outlets.
 URGENT: tuple[Outlet, ...] = ("alerts", "state", "status", "evidence", "drawings")
-_CACHED_SWITCHES = 24  # some 60 kB each, with what is derived from their baselines
+# So many switches are in memory at once: cached, judged together or in one commit. Each takes some 60 kB there.
+SWITCHES_AT_HAND = 24
 _SEARCHED_ACTIONS = 200  # of one switch, for a command that comes again
 _KEPT_ACTIONS = 20_000  # some 5 MB, and years of a depot's work
 
@@ -57,6 +58,55 @@ class Record(NamedTuple):
     picture: Picture
     drift_percent: float
     steady: float
+
+
+class _ThrowRow(NamedTuple):
+    """The fields are named as the columns of the table `throws`."""
+
+    switch: str
+    key: bytes
+    id: str
+    steady: float
+    time: str | None
+    status: str
+    score: float
+    duration_s: float
+    drift: float
+    rate_hz: float
+    direction: str | None
+    temperature_c: float | None
+    seq: int | None
+    verdict: bytes
+    picture: bytes
+    samples: bytes
+    channels: bytes | None
+
+    @classmethod
+    def of(cls, record: Record) -> "_ThrowRow":
+        throw, verdict = record.throw, record.verdict
+        samples, channels = pack_signals(throw)
+        return cls(
+            switch=throw.switch,
+            key=record.key,
+            id=verdict.id,
+            steady=record.steady,
+            time=verdict.time,
+            status=verdict.status,
+            score=verdict.score,
+            duration_s=verdict.duration_s,
+            drift=record.drift_percent,
+            rate_hz=throw.rate_hz,
+            direction=throw.direction,
+            temperature_c=throw.temperature_c,
+            seq=throw.seq,
+            verdict=record.encoded_verdict,
+            picture=msgspec.msgpack.encode(record.picture),
+            samples=samples,
+            channels=channels,
+        )
+
+
+_ADD_THROW = f"INSERT INTO throws ({','.join(_ThrowRow._fields)}) VALUES ({','.join('?' * len(_ThrowRow._fields))})"
 
 
 class Sighting(NamedTuple):
@@ -163,7 +213,7 @@ class Store:
         """One that is read takes another's place at once, so that a batch's switches do not come on top of these."""
         self._cache[switch.name] = switch
         self._cache.move_to_end(switch.name)
-        if len(self._cache) > _CACHED_SWITCHES:
+        if len(self._cache) > SWITCHES_AT_HAND:
             self._cache.popitem(last=False)
         return switch
 
@@ -202,31 +252,8 @@ class Store:
         """Let a new throw have the key of a stored one, which stays."""
         self.database.execute("UPDATE throws SET key = randomblob(16) WHERE key = ?", (key,))
 
-    def add_throw(self, record: Record) -> None:
-        throw, verdict = record.throw, record.verdict
-        samples, channels = pack_signals(throw)
-        row = {
-            "switch": throw.switch,
-            "key": record.key,
-            "id": verdict.id,
-            "steady": record.steady,
-            "time": verdict.time,
-            "status": verdict.status,
-            "score": verdict.score,
-            "duration_s": verdict.duration_s,
-            "drift": record.drift_percent,
-            "rate_hz": throw.rate_hz,
-            "direction": throw.direction,
-            "temperature_c": throw.temperature_c,
-            "seq": throw.seq,
-            "verdict": record.encoded_verdict,
-            "picture": msgspec.msgpack.encode(record.picture),
-            "samples": samples,
-            "channels": channels,
-        }
-        self.database.execute(
-            f"INSERT INTO throws ({','.join(row)}) VALUES ({','.join('?' * len(row))})", [*row.values()]
-        )
+    def add_throws(self, records: Sequence[Record]) -> None:
+        self.database.executemany(_ADD_THROW, list(map(_ThrowRow.of, records)))
 
     def correct_label(self, throw: int, label: str | None) -> None:
         self.database.execute("UPDATE throws SET corrected_label = ? WHERE n = ?", (label, throw))
