@@ -74,6 +74,13 @@ def mean(rows: Floats) -> Floats:
     return average
 
 
+def means_between(samples: Floats, places: Floats) -> Floats:
+    """The mean of a curve from each place to the next, along the last axis. A place may fall within a sample."""
+    areas = np.interp(places, np.arange(len(samples) + 1), np.concatenate([[0.0], np.cumsum(samples)]))
+    means: Floats = np.diff(areas) / np.diff(places)
+    return means
+
+
 def distinct(values: ArrayLike) -> Ints:
     """As np.unique for whole numbers, which would load numpy.ma too."""
     return np.array(sorted(set(np.asarray(values).tolist())))

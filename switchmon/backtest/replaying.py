@@ -30,8 +30,6 @@ from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import Replay
 
 _NO_THROW = -1  # the position of an alert that time alone has raised
-# The first throws stay in memory, which spares a short history the disk. With their facts they take some 60 MB.
-HELD_SAMPLES = 5_000_000
 _PROGRESS_THROWS = 100
 
 
@@ -103,14 +101,13 @@ def _take_in(
     """Read the part's throws. Returns what the daemon would refuse, and which models were trained on any."""
     foresight, flattered = Foresight(brief.limits, brief.monitor, brief.admitted), set()
     known = {served: TrainingCurves(served.model) for served in brief.monitor.models}
-    samples = 0
     for partition in part.partitions:
-        throws = map(brief.conventions, brief.kept[partition.number] or partition.read())
+        kept = brief.kept[partition.number]
+        throws = map(brief.conventions, kept or partition.read())
         for row, (position, throw) in enumerate(zip(partition.positions(), throws, strict=False)):
-            samples += sum(map(len, throw.signals.values()))
             if throw.switch in part.switches and (served := brief.monitor.model_for(throw.switch)):
                 weather = weather_of(weathers[partition.number], row)
-                sorter.add(throw, position, weather, is_held=samples < HELD_SAMPLES)
+                sorter.add(throw, position, weather, is_held=kept is not None)
                 foresight.watch(throw, position)
                 if served.model.fingerprint not in flattered and throw in known[served]:
                     flattered.add(served.model.fingerprint)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from switchmon.backtest.parts import Part, divide
-from switchmon.backtest.replaying import HELD_SAMPLES, Brief, Replayed, replay_part
+from switchmon.backtest.replaying import Brief, Replayed, replay_part
 from switchmon.backtest.report import report
 from switchmon.backtest.sorting import MessageSorter
 from switchmon.backtest.tally import Tally
@@ -22,6 +22,9 @@ from switchmon.jobs import Workers, silent
 from switchmon.monitor.monitor import Monitor
 from switchmon.monitor.replay import no_model_for
 
+# A history of up to so many samples stays in memory, which spares it the disk. With their facts they take some 60 MB.
+_KEPT_SAMPLES = 5_000_000
+
 
 class Backtest(NamedTuple):
     messages: Iterable[bytes]  # as JSON, in order
@@ -35,7 +38,7 @@ def backtest(
 ) -> Backtest:
     """The messages can be read until `cleanup` ends."""
     monitor, zone = setup.monitor(), parse_zone(setup.config.http.timezone)
-    survey = Survey.of(data_set, workers, measure=date_and_level, kept_samples=HELD_SAMPLES)
+    survey = Survey.of(data_set, workers, measure=date_and_level, kept_samples=_KEPT_SAMPLES)
     for line in survey.task.reading.lines():
         workers.tell(line)
     dates = [date for contents in survey.contents for date in contents.dates]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from switchmon.arrays import Floats
+from switchmon.arrays import Floats, means_between
 from switchmon.curves.finding import Found, Levels, find_throw
 from switchmon.curves.levels import running_level
 from switchmon.curves.throw import ONLY, Throw
@@ -104,7 +104,4 @@ def resample(samples: Floats, rate_hz: float, target_hz: float) -> Floats:
         )
     if ratio < 1:
         return np.interp((np.arange(count) + 0.5) * ratio - 0.5, np.arange(len(samples)), samples)
-    edges = np.minimum(np.arange(count + 1) * ratio, len(samples))
-    area = np.interp(edges, np.arange(len(samples) + 1), np.concatenate(([0.0], np.cumsum(samples))))
-    result: Floats = np.diff(area) / np.diff(edges)
-    return result
+    return means_between(samples, np.minimum(np.arange(count + 1) * ratio, len(samples)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchmon.arrays import Floats, mean
+from switchmon.arrays import Floats, mean, means_between
 from switchmon.curves.throw import Throw
 
 MAINS_RANGE_HZ = (10.0, 1000.0)
@@ -75,13 +75,7 @@ def rms_curve(samples: Floats, samples_a_period: float, start: float = 0.0) -> F
         return samples[:0]
     edges = start + samples_a_period * np.arange(periods + 1)
     centred = samples - samples.mean()
-
-    def mean_by_period(values: Floats) -> Floats:
-        area = np.interp(edges, np.arange(len(values) + 1), np.concatenate([[0.0], np.cumsum(values)]))
-        means: Floats = np.diff(area) / samples_a_period
-        return means
-
-    variances = mean_by_period(np.square(centred)) - np.square(mean_by_period(centred))
+    variances = means_between(np.square(centred), edges) - np.square(means_between(centred, edges))
     sizes: Floats = np.sqrt(np.maximum(variances, 0))
     return sizes
 

@@ -148,12 +148,6 @@ class Direction(Struct, dict=True):
         shift: Floats = median(offsets - self.anchor.frame.habits(self._nearest_firm(offsets)))
         return shift
 
-    def gauges(self, phase_edges: Sequence[float]) -> Gauges:
-        gauges: Gauges | None = self.__dict__.get("_gauges")
-        if gauges is None or gauges.phase_edges != phase_edges:
-            gauges = self.__dict__["_gauges"] = Gauges(self.anchor, phase_edges)
-        return gauges
-
     def rises(self, offsets: Floats) -> Floats:
         """(...,) how far the highest broad stretch of each stands above the rest."""
         rises: Floats = (self.anchor.frame.windows(offsets) @ BROAD_STRETCHES.T).max(axis=-1)
@@ -176,7 +170,7 @@ class Direction(Struct, dict=True):
         nearest = self._nearest_firm(offsets)
         habits = self.anchor.frame.habits(nearest)
         plain = offsets - habits  # so that a habit which grows commoner is no drift
-        percents = self.gauges(phase_edges).read(self.drift() + plain)
+        percents = Gauges(self.anchor, phase_edges).read(self.drift() + plain)
         for rows in rows_by(int(each.day) for each in samples).values():
             self.history.add(sum(samples[row].day for row in rows) / len(rows), mean(percents[rows]), len(rows))
         # Compare with the firm shapes only. Otherwise a fault that grows in small steps would always lie near the

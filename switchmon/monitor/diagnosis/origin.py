@@ -5,7 +5,7 @@ The nearest one will not do in a mixed fleet: to a long machine's abort, that is
 
 import numpy as np
 
-from switchmon.arrays import TINY, Floats, Mask, median
+from switchmon.arrays import TINY, Floats, Mask, means_between, median
 from switchmon.curves.profile import INRUSH_WINDOWS, WINDOWS
 from switchmon.model import duration
 from switchmon.model.traits import DURATION, LEVEL, SHAPE
@@ -32,8 +32,7 @@ def likeliest_origin(curve: Floats, rate_hz: float, exemplars: Floats) -> Floats
 def windows_in_real_time(curve: Floats, lengths: Floats) -> tuple[Floats, Mask]:
     """(n, WINDOWS) the curve's mean in each window of throws of these lengths, and whether it lasts through that."""
     edges = np.linspace(0, 1, WINDOWS + 1) * lengths[:, None]
-    area = np.interp(edges, np.arange(len(curve) + 1), np.concatenate([[0.0], np.cumsum(curve)]))
-    return np.diff(area) / np.diff(edges), edges[:, 1:] <= len(curve)
+    return means_between(curve, edges), edges[:, 1:] <= len(curve)
 
 
 def _misfit(own: Floats, usual: Floats) -> float:

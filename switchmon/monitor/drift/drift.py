@@ -77,7 +77,7 @@ def measure_drift(
     phases, measures, durations, sources = [], [], [], []
     for direction in directions:
         drifts = np.array([direction.drift(), *direction.trends])  # now, lately and long ago
-        by_gauge = _phase_drifts(direction, drifts, direction.gauges(phase_edges), names)
+        by_gauge = _phase_drifts(direction, drifts, Gauges(direction.anchor, phase_edges), names)
         phases.append([reading for _, reading in by_gauge])
         measures.append(_measure_drifts(direction, drifts))
         durations.append(_phase_durations(direction, drifts.item(0, DURATION), names))
@@ -89,7 +89,7 @@ def measure_drift(
     worst = next((source for source in sources if source.reading is drift.worst), None)
     if worst is None or drift.share_of(settings.drift_percent) <= CLEARS:
         return drift
-    now = worst.direction.gauges(phase_edges).read(worst.direction.drift())
+    now = Gauges(worst.direction.anchor, phase_edges).read(worst.direction.drift())
     return replace(drift, outlook=outlook_of(worst.direction.history, worst.gauge, now, settings.limit_percent))
 
 

@@ -26,7 +26,6 @@ _LEAST_TRUST = 0.5
 
 class Gauges:
     def __init__(self, anchor: Reference, phase_edges: Sequence[float]) -> None:
-        self.phase_edges = phase_edges
         rows, self.of_phase = _rows(tuple(phase_edges))
         weights = rows * anchor.frame.trust
         trust = weights.sum(axis=1)
