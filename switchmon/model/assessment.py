@@ -20,7 +20,7 @@ from switchmon.model.plan import Plan
 from switchmon.model.traits import traits_of
 
 Status = Literal["healthy", "defect", "anomaly"]
-_BLOCK = 25  # throws that are assessed together. More would leave the processor's cache
+_BLOCK = 50  # throws that are assessed together. More would leave the processor's cache
 
 
 class Assessment(Struct, frozen=True, eq=False, dict=True):
