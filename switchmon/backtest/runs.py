@@ -21,7 +21,7 @@ from switchmon.monitor.state.timeline import DAY_S
 from switchmon.monitor.verdict.judgement import Judgement
 
 # So many throws of one switch are assessed together, and no run is longer. It bounds the memory.
-_MOST_AHEAD = 64
+_MOST_AHEAD = 50
 # A block that is due waits for the change detector to be calm, which mostly takes a throw or two.
 _OVERDUE_RUN = 3
 

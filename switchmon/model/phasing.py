@@ -121,7 +121,10 @@ def _largest_steps(misfits: Misfits) -> Ints:
 
 
 def _costs(misfits: Misfits, cuts: Ints, tables: Floats) -> list[Floats]:
-    """For each phase, (plans, curves, pieces) the cost of each piece as that phase. `tables` are the plans'."""
+    """For each phase, (plans, curves, pieces) the cost of each piece as that phase. `tables` are the plans'.
+
+    The first phase has only the pieces from the first cut, and the last only those to the last cut.
+    """
     pairs = _pairs(cuts.shape[1])
     starts, stops = cuts.take(pairs.starts, axis=1), cuts.take(pairs.stops, axis=1)
     pieces = misfits.sums.fit(starts, stops)
@@ -131,14 +134,15 @@ def _costs(misfits: Misfits, cuts: Ints, tables: Floats) -> list[Floats]:
     unexplained = np.where(is_empty, np.inf, misfits.of(pieces.lengths, pieces.about_cubic)).astype(np.float32)
     is_unreached = is_empty & ends_throw
 
-    costs = []
-    for usual, scatter in tables.transpose(2, 3, 4, 0, 1)[..., None]:
-        gaps = (measures[:, None] - usual) / scatter
-        is_cut_off = ends_throw & (gaps[-1] < 0)
+    costs, inner = [], [slice(None)] * (tables.shape[2] - 2)
+    possible: list[Ints | slice] = [pairs.first_to, *inner, slice(pairs.first_to[-1], None)]
+    for own, (usual, scatter) in zip(possible, tables.transpose(2, 3, 4, 0, 1)[..., None], strict=True):
+        gaps = (measures[:, None, :, own] - usual) / scatter
+        is_cut_off = ends_throw[:, own] & (gaps[-1] < 0)
         surprises = np.log(gaps * gaps + _TAILS) - math.log(_TAILS)
         np.minimum(surprises[-1], _UNREACHED / _TAIL_POWER, out=surprises[-1], where=is_cut_off)
-        cost = unexplained + _TAIL_POWER * surprises.sum(axis=0)
-        np.copyto(cost, _UNREACHED, where=is_unreached)
+        cost = unexplained[:, own] + _TAIL_POWER * surprises.sum(axis=0)
+        np.copyto(cost, _UNREACHED, where=is_unreached[:, own])
         costs.append(cost)
     return costs
 
@@ -147,15 +151,16 @@ def _cheapest(costs: list[Floats], cuts: int) -> tuple[Floats, Ints]:
     """(plans, curves) the least cost, and (plans, curves, phases + 1) the number of the cut at each edge."""
     shape, pairs = costs[0].shape[:2], _pairs(cuts)
     # `best` is the least cost of reaching each cut with the phases so far.
-    best, totals = costs[0].take(pairs.first_to, axis=2), []
-    for of_phase in costs[1:]:
+    best, totals = costs[0], []
+    for of_phase in costs[1:-1]:
         totals.append(of_phase + best.take(pairs.starts, axis=2))
         best = np.minimum.reduceat(totals[-1], pairs.first_to, axis=2)
 
     firsts = np.arange(math.prod(shape)).reshape(*shape, 1) * len(pairs.starts)
-    backwards = [np.full((*shape, 1), cuts - 1)]
+    whole = best + costs[-1]
+    backwards = [np.full((*shape, 1), cuts - 1), whole.argmin(axis=2, keepdims=True)]
     for total in reversed(totals):
         stop = backwards[-1]
         ways = total.take(firsts + pairs.first_to[stop] + np.minimum(np.arange(cuts), stop))
         backwards.append(ways.argmin(axis=2, keepdims=True))
-    return best[..., -1], np.concatenate([0 * firsts, *reversed(backwards)], axis=2)
+    return whole.min(axis=2), np.concatenate([0 * firsts, *reversed(backwards)], axis=2)
