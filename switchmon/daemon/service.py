@@ -138,10 +138,15 @@ class Service:
             self._board.storage_ok, self._writable_since = True, monotonic()
 
     def consume(self, deliveries: list[Delivery]) -> None:
-        """The order of these two steps is the whole guarantee: commit, then acknowledge."""
+        """The order is the whole guarantee: commit, and only then acknowledge and send the results.
+
+        The pages and the metrics learn of them in between, so whoever has heard an alert finds it there too.
+        """
         self._worker.handle(deliveries)
-        self._session.acknowledge(deliveries)
-        self._worker.report()
+        try:
+            self._worker.report()
+        finally:
+            self._session.acknowledge(deliveries)
         self._since_chores += len(deliveries)
 
     def _tick(self) -> None:

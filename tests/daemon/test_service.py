@@ -23,6 +23,21 @@ from tests.helpers import Sensor, cli, humped, need, shared_throws
 from tests.rig import ROOT, Peer, wait_for
 
 
+SLOW_TO_REPORT = """
+import time
+from switchmon.daemon.work.batch import Batch
+report = Batch.report
+Batch.report = lambda batch: (time.sleep(0.5), report(batch))
+"""
+
+
+def test_whoever_has_heard_an_alert_finds_it_in_the_metrics(daemon, peer):
+    daemon.start(prelude=SLOW_TO_REPORT)
+    peer.send(Sensor().throw("jam"))
+    peer.expect("alerts", 1)
+    assert daemon.metric("switch_condition", switch="W1") == 2
+
+
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_the_main_job(daemon, broker, peer, model, protocol):
     daemon.configure(mqtt={"protocol": protocol})

@@ -106,7 +106,7 @@ class Worker:
                 order.actions = list(filter(None, done))
 
     def report(self) -> None:
-        """Tell metrics, logs and the board of the latest commit. This is apart from it, so no verdict need wait."""
+        """Tell metrics, logs and the board of the latest commit."""
         committed, self._committed = self._committed, None
         if committed:
             committed.report()
