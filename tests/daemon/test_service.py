@@ -22,7 +22,6 @@ from switchmon.training.train import train
 from tests.helpers import Sensor, cli, humped, need, shared_throws
 from tests.rig import ROOT, Peer, wait_for
 
-
 SLOW_TO_REPORT = """
 import time
 from switchmon.daemon.work.batch import Batch

@@ -111,8 +111,10 @@ def test_after_an_outage_a_new_alert_overtakes_ten_thousand_verdicts(network):
         sent[-1].wait_for_publish(60)
     sensor.send(Sensor().throw("jam"))
     wait_for(lambda: daemon.metric("alerts_total") and not daemon.metric("outbox_messages"))
+    wait_for(lambda: broker.log.count("(step 1) north-verdicts") > 2)  # so that a back-off would have grown
     network.central.start()
     network.office.expect("verdicts", 10_001, 120)
+    network.office.expect("alerts", 1)
     assert network.office.order.index("alerts") < 2000
 
 
