@@ -1,6 +1,7 @@
 """Switch each of the judge's mechanisms off in turn, and measure what is lost."""
 
 import argparse
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
@@ -24,6 +25,9 @@ from switchmon.training.train import train
 
 Off = Callable[[], AbstractContextManager[object]]
 DAYS = 100
+# A late habit is as the simulator's own: a block over a seventh of the throw, on some throws of one direction.
+HABIT_RISE = 0.2
+HABIT_SHARE = 0.25
 
 
 def replaced(name: str, stand_in: object) -> Off:
@@ -84,11 +88,29 @@ def without_phases() -> Iterator[None]:
         yield
 
 
+def late_habits(model: Model, history: History, seed: int) -> float:
+    """Give each switch a habit that its training throws lack. Returns the share of such throws that are flagged."""
+    rng = np.random.default_rng(seed)
+    starts: dict[str, float] = defaultdict(lambda: rng.uniform(0.12, 0.55))
+    throws, habitual = [], set()
+    for throw in (each for each in history.live if history.truths[each.id] == SOUND):
+        goes_first_way = int(str(throw.id).rpartition("-")[2]) % 2 == 0
+        if goes_first_way and rng.random() < HABIT_SHARE:
+            samples = np.trim_zeros(throw.samples).copy()
+            start = int(starts[throw.switch] * len(samples))
+            samples[start : start + len(samples) // 7] *= 1 + HABIT_RISE
+            throw = replace(throw, samples=samples)
+            habitual.add(throw.id)
+        throws.append(throw)
+    verdicts = (observation.judgement.verdict for _, observation in replay(model, throws))
+    return float(np.mean([verdict.status != "healthy" for verdict in verdicts if verdict.id in habitual]))
+
+
 def row(name: str, seed: int) -> list[object]:
     with MECHANISMS[name](), without_phases():
         plain_fleet = relearnt(*rough(seed, False))
         plain, site = on_site([plain_fleet]), on_site([relearnt(*rough(seed, True))])
-        lasting = lasting_humps(*plain_fleet, seed)
+        lasting, late = lasting_humps(*plain_fleet, seed), late_habits(*plain_fleet, seed)
         model, histories = actuator()
         rig = on_actuator(relearnt(model, histories["dry_1"])[0], histories)
         of_depot = [
@@ -100,7 +122,7 @@ def row(name: str, seed: int) -> list[object]:
     return [
         name,
         f"{plain.share_flagged(SOUND):.3%}",
-        *(f"{share:.1%}" for share in (site.share_flagged("hump"), np.mean(lasting))),
+        *(f"{share:.1%}" for share in (late, site.share_flagged("hump"), np.mean(lasting))),
         f"{site.noticed.total()} of {site.faults.total()}",
         f"{site.notices_a_year:.1f}",
         f"{len(rig.noticed)}, {rig.auc:.3f}",
@@ -113,10 +135,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
     rough(seed, False), rough(seed, True), actuator(), depot()  # once, before the processes fork
-    header = ["Switched off", "Sound flagged", "Humps", "Lasting humps", "Faults noticed", "Notices a year"]
+    header = ["Switched off", "Sound flagged", "Late habits flagged", "Humps", "Lasting humps", "Faults noticed"]
     table(
         "Ablation",
-        [*header, "Actuator: noticed, AUC", "Depot"],
+        [*header, "Notices a year", "Actuator: noticed, AUC", "Depot"],
         on_all_cores(lambda name: row(name, seed), list(MECHANISMS)),
     )
 

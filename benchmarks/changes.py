@@ -44,6 +44,10 @@ class OfSite:
     def notices_a_year(self) -> float:
         return self.needless_notices * THROWS_A_YEAR / self.throws[SOUND]
 
+    @property
+    def alarms_a_year(self) -> float:
+        return self.false_alarms * THROWS_A_YEAR / self.throws[SOUND]
+
     def share_flagged(self, truth: str) -> float:
         return self.flagged[truth] / self.throws[truth]
 
@@ -104,7 +108,8 @@ def trained(history: History) -> tuple[Model, History]:
 def site_row(seed: int) -> list[object]:
     own = on_site([trained(rough_history(seed, switches=24, days=120, is_site=True))])
     counts = (f"{each.total()} of {own.faults.total()}" for each in (own.noticed, own.warned))
-    return [seed, *counts, f"{own.notices_a_year:.1f}", f"{own.share_flagged('hump'):.1%}"]
+    yearly = (f"{each:.1f}" for each in (own.notices_a_year, own.alarms_a_year))
+    return [seed, *counts, *yearly, f"{own.share_flagged('hump'):.1%}"]
 
 
 def main() -> None:
@@ -116,8 +121,8 @@ def main() -> None:
     row = [f"{len(rig.noticed)} of {len(histories)}", rig.sound_noticed, f"{rig.auc:.3f}", f"{rig.flagged:.0%}"]
     table("The actuator", ["Faults noticed", "Sound histories noticed", "AUC", "Faulty cycles flagged"], [row])
     print(f"\nMissed: {', '.join(sorted(histories.keys() - set(rig.noticed))) or 'none'}")
-    header = ["Seed", "Noticed in time", "Warned of, with the right cause", "Notices in a sound year", "Humps caught"]
-    table("A simulated site", header, on_all_cores(site_row, seeds))
+    header = ["Seed", "Noticed in time", "Warned of, with the right cause", "Notices in a sound year"]
+    table("A simulated site", [*header, "Alarms in one", "Humps caught"], on_all_cores(site_row, seeds))
 
 
 if __name__ == "__main__":
